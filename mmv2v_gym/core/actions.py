@@ -1,0 +1,112 @@
+"""The flat action and its inverse. Each row has a pick and a beamwidth, both in [−1, 1]."""
+
+import math
+
+import numpy as np
+
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, kernel, routine
+from mmv2v_gym.core.model import Array, Radio, Record
+from mmv2v_gym.core.road import Road, X, survey
+
+
+@inline
+def square_distance_m2(a: Record, b: Record) -> float:
+    return (b.x_m - a.x_m) ** 2 + (b.y_m - a.y_m) ** 2
+
+
+@inline
+def nearest_partners(
+    radio: Radio, fleet: Fleet, road: Road, row: int, wanted: int, rows: Array, squares: Array
+) -> int:
+    """List the other role within coverage, nearest first and ties by row, and count them.
+
+    `road` is for one slot. The list is right as far as its first `wanted`, and `rows` and `squares`
+    hold V + 1. The search walks outwards on both sides at once, so that the list comes nearly
+    sorted, and it stops when the distance along the road alone rules out the rest.
+    """
+    me, along, place = fleet[row], road.table[X], road.places[row]
+    last, found = len(road.rows) - 1, 0
+    limit_m2, farthest_m2 = radio.coverage_m**2, 0.0
+    for step in range(1, max(place, last - place) + 1):
+        gap_m = math.inf
+        for other_place in (place - step, place + step):
+            if 0 <= other_place <= last:
+                gap_m = min(gap_m, abs(along[other_place] - along[place]))
+                other = fleet[road.rows[other_place]]
+                square_m2 = square_distance_m2(me, other)
+                # Written first and counted after, as a branch on the role cannot be predicted.
+                rows[found], squares[found] = road.rows[other_place], square_m2
+                fits = (other.is_tx != me.is_tx) & (square_m2 <= limit_m2)
+                farthest_m2 = max(farthest_m2, square_m2 * (fits & (found < wanted)))
+                found += fits
+        limit_m2 = farthest_m2 if found >= wanted else limit_m2
+        if max(gap_m - 0.1, 0.0) ** 2 > limit_m2:  # 0.1 m covers float32's error
+            break
+    _sort_by_distance(rows, squares, found)
+    return found
+
+
+@inline
+def _sort_by_distance(rows: Array, squares: Array, count: int) -> None:
+    for k in range(1, count):
+        entry, hole = (squares[k], rows[k]), k
+        while hole and (squares[hole - 1], rows[hole - 1]) > entry:
+            rows[hole], squares[hole] = rows[hole - 1], squares[hole - 1]
+            hole -= 1
+        squares[hole], rows[hole] = entry
+
+
+@routine
+def decode(radio: Radio, fleet: Fleet, action: Array, partner: Array, beamwidth_deg: Array) -> None:
+    """Write the schedule that a finite action stands for."""
+    vehicles = len(fleet)
+    road = survey(radio, fleet, 0, 1)
+    rows, squares = np.empty(vehicles + 1, np.int64), np.empty(vehicles + 1)
+    span_deg = radio.sector_deg - radio.min_beamwidth_deg
+    for row in range(vehicles):
+        partner[row] = -1
+        width_share = (min(max(action[2 * row + 1], -1.0), 1.0) + 1) / 2
+        beamwidth_deg[row] = radio.min_beamwidth_deg + span_deg * width_share
+    for tx in range(vehicles):
+        if not fleet[tx].is_tx or fleet[tx].leave_slot == 0:
+            continue
+        pick = min(action[2 * tx], 1.0)
+        rank = math.ceil(vehicles**pick) - 1 if pick > 0 else 0
+        if nearest_partners(radio, fleet, road, tx, rank + 1, rows, squares) <= rank:
+            continue
+        rx = rows[rank]
+        rival = partner[rx]
+        if rival >= 0:
+            if square_distance_m2(fleet[rival], fleet[rx]) <= squares[rank]:
+                continue
+            partner[rival] = -1
+        partner[tx], partner[rx] = rx, tx
+
+
+@kernel
+def encode(radio: Radio, fleet: Fleet, partner: Array, beamwidth_deg: Array) -> Array:
+    """The action for a legal schedule. Each pick is the middle of its rank's range."""
+    vehicles = len(fleet)
+    action = np.empty(2 * vehicles, np.float32)
+    span_deg = radio.sector_deg - radio.min_beamwidth_deg
+    for row in range(vehicles):
+        over_deg = beamwidth_deg[row] - radio.min_beamwidth_deg
+        action[2 * row + 1] = 2 * over_deg / span_deg - 1 if span_deg > 0 else -1.0
+        action[2 * row] = 1.0 if fleet[row].is_tx else 0.0
+        if fleet[row].is_tx and partner[row] >= 0:
+            mine = (square_distance_m2(fleet[row], fleet[partner[row]]), partner[row])
+            rank = 0
+            for rx in range(vehicles):
+                if not fleet[rx].is_tx and fleet[rx].leave_slot > 0:
+                    rank += (square_distance_m2(fleet[row], fleet[rx]), rx) < mine
+            action[2 * row] = math.log(rank + 0.5) / math.log(vehicles) if rank else -0.5
+    return action
+
+
+@kernel
+def decoded(radio: Radio, fleet: Fleet, action: Array) -> tuple[Array, Array]:
+    """`decode`, for callers in Python."""
+    partner, beamwidth_deg = np.empty(len(fleet), np.int64), np.empty(len(fleet))
+    decode(radio, fleet, action, partner, beamwidth_deg)
+    return partner, beamwidth_deg

@@ -1,0 +1,181 @@
+"""Which vehicles stand between two antennas: any third one whose rectangle meets the segment."""
+
+from mmv2v_gym.core.jit import inline
+from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.road import (
+    HALF_LENGTH,
+    HALF_WIDTH,
+    HEADING_X,
+    HEADING_Y,
+    LEAVE,
+    REACH,
+    VX,
+    VY,
+    WORTH,
+    Road,
+    X,
+    Y,
+)
+from mmv2v_gym.core.simd import (
+    WIDTH,
+    Mask,
+    Pack,
+    bits,
+    count_bits,
+    load,
+    lowest_bit,
+    maximum,
+    ramp,
+    store,
+    where,
+)
+
+Vector = tuple[Pack, Pack]
+
+
+@inline
+def _breadth(heading: Vector, half_size: Vector, dx: Pack, dy: Pack) -> Pack:
+    """How far a rectangle extends to each side of a line along (dx, dy), times |(dx, dy)|."""
+    return half_size[0] * abs(heading[0] * dy - heading[1] * dx) + half_size[1] * abs(
+        heading[0] * dx + heading[1] * dy
+    )
+
+
+@inline
+def meets(centre: Vector, heading: Vector, half_size: Vector, path: Vector) -> Mask:
+    """Whether a rectangle meets the segment from the origin to `path`.
+
+    They meet unless an axis separates them, and only three can: the body's two and the segment's
+    normal.
+    """
+    x, y = centre[0] - 0.5 * path[0], centre[1] - 0.5 * path[1]
+    path_along = heading[0] * path[0] + heading[1] * path[1]
+    path_across = heading[0] * path[1] - heading[1] * path[0]
+    return (
+        (abs(heading[0] * x + heading[1] * y) <= half_size[0] + 0.5 * abs(path_along))
+        & (abs(heading[0] * y - heading[1] * x) <= half_size[1] + 0.5 * abs(path_across))
+        & (abs(x * path[1] - y * path[0]) <= _breadth(heading, half_size, path[0], path[1]))
+    )
+
+
+@inline
+def _span(road: Road, a: int, b: int) -> range:
+    """The starts of the packs that hold every possible blocker between places a and b."""
+    window = road.window
+    return range(min(window[a, 0], window[b, 0]), max(window[a, 1], window[b, 1]), WIDTH)
+
+
+@inline
+def _third_parties(start: int, a: int, b: int) -> int:
+    """The bits of the pack from `start`, but for those of a and b."""
+    return ~((1 << min(a - start, WIDTH) if a >= start else 0) | (
+        1 << min(b - start, WIDTH) if b >= start else 0
+    ))  # fmt: skip
+
+
+@inline
+def _obstruct(radio: Radio, road: Road, obstruction: float, start: int, found: int) -> float:
+    """`obstruction` after the blockers whose bits are set in `found`."""
+    if not radio.is_3gpp:
+        return obstruction + count_bits(found)
+    while found:
+        obstruction = max(obstruction, road.table[WORTH, start + lowest_bit(found)])
+        found &= found - 1
+    return obstruction
+
+
+@inline
+def obstruction_now(radio: Radio, road: Road, row_a: int, row_b: int) -> float:
+    """The obstruction between two vehicles on a one-slot `road`, testing 16 bodies at a time."""
+    t, a, b = road.table, road.places[row_a], road.places[row_b]
+    path = (t[X, b] - t[X, a], t[Y, b] - t[Y, a])
+    obstruction = 0.0
+    for k in _span(road, a, b):
+        hit = (load(t, (LEAVE, k)) > 0) & meets(
+            (load(t, (X, k)) - t[X, a], load(t, (Y, k)) - t[Y, a]),
+            (load(t, (HEADING_X, k)), load(t, (HEADING_Y, k))),
+            (load(t, (HALF_LENGTH, k)), load(t, (HALF_WIDTH, k))),
+            path,
+        )
+        obstruction = _obstruct(radio, road, obstruction, k, bits(hit) & _third_parties(k, a, b))
+    return obstruction
+
+
+@inline
+def _screen(road: Road, a: int, b: int, k: int) -> tuple[int, int]:
+    """Of the 16 vehicles from place k: which may block a–b in some slot, and which block in all.
+
+    A body's offset from the line is quadratic in time, and its breadth nearly linear. `sway` bounds
+    how far the two can move from their values at the block's middle.
+    """
+    t, half = road.table, (road.slots - 1) / 2
+    dx, dy = t[X, b] - t[X, a], t[Y, b] - t[Y, a]
+    ex, ey = (t[VX, b] - t[VX, a]) * half, (t[VY, b] - t[VY, a]) * half
+    x = load(t, (X, k))
+    cx, cy = x - t[X, a], load(t, (Y, k)) - t[Y, a]
+    ux, uy = (load(t, (VX, k)) - t[VX, a]) * half, (load(t, (VY, k)) - t[VY, a]) * half
+    heading = (load(t, (HEADING_X, k)), load(t, (HEADING_Y, k)))
+    half_size = (load(t, (HALF_LENGTH, k)), load(t, (HALF_WIDTH, k)))
+
+    clearance = abs(cx * dy - cy * dx) - _breadth(heading, half_size, dx, dy)
+    sway = abs(ux * dy - uy * dx + cx * ey - cy * ex) + abs(ux * ey - uy * ex)
+    sway += _breadth(heading, half_size, ex, ey)
+
+    # The line is not the segment: the body must also lie between the antennas.
+    ends_m = max(abs(t[VX, a]), abs(t[VX, b])) * half
+    off_centre_m = abs(x - (t[X, a] + dx / 2))
+    reach_m, leave = load(t, (REACH, k)) + ends_m, load(t, (LEAVE, k))
+    ever = (clearance <= sway) & (off_centre_m - reach_m <= abs(dx) / 2) & (leave > -half)
+    always = (clearance < -sway) & (off_centre_m + reach_m < abs(dx) / 2) & (leave > half)
+    others = _third_parties(k, a, b)
+    return bits(ever) & others, bits(always) & others
+
+
+@inline
+def _add_blocker(radio: Radio, road: Road, a: int, b: int, c: int, out: Array) -> None:
+    """Test the vehicle at place c in every slot, 16 slots at a time."""
+    t = road.table
+    for slot in range(0, road.slots, WIDTH):
+        time = ramp() + (slot - (road.slots - 1) / 2)
+        hit = (time < t[LEAVE, c]) & meets(
+            (
+                t[X, c] - t[X, a] + (t[VX, c] - t[VX, a]) * time,
+                t[Y, c] - t[Y, a] + (t[VY, c] - t[VY, a]) * time,
+            ),
+            (t[HEADING_X, c], t[HEADING_Y, c]),
+            (t[HALF_LENGTH, c], t[HALF_WIDTH, c]),
+            (
+                t[X, b] - t[X, a] + (t[VX, b] - t[VX, a]) * time,
+                t[Y, b] - t[Y, a] + (t[VY, b] - t[VY, a]) * time,
+            ),
+        )
+        store(out, slot, _combine(radio, load(out, slot), where(hit, t[WORTH, c], 0)))
+
+
+@inline
+def _combine(radio: Radio, obstruction: Pack, more: Pack) -> Pack:
+    return maximum(obstruction, more) if radio.is_3gpp else obstruction + more
+
+
+@inline
+def obstruction_over_slots(radio: Radio, road: Road, row_a: int, row_b: int, out: Array) -> None:
+    """Write the obstruction between two vehicles in each slot of the block to `out`.
+
+    Most vehicles block in every slot or in none, and `_screen` proves which. Only the rest are
+    tested slot by slot.
+    """
+    a, b = road.places[row_a], road.places[row_b]
+    for slot in range(0, road.slots, WIDTH):
+        store(out, slot, 0)
+    steady = 0.0
+    for k in _span(road, a, b):
+        ever, always = _screen(road, a, b, k)
+        steady = _obstruct(radio, road, steady, k, always)
+        if steady >= road.full_obstruction:
+            break
+        unsure = ever & ~always
+        while unsure:
+            _add_blocker(radio, road, a, b, k + lowest_bit(unsure), out)
+            unsure &= unsure - 1
+    for slot in range(0, road.slots, WIDTH):
+        store(out, slot, _combine(radio, load(out, slot), steady))

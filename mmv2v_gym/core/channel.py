@@ -1,0 +1,88 @@
+"""The channel between two vehicles: geometry, blockers and path loss put together."""
+
+import numpy as np
+
+from mmv2v_gym.core.antenna import Beam, antenna_gain
+from mmv2v_gym.core.blockage import obstruction_now, obstruction_over_slots
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.model import Array, Radio, Record
+from mmv2v_gym.core.packmath import from_db, padded
+from mmv2v_gym.core.pathloss import highway_loss_db, paper_loss_db
+from mmv2v_gym.core.road import Road
+from mmv2v_gym.core.shadowing import normals_now, normals_over_slots
+from mmv2v_gym.core.simd import WIDTH, Pack, load, ramp, spread, store
+
+
+@inline
+def separation_m(radio: Radio, a: Record, b: Record, first_slot: int) -> tuple[Pack, Pack]:
+    """Where b is, seen from a, at the starts of the 16 slots from `first_slot`."""
+    time_s = (ramp() + first_slot) * radio.slot_s
+    return (
+        b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s,
+        b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s,
+    )
+
+
+@routine
+def isotropic_power(
+    radio: Radio, key: int, fleet: Fleet, road: Road, tx: int, rx: int, out: Array
+) -> None:
+    """Write p·g_c of eq. 6, over the noise, for each slot of the block: no antenna gains yet."""
+    obstruction_over_slots(radio, road, tx, rx, out)
+    a, b = fleet[tx], fleet[rx]
+    for slot in range(0, road.slots, WIDTH):
+        dx_m, dy_m = separation_m(radio, a, b, road.first_slot + slot)
+        square_m2 = dx_m * dx_m + dy_m * dy_m
+        if radio.is_3gpp:
+            normals = (spread(0), spread(0))
+            if radio.shadowing:
+                normals = normals_over_slots(key, a, b, road.first_slot + slot, radio.slot_s)
+            heights_m = (spread(a.height_m), spread(b.height_m))
+            loss_db = highway_loss_db(radio, square_m2, load(out, slot), heights_m, normals)
+        else:
+            loss_db = paper_loss_db(radio, square_m2, load(out, slot))
+        store(out, slot, from_db(radio.budget_db - loss_db))
+
+
+@inline
+def apply_beams(
+    radio: Radio, road: Road, a: Record, b: Record, beam_a: Beam, beam_b: Beam, power: Array
+) -> None:
+    """Scale `isotropic_power` by both antennas' gains in each slot: one term of eq. 6."""
+    for slot in range(0, road.slots, WIDTH):
+        dx_m, dy_m = separation_m(radio, a, b, road.first_slot + slot)
+        gain = antenna_gain(radio, beam_a, dx_m, dy_m) * antenna_gain(radio, beam_b, -dx_m, -dy_m)
+        store(power, slot, load(power, slot) * gain)
+
+
+@routine
+def losses_now_db(
+    radio: Radio, key: int, fleet: Fleet, road: Road, rows_a: Array, rows_b: Array
+) -> Array:
+    """The path loss of each pair of rows at the period's start, padded to whole packs."""
+    terms = np.zeros((6 if radio.is_3gpp else 2, padded(len(rows_a))), np.float32)
+    _gather_terms(radio, key, fleet, road, rows_a, rows_b, terms)
+    for k in range(0, len(rows_a), WIDTH):
+        square_m2, obstruction = load(terms, (0, k)), load(terms, (1, k))
+        if radio.is_3gpp:
+            heights_m = (load(terms, (2, k)), load(terms, (3, k)))
+            normals = (load(terms, (4, k)), load(terms, (5, k)))
+            store(terms, (0, k), highway_loss_db(radio, square_m2, obstruction, heights_m, normals))
+        else:
+            store(terms, (0, k), paper_loss_db(radio, square_m2, obstruction))
+    return terms[0]
+
+
+@inline
+def _gather_terms(
+    radio: Radio, key: int, fleet: Fleet, road: Road, rows_a: Array, rows_b: Array, terms: Array
+) -> None:
+    for k in range(len(rows_a)):
+        a, b = fleet[rows_a[k]], fleet[rows_b[k]]
+        terms[0, k] = (b.x_m - a.x_m) ** 2 + (b.y_m - a.y_m) ** 2
+        terms[1, k] = obstruction_now(radio, road, rows_a[k], rows_b[k])
+        if radio.is_3gpp:
+            terms[2, k], terms[3, k] = a.height_m, b.height_m
+            if radio.shadowing:
+                terms[4, k], terms[5, k] = normals_now(key, a, b)

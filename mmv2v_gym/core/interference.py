@@ -1,0 +1,176 @@
+"""SINR (eq. 6): which interferers matter, what each delivers in each slot, and their sum.
+
+The bound. For a block of slots, an interferer's power is at most its power at its least possible
+distance, under the most favourable row of the loss model, with main-lobe gain at each end whose
+beam could touch the path in any slot. A receiver skips its weakest interferers only while these
+ceilings add up to at most `SKIPPED_POWER` times the noise. Since SINR = S / (noise + I), skipping
+them raises SINR by at most 10·log10(1 + SKIPPED_POWER) = `SINR_ERROR_DB`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.antenna import may_cover
+from mmv2v_gym.core.channel import apply_beams, isotropic_power
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.links import Links, beam_of, beams_from
+from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.packmath import from_db, padded
+from mmv2v_gym.core.pathloss import least_loss_db
+from mmv2v_gym.core.road import Road, middle_slot
+from mmv2v_gym.core.simd import (
+    WIDTH,
+    bits,
+    count_bits,
+    load,
+    lowest_bit,
+    maximum,
+    spread,
+    sqrt,
+    store,
+    total,
+    where,
+)
+
+SINR_ERROR_DB = 0.005
+SKIPPED_POWER = 10 ** (SINR_ERROR_DB / 10) - 1
+
+
+class Paths(NamedTuple):
+    """Received powers over the noise, in each slot of a block."""
+
+    signal: Array  # (L, slots)
+    first: Array  # (L + 1,): link k hears the paths first[k] to first[k + 1]
+    source: Array  # (paths,): the link whose vTx a path starts at
+    power: Array  # (paths, slots)
+
+
+@routine
+def trace_paths(radio: Radio, key: int, fleet: Fleet, road: Road, links: Links) -> Paths:
+    count, size = len(links.tx), padded(len(links.tx))
+    senders, ceilings = np.zeros((5, size), np.float32), np.empty(size, np.float32)
+    heard = np.zeros((count, size // WIDTH), np.uint16)
+    first = np.zeros(count + 1, np.int64)
+    _list_senders(radio, fleet, road, links, senders)
+    for link in range(count):
+        first[link + 1] = first[link]
+        if links.end_slot[link] > road.first_slot:
+            _bound_powers(radio, fleet, road, links, senders, link, ceilings)
+            first[link + 1] += _keep_strongest(ceilings, heard, link)
+    paths = Paths(
+        np.zeros((count, padded(road.slots)), np.float32),
+        first,
+        np.empty(first[count], np.int32),
+        np.empty((first[count], padded(road.slots)), np.float32),
+    )
+    _fill_paths(radio, key, fleet, road, links, heard, paths)
+    return paths
+
+
+@inline
+def _list_senders(radio: Radio, fleet: Fleet, road: Road, links: Links, senders: Array) -> None:
+    """Per link: its vTx's mid-block place (from link 0's), half-block stride, and 1 if alive."""
+    middle_s, half_s = middle_slot(road) * radio.slot_s, (road.slots - 1) / 2 * radio.slot_s
+    for link in range(len(links.tx)):
+        v, origin = fleet[links.tx[link]], fleet[links.tx[0]]
+        senders[0, link] = v.x_m - origin.x_m + v.vx_mps * middle_s
+        senders[1, link] = v.y_m - origin.y_m + v.vy_mps * middle_s
+        senders[2, link], senders[3, link] = v.vx_mps * half_s, v.vy_mps * half_s
+        senders[4, link] = links.end_slot[link] > road.first_slot
+
+
+@inline
+def _bound_powers(
+    radio: Radio, fleet: Fleet, road: Road, links: Links, senders: Array, link: int, out: Array
+) -> None:
+    """The most that each other link's vTx can deliver to this link's vRx in the block."""
+    middle_s, half_s = middle_slot(road) * radio.slot_s, (road.slots - 1) / 2 * radio.slot_s
+    v, origin = fleet[links.rx[link]], fleet[links.tx[0]]
+    rx_beam = beam_of(links.rx_beams, link)
+    for k in range(0, len(out), WIDTH):
+        dx_m = v.x_m - origin.x_m + v.vx_mps * middle_s - load(senders, (0, k))
+        dy_m = v.y_m - origin.y_m + v.vy_mps * middle_s - load(senders, (1, k))
+        sway_x_m = v.vx_mps * half_s - load(senders, (2, k))
+        sway_y_m = v.vy_mps * half_s - load(senders, (3, k))
+        tx_beams = beams_from(links.tx_beams, k)
+        tx_covers = may_cover(tx_beams, dx_m, dy_m, sway_x_m, sway_y_m)
+        rx_covers = may_cover(rx_beam, -dx_m, -dy_m, sway_x_m, sway_y_m)
+        gain = where(tx_covers, tx_beams.main_gain, radio.sidelobe_gain)
+        gain *= where(rx_covers, rx_beam.main_gain, radio.sidelobe_gain)
+        nearest_m = maximum(sqrt(dx_m * dx_m + dy_m * dy_m) - abs(sway_x_m) - abs(sway_y_m), 0)
+        power = from_db(radio.budget_db - least_loss_db(radio, nearest_m * nearest_m))
+        store(out, k, gain * power * load(senders, (4, k)))
+    out[link] = 0
+
+
+@inline
+def skip_threshold(ceilings: Array) -> float:
+    """A level such that the ceilings up to it add up to `SKIPPED_POWER` at most."""
+    threshold = SKIPPED_POWER
+    while True:
+        skipped = spread(0)
+        for k in range(0, len(ceilings), WIDTH):
+            skipped += where(load(ceilings, k) <= threshold, load(ceilings, k), 0)
+        if total(skipped) <= SKIPPED_POWER:
+            return threshold
+        threshold /= 2
+
+
+@inline
+def _keep_strongest(ceilings: Array, heard: Array, link: int) -> int:
+    """Mark the interferers that cannot be skipped as bits of `heard[link]`, and count them."""
+    threshold, count = skip_threshold(ceilings), 0
+    for k in range(0, len(ceilings), WIDTH):
+        kept = bits(load(ceilings, k) > threshold)
+        heard[link, k // WIDTH] = kept
+        count += count_bits(kept)
+    return count
+
+
+@inline
+def _fill_paths(
+    radio: Radio, key: int, fleet: Fleet, road: Road, links: Links, heard: Array, paths: Paths
+) -> None:
+    for link in range(len(links.tx)):
+        if links.end_slot[link] <= road.first_slot:
+            continue
+        _receive(radio, key, fleet, road, links, link, link, paths.signal[link])
+        path = paths.first[link]
+        for pack in range(heard.shape[1]):
+            kept = np.int64(heard[link, pack])
+            while kept:
+                source = pack * WIDTH + lowest_bit(kept)
+                paths.source[path] = source
+                _receive(radio, key, fleet, road, links, source, link, paths.power[path])
+                kept &= kept - 1
+                path += 1
+
+
+@inline
+def _receive(
+    radio: Radio,
+    key: int,
+    fleet: Fleet,
+    road: Road,
+    links: Links,
+    source: int,
+    link: int,
+    out: Array,
+) -> None:
+    tx, rx = links.tx[source], links.rx[link]
+    isotropic_power(radio, key, fleet, road, tx, rx, out)
+    tx_beam, rx_beam = beam_of(links.tx_beams, source), beam_of(links.rx_beams, link)
+    apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, out)
+
+
+@inline
+def sinr(paths: Paths, transmitting: Array, link: int, slot: int) -> float:
+    """Eq. 6 in one slot of the block. `transmitting` is 1 or 0 for each link."""
+    interference = np.float32(0)
+    for path in range(np.uint64(paths.first[link]), np.uint64(paths.first[link + 1])):
+        interference += (
+            paths.power[path, np.uint64(slot)] * transmitting[np.uint32(paths.source[path])]
+        )
+    return paths.signal[link, slot] / (1 + interference)

@@ -1,0 +1,86 @@
+"""A scenario's constants, in the units and forms that the kernels use."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmv2v_gym.scenario import Scenario
+
+Array = NDArray[Any]
+Record = Any  # one element of a structured array
+
+POISSON_GUIDE_SIZE = 1024
+
+
+class Radio(NamedTuple):
+    slots: int  # N, per period
+    slot_s: float
+    coverage_m: float
+    pilot_share: float
+    sector_deg: float
+    min_beamwidth_deg: float
+    sidelobe_gain: float
+    bandwidth_hz: float
+    budget_db: float  # transmit power over noise; the core counts all power in units of noise
+    oxygen_db_per_m: float
+    path_loss_table: Array  # (rows, 2) of δ and β
+    is_3gpp: bool
+    shadowing: bool
+    is_80211ad: bool
+
+
+class Packets(NamedTuple):
+    packet_bits: float
+    deadline_slots: float
+    buffer_packets: int
+    preempt: bool
+    arrival_cdf: Array  # Poisson, per slot
+    arrival_guide: Array  # where a search of `arrival_cdf` may start, by the draw's leading bits
+
+
+@functools.lru_cache(maxsize=64)
+def radio_of(scenario: Scenario) -> Radio:
+    noise_dbm = scenario.noise_dbm_per_hz + 10 * math.log10(scenario.bandwidth_hz)
+    return Radio(
+        slots=scenario.slots_per_period,
+        slot_s=scenario.slot_ms / 1000,
+        coverage_m=scenario.coverage_m,
+        pilot_share=scenario.pilot_share,
+        sector_deg=scenario.sector_deg,
+        min_beamwidth_deg=scenario.min_beamwidth_deg,
+        sidelobe_gain=scenario.sidelobe_gain,
+        bandwidth_hz=scenario.bandwidth_hz,
+        budget_db=scenario.tx_power_dbm - noise_dbm - scenario.noise_figure_db,
+        oxygen_db_per_m=scenario.oxygen_db_per_km / 1000,
+        path_loss_table=np.array(scenario.path_loss_table, np.float32),
+        is_3gpp=scenario.channel == "3gpp-highway",
+        shadowing=scenario.shadowing,
+        is_80211ad=scenario.rate_model == "80211ad",
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def packets_of(scenario: Scenario) -> Packets:
+    deadline_slots = scenario.deadline_ms / scenario.slot_ms
+    if math.isclose(deadline_slots, round(deadline_slots), rel_tol=1e-9):
+        deadline_slots = float(round(deadline_slots))  # 1 / (1/60) must not outlive its last slot
+    cdf = _poisson_cdf(scenario.packets_per_ms * scenario.slot_ms)
+    starts = np.arange(POISSON_GUIDE_SIZE) / POISSON_GUIDE_SIZE
+    return Packets(
+        packet_bits=scenario.packet_bits,
+        deadline_slots=deadline_slots,
+        buffer_packets=scenario.buffer_packets,
+        preempt=scenario.drop_rule == "preempt",
+        arrival_cdf=cdf,
+        arrival_guide=np.searchsorted(cdf, starts, side="right").astype(np.int16),
+    )
+
+
+def _poisson_cdf(mean: float) -> Array:
+    counts = range(int(mean + 10 * math.sqrt(mean)) + 20)
+    cdf = np.cumsum([math.exp(k * math.log(mean) - mean - math.lgamma(k + 1)) for k in counts])
+    cdf[-1] = 1.0
+    return np.minimum(cdf, 1.0)

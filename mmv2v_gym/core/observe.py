@@ -1,0 +1,129 @@
+"""Writes the observation. `mmv2v_gym.observation` names its parts and gives their scales."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.actions import nearest_partners
+from mmv2v_gym.core.channel import losses_now_db
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.model import Array, Packets, Radio, Record
+from mmv2v_gym.core.queues import Queues
+from mmv2v_gym.core.road import Road, survey
+
+OWN_FIELDS = ("present", "is_tx", "x", "y", "vx", "vy", "length", "stay", "queue", "oldest_age")
+NEIGHBOUR_FIELDS = ("valid", "row", "dx", "dy", "dvx", "dvy", "drift", "path_loss")
+_OWN, _EACH = len(OWN_FIELDS), len(NEIGHBOUR_FIELDS)
+
+SPEED_SCALE_MPS = 100.0
+LENGTH_SCALE_M = 25.0
+DRIFT_SCALE_DEG = 45.0
+LOSS_CENTRE_DB, LOSS_SCALE_DB = 110.0, 60.0
+
+
+class Frame(NamedTuple):
+    """The box that the traffic stays in, and how many neighbours a row lists."""
+
+    centre_x_m: float
+    centre_y_m: float
+    half_x_m: float
+    half_y_m: float
+    neighbours: int
+
+
+@routine
+def observe(
+    radio: Radio,
+    packets: Packets,
+    frame: Frame,
+    clock: Record,
+    fleet: Fleet,
+    queues: Queues,
+    out: Array,
+) -> None:
+    """Fill `out`, which has a line for each vehicle row."""
+    road = survey(radio, fleet, 0, 1)
+    pairs = np.empty((3, len(fleet) * (frame.neighbours + 1) + 1), np.int64)
+    count = _list_pairs(radio, frame, fleet, road, pairs, np.empty(len(fleet) + 1))
+    rows, others = pairs[0, :count], pairs[1, :count]
+    loss_db = losses_now_db(radio, clock.channel_key, fleet, road, rows, others)
+    out.fill(0)
+    _write_own(radio, packets, frame, clock, fleet, road, queues, out)
+    _write_neighbours(radio, fleet, pairs, count, loss_db, out)
+
+
+@inline
+def _list_pairs(
+    radio: Radio, frame: Frame, fleet: Fleet, road: Road, pairs: Array, squares: Array
+) -> int:
+    """Each row, neighbour and rank, as the three lines of `pairs`."""
+    count = 0
+    for row in road.rows:
+        others = pairs[1, count:]
+        found = nearest_partners(radio, fleet, road, row, frame.neighbours, others, squares)
+        found = min(found, frame.neighbours)
+        for rank in range(found):
+            pairs[0, count + rank], pairs[2, count + rank] = row, rank
+        count += found
+    return count
+
+
+@inline
+def _unit(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
+
+
+@inline
+def _write_own(
+    radio: Radio,
+    packets: Packets,
+    frame: Frame,
+    clock: Record,
+    fleet: Fleet,
+    road: Road,
+    queues: Queues,
+    out: Array,
+) -> None:
+    for row in road.rows:
+        v, queue, line = fleet[row], queues.state[row], out[row]
+        line[0], line[1] = 1, v.is_tx
+        line[2] = _unit((v.x_m - frame.centre_x_m) / frame.half_x_m)
+        line[3] = _unit((v.y_m - frame.centre_y_m) / frame.half_y_m)
+        line[4], line[5] = _unit(v.vx_mps / SPEED_SCALE_MPS), _unit(v.vy_mps / SPEED_SCALE_MPS)
+        line[6] = _unit(v.length_m / LENGTH_SCALE_M)
+        line[7] = _unit(v.leave_slot / radio.slots)
+        if queue.size:
+            line[8] = _unit(math.log(1 + queue.size) / math.log(1 + packets.buffer_packets))
+            waited = clock.period * radio.slots - queues.arrival_time[row, queue.head]
+            line[9] = _unit(waited / packets.deadline_slots)
+
+
+@inline
+def _turn_deg(across: float, along: float) -> float:
+    """atan2 in degrees, within 0.02°, up to ±45°: a Padé form, as the library's call is slow."""
+    tangent = _unit(across / max(along, 1e-12))
+    t2 = tangent * tangent
+    ratio = (945 + t2 * (735 + t2 * 64)) / (945 + t2 * (1050 + t2 * 225))
+    return math.degrees(tangent * ratio)
+
+
+@inline
+def _write_neighbours(
+    radio: Radio, fleet: Fleet, pairs: Array, count: int, loss_db: Array, out: Array
+) -> None:
+    period_s, per_m, per_row = radio.slots * radio.slot_s, 1 / radio.coverage_m, 1 / len(fleet)
+    for k in range(count):
+        a, b = fleet[pairs[0, k]], fleet[pairs[1, k]]
+        dx_m, dy_m = b.x_m - a.x_m, b.y_m - a.y_m
+        dvx_mps, dvy_mps = b.vx_mps - a.vx_mps, b.vy_mps - a.vy_mps
+        across = (dx_m * dvy_mps - dy_m * dvx_mps) * period_s
+        along = dx_m * (dx_m + dvx_mps * period_s) + dy_m * (dy_m + dvy_mps * period_s)
+        entry = out[pairs[0, k], _OWN + _EACH * pairs[2, k] :]
+        entry[0], entry[1] = 1, pairs[1, k] * per_row
+        entry[2], entry[3] = _unit(dx_m * per_m), _unit(dy_m * per_m)
+        entry[4] = _unit(dvx_mps * (1 / SPEED_SCALE_MPS))
+        entry[5] = _unit(dvy_mps * (1 / SPEED_SCALE_MPS))
+        entry[6] = _unit(_turn_deg(across, along) * (1 / DRIFT_SCALE_DEG))
+        entry[7] = _unit((loss_db[k] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB))

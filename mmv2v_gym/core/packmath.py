@@ -1,0 +1,53 @@
+"""Logarithms and powers of packs, as short series that need no library call."""
+
+import math
+
+from mmv2v_gym.core.jit import inline
+from mmv2v_gym.core.simd import (
+    WIDTH,
+    Pack,
+    maximum,
+    nearest_exponent,
+    times_power_of_two,
+    where,
+)
+
+_LN2 = math.log(2)
+DB_PER_OCTAVE = 10 * math.log10(2)
+_ROUNDER = 1.5 * 2**23  # adding this to a float32 rounds its fraction away
+
+
+@inline
+def padded(count: int) -> int:
+    """`count` rounded up to whole packs."""
+    return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+@inline
+def _log2_of_ratio(s: Pack) -> Pack:
+    """log2((1 + s) / (1 − s)) by the series of artanh; good to float32 for |s| < 0.172."""
+    s2 = s * s
+    return s * (2 / _LN2 + s2 * (2 / 3 / _LN2 + s2 * (2 / 5 / _LN2 + s2 * (2 / 7 / _LN2))))
+
+
+@inline
+def log2(x: Pack) -> Pack:
+    exponent = nearest_exponent(x)
+    mantissa = times_power_of_two(x, -exponent)
+    return exponent + _log2_of_ratio((mantissa - 1) / (mantissa + 1))
+
+
+@inline
+def log2_1p(x: Pack) -> Pack:
+    """log2(1 + x), keeping the digits of a small x."""
+    return where(x < 0.4, _log2_of_ratio(x / (2 + x)), log2(1 + x))
+
+
+@inline
+def from_db(level_db: Pack) -> Pack:
+    """10^(dB / 10), within 0.0001 dB. It stops at −300 dB, clear of slow subnormal numbers."""
+    octaves = maximum(level_db, -300) * (1 / DB_PER_OCTAVE)
+    whole = (octaves + _ROUNDER) - _ROUNDER
+    r = (octaves - whole) * _LN2
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120)))))
+    return times_power_of_two(series, whole)

@@ -1,0 +1,70 @@
+"""Path loss in dB: the paper's eq. 1, and the highway model of 3GPP TR 37.885.
+
+A path's `obstruction` is what its channel needs to know of the blockers: their number for eq. 1,
+and the height of the tallest (0 for none) for 3GPP.
+"""
+
+import math
+
+from mmv2v_gym.core.jit import inline
+from mmv2v_gym.core.model import Radio
+from mmv2v_gym.core.packmath import DB_PER_OCTAVE, log2
+from mmv2v_gym.core.shadowing import CLIP_SIGMAS
+from mmv2v_gym.core.simd import Pack, maximum, minimum, spread, sqrt, where
+
+CARRIER_GHZ = 60
+SHADOWING_DB = 3.0
+_LOSS_AT_1_M_DB = 32.4 + 20 * math.log10(CARRIER_GHZ)
+
+
+@inline
+def _distance(square_m2: Pack) -> tuple[Pack, Pack]:
+    """A distance of at least 1 m, and 10·log10 of it."""
+    square_m2 = maximum(square_m2, 1)
+    return sqrt(square_m2), log2(square_m2) * (DB_PER_OCTAVE / 2)
+
+
+@inline
+def paper_loss_db(radio: Radio, square_m2: Pack, blockers: Pack) -> Pack:
+    """Eq. 1: 10·δ·log10(s) + β + 15·s/1000, with δ and β by the number of blockers."""
+    table = radio.path_loss_table
+    exponent, offset_db = spread(table[0, 0]), spread(table[0, 1])
+    for row in range(1, len(table)):
+        exponent = where(blockers >= row, table[row, 0], exponent)
+        offset_db = where(blockers >= row, table[row, 1], offset_db)
+    distance_m, distance_db = _distance(square_m2)
+    return exponent * distance_db + offset_db + radio.oxygen_db_per_m * distance_m
+
+
+@inline
+def highway_loss_db(
+    radio: Radio,
+    square_m2: Pack,
+    tallest_m: Pack,
+    heights_m: tuple[Pack, Pack],
+    normals: tuple[Pack, Pack],
+) -> Pack:
+    """TR 37.885's highway loss, for two antenna heights and the pair's two random terms."""
+    low_m, high_m = minimum(heights_m[0], heights_m[1]), maximum(heights_m[0], heights_m[1])
+    distance_m, distance_db = _distance(square_m2 + (high_m - low_m) * (high_m - low_m))
+    clear_db = _LOSS_AT_1_M_DB + 2 * distance_db + radio.oxygen_db_per_m * distance_m
+    blocked_db = maximum(1.5 * distance_db - 41, 0) + where(
+        high_m < tallest_m, 9 + 4.5 * normals[1], 5 + 4 * normals[1]
+    )
+    extra_db = where(low_m > tallest_m, 0, maximum(blocked_db, 0))
+    return clear_db + extra_db + SHADOWING_DB * normals[0]
+
+
+@inline
+def least_loss_db(radio: Radio, square_m2: Pack) -> Pack:
+    """A floor under the loss at this ground distance or more, whatever blocks the path."""
+    distance_m, distance_db = _distance(square_m2)
+    if radio.is_3gpp:
+        luck_db = SHADOWING_DB * CLIP_SIGMAS if radio.shadowing else 0.0
+        least_db = _LOSS_AT_1_M_DB - luck_db + 2 * distance_db
+    else:
+        table = radio.path_loss_table
+        least_db = table[0, 0] * distance_db + table[0, 1]
+        for row in range(1, len(table)):
+            least_db = minimum(least_db, table[row, 0] * distance_db + table[row, 1])
+    return least_db + radio.oxygen_db_per_m * distance_m

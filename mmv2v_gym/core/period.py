@@ -1,0 +1,157 @@
+"""One scheduling period, slot by slot: beams, received powers, SINR, rates and queues."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.draws import derive
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.interference import Paths, sinr, trace_paths
+from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.links import Links
+from mmv2v_gym.core.model import Array, Packets, Radio, Record
+from mmv2v_gym.core.packmath import padded
+from mmv2v_gym.core.queues import (
+    Queues,
+    admit,
+    arrivals,
+    drop_arrived_before,
+    drop_oldest,
+    serve,
+    start_tally,
+)
+from mmv2v_gym.core.rates import rate_mbps
+from mmv2v_gym.core.road import BLOCK_SLOTS, Road, survey
+from mmv2v_gym.core.simd import WIDTH, load, store
+
+CLOCK = np.dtype([("period", "i8"), ("arrival_key", "i8"), ("channel_key", "i8")])
+SLOT_RECORD = np.dtype(
+    [("sinr", "f8"), ("rate_bps", "f8"), ("arrivals", "i8"), ("transmitting", "?")], align=True
+)
+
+
+class _Air(NamedTuple):
+    """Per link, in the slot at hand."""
+
+    transmitting: Array  # 1 or 0
+    senders: Array  # the links that transmit, listed
+    sinr: Array  # in the order of `senders`
+    rate_mbps: Array
+
+
+@routine
+def run_period(
+    radio: Radio,
+    packets: Packets,
+    clock: Record,
+    fleet: Fleet,
+    links: Links,
+    queues: Queues,
+    record: Array,
+) -> None:
+    """Advance the queues by one period. `record` is (N, V) of SLOT_RECORD, or empty."""
+    size = padded(len(links.tx))
+    air = _Air(
+        np.zeros(size, np.float32),
+        np.zeros(size + 1, np.int64),
+        np.zeros(size, np.float32),
+        np.zeros(size, np.float32),
+    )
+    linked_until = np.zeros(len(fleet), np.int64)
+    for link in range(len(links.tx)):
+        linked_until[links.tx[link]] = links.end_slot[link]
+    keys = np.empty(len(fleet), np.int64)
+
+    _open(radio, packets, clock, fleet, queues, linked_until, keys)
+    for first_slot in range(0, radio.slots, BLOCK_SLOTS):
+        road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
+        paths = trace_paths(radio, clock.channel_key, fleet, road, links)
+        _run_links(radio, packets, clock, road, links, paths, queues, keys, air, record)
+    _run_unlinked(radio, packets, clock, fleet, queues, linked_until, keys, record)
+
+
+@inline
+def _open(
+    radio: Radio,
+    packets: Packets,
+    clock: Record,
+    fleet: Fleet,
+    queues: Queues,
+    linked_until: Array,
+    keys: Array,
+) -> None:
+    for row in range(len(fleet)):
+        keys[row] = derive(clock.arrival_key, fleet[row].vehicle_id)
+        start_tally(queues.state[row])
+        if packets.preempt:
+            start = clock.period * radio.slots
+            drop_arrived_before(packets, queues, row, start, linked_until[row] > 0)
+
+
+@inline
+def _run_links(
+    radio: Radio,
+    packets: Packets,
+    clock: Record,
+    road: Road,
+    links: Links,
+    paths: Paths,
+    queues: Queues,
+    keys: Array,
+    air: _Air,
+    record: Array,
+) -> None:
+    """A block's slots in order, as who interferes in a slot depends on the queues before it."""
+    for slot in range(road.first_slot, road.first_slot + road.slots):
+        time = clock.period * radio.slots + slot
+        senders = 0
+        for link in range(len(links.tx)):
+            sends = (slot < links.end_slot[link]) & (queues.state[links.tx[link]].size > 0)
+            air.transmitting[link] = sends
+            air.senders[senders] = link
+            senders += sends
+        for k in range(senders):
+            air.sinr[k] = sinr(paths, air.transmitting, air.senders[k], slot - road.first_slot)
+        for k in range(0, senders, WIDTH):
+            store(air.rate_mbps, k, rate_mbps(radio, load(air.sinr, k)))
+
+        for k in range(senders):
+            link = air.senders[k]
+            rate_bps = air.rate_mbps[k] * 1e6 * (links.data_share[link] if slot == 0 else 1.0)
+            serve(packets, queues, links.tx[link], time, rate_bps * radio.slot_s, True)
+            if len(record):
+                entry = record[slot, links.tx[link]]
+                entry.transmitting, entry.sinr, entry.rate_bps = True, air.sinr[k], rate_bps
+        for link in range(len(links.tx)):
+            if slot < links.end_slot[link]:
+                row = links.tx[link]
+                count = arrivals(packets, keys[row], time)
+                admit(packets, queues, row, time + 1, count, True)
+                if len(record):
+                    record[slot, row].arrivals = count
+
+
+@inline
+def _run_unlinked(
+    radio: Radio,
+    packets: Packets,
+    clock: Record,
+    fleet: Fleet,
+    queues: Queues,
+    linked_until: Array,
+    keys: Array,
+    record: Array,
+) -> None:
+    """The slots in which a vTx has no link, which touch nobody else; then the departures."""
+    for row in range(len(fleet)):
+        if not fleet[row].is_tx:
+            continue
+        for slot in range(linked_until[row], min(fleet[row].leave_slot, radio.slots)):
+            time = clock.period * radio.slots + slot
+            serve(packets, queues, row, time, 0.0, False)
+            count = arrivals(packets, keys[row], time)
+            admit(packets, queues, row, time + 1, count, False)
+            if len(record):
+                record[slot, row].arrivals = count
+        if fleet[row].leave_slot <= radio.slots:
+            drop_oldest(packets, queues.state[row], queues.state[row].size, False)

@@ -1,0 +1,144 @@
+"""The vehicles sorted along the road, so that a search for neighbours or blockers stays local."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.simd import WIDTH
+
+BLOCK_SLOTS = 64  # a period is simulated in blocks, which bounds memory however long it is
+
+# The lines of `Road.table`. Positions are at the block's middle and velocities are per slot.
+X, Y, VX, VY, HEADING_X, HEADING_Y, HALF_LENGTH, HALF_WIDTH, REACH, LEAVE, WORTH = range(11)
+
+
+class Road(NamedTuple):
+    """The vehicles during one block of slots, in order of X.
+
+    X is whichever of x and y the vehicles spread along more. The frame moves with their mean
+    velocity, which changes no geometry but keeps each vehicle's sweep short.
+    """
+
+    first_slot: int
+    slots: int
+    rows: Array  # place in the order → fleet row
+    places: Array  # fleet row → place
+    table: Array  # (11, places + padding), float32. REACH is half the X range that a body sweeps
+    window: Array  # (places, 2): the first and last-plus-one places whose sweep may meet this one's
+    along_x: bool
+    full_obstruction: float  # past this, more blockers change no loss
+
+
+@routine
+def survey(radio: Radio, fleet: Fleet, first_slot: int, slots: int) -> Road:
+    """Sort the vehicles present in `first_slot`, for the block of `slots` that starts there."""
+    rows = np.empty(len(fleet), np.int64)
+    count = 0
+    for row in range(len(fleet)):
+        rows[count] = row
+        count += fleet[row].leave_slot > first_slot
+    road = Road(
+        first_slot,
+        slots,
+        rows[:count],
+        np.zeros(len(fleet), np.int64),
+        np.zeros((WORTH + 1, count + WIDTH), np.float32),
+        np.empty((count, 2), np.int64),
+        _spreads_along_x(fleet, rows[:count]),
+        _full_obstruction(radio, fleet),
+    )
+    _sort(radio, fleet, road, np.empty(count))
+    _tabulate(radio, fleet, road)
+    _find_windows(road)
+    return road
+
+
+@inline
+def _spreads_along_x(fleet: Fleet, rows: Array) -> bool:
+    spread_x_m = spread_y_m = 0.0
+    for row in rows:
+        spread_x_m += abs(fleet[row].x_m - fleet[rows[0]].x_m)
+        spread_y_m += abs(fleet[row].y_m - fleet[rows[0]].y_m)
+    return spread_x_m >= spread_y_m
+
+
+@inline
+def _full_obstruction(radio: Radio, fleet: Fleet) -> float:
+    if not radio.is_3gpp:
+        return float(len(radio.path_loss_table) - 1)
+    tallest_m = 0.0
+    for row in range(len(fleet)):
+        tallest_m = max(tallest_m, float(np.float32(fleet[row].height_m)))
+    return tallest_m
+
+
+@inline
+def middle_slot(road: Road) -> float:
+    return road.first_slot + (road.slots - 1) / 2
+
+
+@inline
+def _sort(radio: Radio, fleet: Fleet, road: Road, keys: Array) -> None:
+    """Shell's sort: as quick as NumPy's at these sizes, and far quicker to compile."""
+    rows, middle_s = road.rows, middle_slot(road) * radio.slot_s
+    for place in range(len(rows)):
+        v = fleet[rows[place]]
+        keys[place] = v.x_m + v.vx_mps * middle_s if road.along_x else v.y_m + v.vy_mps * middle_s
+    for gap in (701, 132, 23, 5, 1):
+        for place in range(gap, len(rows)):
+            key, row, hole = keys[place], rows[place], place
+            while hole >= gap and keys[hole - gap] > key:
+                keys[hole], rows[hole] = keys[hole - gap], rows[hole - gap]
+                hole -= gap
+            keys[hole], rows[hole] = key, row
+
+
+@inline
+def _tabulate(radio: Radio, fleet: Fleet, road: Road) -> None:
+    rows, table = road.rows, road.table
+    middle, half = middle_slot(road), (road.slots - 1) / 2
+    mean_vx_mps = mean_vy_mps = 0.0
+    for row in rows:
+        mean_vx_mps += fleet[row].vx_mps / len(rows)
+        mean_vy_mps += fleet[row].vy_mps / len(rows)
+    x, y = (0, 1) if road.along_x else (1, 0)
+    for place in range(len(rows)):
+        v = fleet[rows[place]]
+        origin = fleet[rows[len(rows) // 2]]  # near the vehicles, to spare float32's digits
+        road.places[rows[place]] = place
+        table[X + x, place] = v.x_m - origin.x_m + v.vx_mps * middle * radio.slot_s
+        table[X + y, place] = v.y_m - origin.y_m + v.vy_mps * middle * radio.slot_s
+        table[VX + x, place] = (v.vx_mps - mean_vx_mps) * radio.slot_s
+        table[VX + y, place] = (v.vy_mps - mean_vy_mps) * radio.slot_s
+        table[HEADING_X + x, place], table[HEADING_X + y, place] = v.heading_x, v.heading_y
+        table[HALF_LENGTH, place], table[HALF_WIDTH, place] = v.length_m / 2, v.width_m / 2
+        table[REACH, place] = (
+            abs(table[HEADING_X, place]) * v.length_m / 2
+            + abs(table[HEADING_Y, place]) * v.width_m / 2
+            + abs(table[VX, place]) * half
+        )
+        table[LEAVE, place] = v.leave_slot - middle
+        table[WORTH, place] = v.height_m if radio.is_3gpp else 1.0
+    for place in range(len(rows), table.shape[1]):
+        table[LEAVE, place] = -math.inf  # the padding is never there
+
+
+@inline
+def _find_windows(road: Road) -> None:
+    table, count = road.table, len(road.rows)
+    longest_m = 0.0
+    for place in range(count):
+        longest_m = max(longest_m, table[REACH, place])
+    half = (road.slots - 1) / 2
+    for place in range(count):
+        span_m = longest_m + abs(table[VX, place]) * half
+        first, last = place, place + 1
+        while first > 0 and table[X, first - 1] >= table[X, place] - span_m:
+            first -= 1
+        while last < count and table[X, last] <= table[X, place] + span_m:
+            last += 1
+        road.window[place, 0], road.window[place, 1] = first, last

@@ -1,0 +1,71 @@
+"""The 3GPP channel's two random terms, as smooth functions of how far a pair has driven.
+
+Each pair of vehicles has independent standard normal values at knots along the sum of its two
+odometers. Between knots they are blended, and scaled back to unit variance. Nothing is stored, so
+any pair can be evaluated at any time, in any order, with the same result.
+"""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from mmv2v_gym.core.draws import derive
+from mmv2v_gym.core.jit import inline
+from mmv2v_gym.core.model import Record
+from mmv2v_gym.core.simd import WIDTH, Pack, maximum, minimum, ramp, spread, sqrt
+
+KNOT_SPACING_M = 11.2  # makes the correlation 1/e after 10 m
+CLIP_SIGMAS = 3.0  # bounds the terms, which skipping a weak interferer relies on
+_QUANTILES = 4096
+_NORMAL = np.array(
+    [NormalDist().inv_cdf((k + 0.5) / _QUANTILES) for k in range(_QUANTILES)], np.float32
+)
+
+
+@inline
+def _pair_key(key: int, a: Record, b: Record) -> int:
+    return derive(derive(key, min(a.vehicle_id, b.vehicle_id)), max(a.vehicle_id, b.vehicle_id))
+
+
+@inline
+def _knot(pair_key: int, knot: int) -> tuple[float, float]:
+    drawn = derive(pair_key, knot)
+    return _NORMAL[drawn & (_QUANTILES - 1)], _NORMAL[(drawn >> 32) & (_QUANTILES - 1)]
+
+
+@inline
+def normals_now(key: int, a: Record, b: Record) -> tuple[float, float]:
+    """The pair's shadowing and blockage terms, in σ, at the period's start."""
+    place = (a.odometer_m + b.odometer_m) / KNOT_SPACING_M
+    knot = math.floor(place)
+    pair_key = _pair_key(key, a, b)
+    before, after = _knot(pair_key, knot), _knot(pair_key, knot + 1)
+    f = place - knot
+    scale = 1 / math.sqrt(f * f + (1 - f) * (1 - f))
+    return (
+        min(max((before[0] * (1 - f) + after[0] * f) * scale, -CLIP_SIGMAS), CLIP_SIGMAS),
+        min(max((before[1] * (1 - f) + after[1] * f) * scale, -CLIP_SIGMAS), CLIP_SIGMAS),
+    )
+
+
+@inline
+def normals_over_slots(
+    key: int, a: Record, b: Record, first_slot: int, slot_s: float
+) -> tuple[Pack, Pack]:
+    """The same two terms in the 16 slots from `first_slot`."""
+    step = (a.odometer_mps + b.odometer_mps) * slot_s / KNOT_SPACING_M
+    start = (a.odometer_m + b.odometer_m) / KNOT_SPACING_M + step * first_slot
+    pair_key = _pair_key(key, a, b)
+    shadow, blockage, squares = spread(0), spread(0), spread(0)
+    for knot in range(math.floor(start), math.floor(start + step * (WIDTH - 1)) + 2):
+        weight = maximum(1 - abs(start - knot + step * ramp()), 0)
+        values = _knot(pair_key, knot)
+        shadow += weight * values[0]
+        blockage += weight * values[1]
+        squares += weight * weight
+    scale = 1 / sqrt(squares)
+    return (
+        minimum(maximum(shadow * scale, -CLIP_SIGMAS), CLIP_SIGMAS),
+        minimum(maximum(blockage * scale, -CLIP_SIGMAS), CLIP_SIGMAS),
+    )

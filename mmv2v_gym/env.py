@@ -1,0 +1,129 @@
+"""The Gymnasium environment. `docs/environment.md` is its manual."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from mmv2v_gym import checks
+from mmv2v_gym.core.metrics import METRICS
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.scenario import Scenario
+from mmv2v_gym.schedule import Schedule
+from mmv2v_gym.simulator import Simulator, encode
+from mmv2v_gym.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from mmv2v_gym.render import Renderer
+
+RENDER_MODES = ["human", "rgb_array"]
+
+
+class MmV2VEnv(gym.Env[Array, Array]):
+    """One road. A step pairs the vehicles, sets their beams, and runs one scheduling period.
+
+    Every field of `Scenario` is a keyword. `record_slots=True` adds `info["slots"]`.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
+
+    def __init__(
+        self, render_mode: str | None = None, record_slots: bool = False, **settings: Any
+    ) -> None:
+        self.scenario = Scenario.from_settings(settings, also=("render_mode", "record_slots"))
+        if render_mode is not None:
+            checks.choice("render_mode", render_mode, RENDER_MODES)
+        self.render_mode = render_mode
+        self.metadata = self.metadata | {"render_fps": frames_per_second(self.scenario)}
+        self.simulator = Simulator(self.scenario, 1, checks.flag("record_slots", record_slots))
+        self.vehicles = self.simulator.vehicles
+        self.episode_periods = self.simulator.traffic.periods
+        self.layout = self.simulator.layout
+        self.observation_space = self.layout.space()
+        self.action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)
+        self._period: int | None = None
+        self._metrics = np.zeros(1, METRICS)[0]
+        self._renderer: Renderer | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
+        observation = self.simulator.reset(0, self.np_random)
+        self._period, self._metrics = 0, np.zeros(1, METRICS)[0]
+        if self.render_mode == "human":
+            self.render()
+        return observation, {}
+
+    def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        period = self._started()
+        if period >= self.episode_periods and self.scenario.trace is not None:
+            raise ResetNeeded("the episode has reached its end in the trace; call reset()")
+        observations, outcome = self.simulator.step(self._checked(action)[None])
+        self._period, self._metrics = period + 1, outcome.metrics[0]
+        info = dict(zip(METRICS.names or (), self._metrics.item()))
+        reward = info.pop("reward")
+        info |= self.simulator.vehicle_info(outcome, 0)
+        if self.render_mode == "human":
+            self.render()
+        return observations[0], reward, False, self._period >= self.episode_periods, info
+
+    def snapshot(self) -> Snapshot:
+        """What a central controller knows now."""
+        self._started()
+        return self.simulator.snapshot(0)
+
+    def encode(self, schedule: Schedule) -> Array:
+        """The action for `schedule`, or a ValueError that says why it is illegal now."""
+        return encode(schedule, self.snapshot())
+
+    def decode(self, action: ArrayLike) -> Schedule:
+        """The schedule that `step(action)` would run now."""
+        self._started()
+        return self.simulator.decode(0, self._checked(action))
+
+    def view(self, observation: ArrayLike) -> dict[str, Array]:
+        """An observation's parts by name, each with one entry per vehicle row."""
+        return self.layout.view(observation)
+
+    def delay_histogram(self) -> tuple[Array, Array]:
+        """Counts of the packets delivered since reset, and their bins' edges in ms (0.8% wide)."""
+        return self.simulator.delay_histogram(0)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render() draws nothing unless gym.make is given a render_mode")
+            return None
+        self._started()
+        if self._renderer is None:
+            from mmv2v_gym.render import Renderer
+
+            self._renderer = Renderer(self.simulator)
+        frame = self._renderer.draw(0, self._metrics)
+        if self.render_mode == "human":
+            self._renderer.show(frame, self.metadata["render_fps"])
+            return None
+        return frame
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_renderer": None}
+
+    def _started(self) -> int:
+        if self._period is None:
+            raise ResetNeeded("call reset() first")
+        return self._period
+
+    def _checked(self, action: ArrayLike) -> Array:
+        return checks.real_array("action", action, (2 * self.vehicles,))
+
+
+def frames_per_second(scenario: Scenario) -> int:
+    """A frame per period, in real time as far as a screen allows."""
+    return min(max(round(1000 / scenario.period_ms), 1), 50)

@@ -1,0 +1,46 @@
+"""The flat observation, by row and by name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.observe import NEIGHBOUR_FIELDS, OWN_FIELDS
+
+
+@dataclass(frozen=True)
+class ObservationLayout:
+    """V rows, each with the vehicle's own fields and then those of each neighbour."""
+
+    vehicles: int
+    neighbours: int
+
+    @property
+    def row_size(self) -> int:
+        return len(OWN_FIELDS) + self.neighbours * len(NEIGHBOUR_FIELDS)
+
+    def space(self) -> Box:
+        return Box(-1, 1, (self.vehicles * self.row_size,), np.float32)
+
+    def rows(self, observation: ArrayLike) -> Array:
+        """The observation as (…, V, row_size)."""
+        array, size = np.asarray(observation), self.vehicles * self.row_size
+        if array.shape[-1:] != (size,):
+            raise ValueError(f"observation must end in an axis of {size}, got shape {array.shape}")
+        return array.reshape(*array.shape[:-1], self.vehicles, self.row_size)
+
+    def view(self, observation: ArrayLike) -> dict[str, Array]:
+        """Views by name: (…, V) for a vehicle's own fields, (…, V, neighbours) for the others."""
+        rows = self.rows(observation)
+        own = {name: rows[..., k] for k, name in enumerate(OWN_FIELDS)}
+        first, step = len(OWN_FIELDS), len(NEIGHBOUR_FIELDS)
+        return own | {name: rows[..., first + k :: step] for k, name in enumerate(NEIGHBOUR_FIELDS)}
+
+    def neighbour_rows(self, observation: ArrayLike) -> Array:
+        """(…, V, neighbours): the row of each listed neighbour, and −1 past the last."""
+        view = self.view(observation)
+        return np.where(view["valid"] > 0, np.rint(view["row"] * self.vehicles), -1).astype(
+            np.int64
+        )

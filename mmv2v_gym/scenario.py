@@ -1,0 +1,258 @@
+"""Every setting of a simulation, validated once. `docs/environment.md` explains each."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from mmv2v_gym import checks
+
+MAX_VEHICLES = 5_000
+MAX_SLOTS_PER_PERIOD = 5_000
+MAX_PACKETS_PER_SLOT = 500
+CAR_HEIGHT_M = 1.6
+TRUCK_HEIGHT_M = 3.0
+
+Pair = tuple[float, float]
+
+_RANGES: dict[str, Pair] = {
+    "density_per_km": (1e-3, 1e6),
+    "road_length_m": (1, 1e5),
+    "lane_width_m": (0.1, 100),
+    "truck_share": (0, 1),
+    "tx_share": (0, 1),
+    "min_gap_m": (0, 1e3),
+    "slot_ms": (1e-3, 1e3),
+    "period_ms": (1e-3, 1e6),
+    "episode_ms": (1e-3, 1e12),
+    "coverage_m": (1e-3, 1e5),
+    "pilot_share": (0, 1),
+    "sector_deg": (0.1, 360),
+    "min_beamwidth_deg": (0.1, 360),
+    "sidelobe_gain": (0, 1),
+    "bandwidth_hz": (1e3, 1e12),
+    "noise_dbm_per_hz": (-220, -100),
+    "noise_figure_db": (0, 50),
+    "tx_power_dbm": (-100, 100),
+    "oxygen_db_per_km": (0, 1e3),
+    "packet_bits": (1, 1e12),
+    "packets_per_ms": (1e-9, 1e6),
+    "trace_skip_ms": (0, 1e12),
+}
+_CHOICES = {
+    "drop_rule": ("deadline", "preempt"),
+    "channel": ("paper", "3gpp-highway"),
+    "rate_model": ("shannon", "80211ad"),
+}
+
+
+class _Derived(float):
+    """A default worked out from other fields, so `dataclasses.replace` works it out anew."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """The road, the radio and the packet traffic. The defaults are `MmV2V-Ultra-v0`."""
+
+    # The built-in highway
+    density_per_km: float = 180
+    road_length_m: float = 500
+    lane_width_m: float = 3
+    lane_speeds_kmh: tuple[float, ...] = (140, 130, 125, 110, 90, 70)
+    truck_share: float = 0.2
+    tx_share: float = 0.5
+    car_sizes_m: tuple[Pair, ...] = ((3.6, 1.6), (4.0, 1.7), (4.4, 1.8), (4.7, 1.8), (5.0, 1.9))
+    truck_size_m: Pair = (13, 2.6)
+    min_gap_m: float = 2.5
+
+    # Recorded traffic in its place
+    trace: str | os.PathLike[str] | None = None
+    trace_skip_ms: float = 0
+    type_sizes_m: Any = ()  # {type: (length, width[, height])}, kept as sorted pairs
+
+    # Time
+    slot_ms: float = 2
+    period_ms: float = 100
+    episode_ms: float = 30_000
+
+    # Radio
+    coverage_m: float = 100
+    pilot_share: float = 0.01
+    sector_deg: float = 45
+    min_beamwidth_deg: float = 5
+    sidelobe_gain: float = 0.02
+    bandwidth_hz: float = 2.16e9
+    noise_dbm_per_hz: float = -174
+    noise_figure_db: float = 0
+    tx_power_dbm: float = 15
+    channel: str = "paper"
+    path_loss_table: tuple[Pair, ...] = ((1.77, 70.0), (1.71, 78.6), (0.635, 115), (0.362, 126))
+    oxygen_db_per_km: float = 15
+    shadowing: bool = True
+    rate_model: str = "shannon"
+
+    # Packets
+    packet_bits: float = 3200
+    packets_per_ms: float = 0.5
+    deadline_ms: float = _Derived(2)  # 1 / packets_per_ms unless given; None means the same
+    buffer_packets: int = 64
+    drop_rule: str = "deadline"
+
+    # Observation
+    neighbours: int = 16
+
+    def __post_init__(self) -> None:
+        for name, value in self._checked_fields().items():
+            object.__setattr__(self, name, value)
+        self._check_time()
+        self._check_beams()
+        if self.trace is None:
+            self._check_highway()
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any], also: tuple[str, ...] = ()) -> Self:
+        """Like `Scenario(**settings)`, but suggests a field, or one of `also`, for a wrong name."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        for name in settings:
+            if name not in names:
+                raise TypeError(checks.unknown_name("setting", name, [*names, *also]))
+        return cls(**settings)
+
+    def settings(self) -> dict[str, Any]:
+        """Every field, fit for JSON and for `gym.make(env_id, **settings)`."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @property
+    def slots_per_period(self) -> int:
+        return round(self.period_ms / self.slot_ms)
+
+    @property
+    def highway_vehicles(self) -> int:
+        return round(self.density_per_km * self.road_length_m / 1000)
+
+    def _checked_fields(self) -> dict[str, Any]:
+        """Each field checked on its own, and put in its one hashable form."""
+        fields: dict[str, Any] = {
+            name: checks.number(name, getattr(self, name), *span) for name, span in _RANGES.items()
+        }
+        for name, options in _CHOICES.items():
+            fields[name] = checks.choice(name, getattr(self, name), options)
+        if self.deadline_ms is None or isinstance(self.deadline_ms, _Derived):
+            deadline_ms: float = _Derived(1 / fields["packets_per_ms"])
+        else:
+            deadline_ms = checks.number("deadline_ms", self.deadline_ms, 1e-6, 1e9)
+        speeds = checks.entries("lane_speeds_kmh", self.lane_speeds_kmh, 1, 64)
+        cars = checks.entries("car_sizes_m", self.car_sizes_m, 1, 64)
+        losses = checks.entries("path_loss_table", self.path_loss_table, 1, 16)
+        return fields | {
+            "deadline_ms": deadline_ms,
+            "buffer_packets": checks.whole("buffer_packets", self.buffer_packets, 1, 10_000),
+            "neighbours": checks.whole("neighbours", self.neighbours, 1, 256),
+            "shadowing": checks.flag("shadowing", self.shadowing),
+            "lane_speeds_kmh": tuple(checks.number("lane_speeds_kmh", v, 0, 1e3) for v in speeds),
+            "car_sizes_m": tuple(_size("each of car_sizes_m", size) for size in cars),
+            "truck_size_m": _size("truck_size_m", self.truck_size_m),
+            "path_loss_table": tuple(_loss_row(row) for row in losses),
+            "type_sizes_m": _type_sizes(self.type_sizes_m),
+            "trace": _path("trace", self.trace),
+        }
+
+    def _check_time(self) -> None:
+        slots = self.period_ms / self.slot_ms
+        if not math.isclose(slots, self.slots_per_period, rel_tol=1e-9):
+            raise ValueError(
+                f"period_ms must be a whole multiple of slot_ms ({self.slot_ms:g}),"
+                f" got {self.period_ms:g}"
+            )
+        if self.slots_per_period > MAX_SLOTS_PER_PERIOD:
+            raise ValueError(
+                f"period_ms / slot_ms gives {self.slots_per_period} slots per period;"
+                f" the limit is {MAX_SLOTS_PER_PERIOD}"
+            )
+        if self.episode_ms < self.period_ms:
+            raise ValueError(
+                f"episode_ms must be at least period_ms ({self.period_ms:g}),"
+                f" got {self.episode_ms:g}"
+            )
+        if self.packets_per_ms * self.slot_ms > MAX_PACKETS_PER_SLOT:
+            raise ValueError(
+                f"packets_per_ms must be at most {MAX_PACKETS_PER_SLOT / self.slot_ms:g} (the limit"
+                f" is {MAX_PACKETS_PER_SLOT} packets per slot), got {self.packets_per_ms:g}"
+            )
+
+    def _check_beams(self) -> None:
+        if self.min_beamwidth_deg > self.sector_deg:
+            raise ValueError(
+                f"min_beamwidth_deg must be at most sector_deg ({self.sector_deg:g}),"
+                f" got {self.min_beamwidth_deg:g}"
+            )
+        narrowest_deg = self.sector_deg * math.sqrt(self.pilot_share)
+        if self.min_beamwidth_deg < narrowest_deg * (1 - 1e-9):
+            raise ValueError(
+                f"min_beamwidth_deg must be at least {narrowest_deg:g} with this sector_deg and"
+                f" pilot_share, or alignment outlasts a slot (eq. 4);"
+                f" got {self.min_beamwidth_deg:g}"
+            )
+
+    def _check_highway(self) -> None:
+        vehicles, lanes = self.highway_vehicles, len(self.lane_speeds_kmh)
+        if not 1 <= vehicles <= MAX_VEHICLES:
+            raise ValueError(
+                f"density_per_km and road_length_m give {vehicles} vehicles;"
+                f" there must be from 1 to the limit of {MAX_VEHICLES}"
+            )
+        car_m = sum(length for length, _ in self.car_sizes_m) / len(self.car_sizes_m)
+        mean_m = self.truck_share * self.truck_size_m[0] + (1 - self.truck_share) * car_m
+        room = lanes * math.floor(self.road_length_m / (mean_m + self.min_gap_m))
+        if vehicles > room:
+            raise ValueError(
+                f"density_per_km={self.density_per_km:g} puts {vehicles} vehicles on a road where"
+                f" {room} fit; lower it, or change road_length_m, the lanes or min_gap_m"
+            )
+        widest_m = max(width for _, width in (*self.car_sizes_m, self.truck_size_m))
+        if widest_m > self.lane_width_m:
+            raise ValueError(
+                f"lane_width_m must be at least {widest_m:g}, the widest of car_sizes_m and"
+                f" truck_size_m, got {self.lane_width_m:g}"
+            )
+        stride_m = max(self.lane_speeds_kmh) / 3600 * (self.period_ms + self.slot_ms)
+        if stride_m > self.road_length_m:
+            raise ValueError(
+                f"road_length_m must be at least {stride_m:.1f}, which the fastest lane covers in"
+                f" one period_ms, got {self.road_length_m:g}"
+            )
+
+
+def _size(name: str, value: Any, most: int = 2) -> tuple[float, ...]:
+    return tuple(checks.number(name, v, 0.1, 100) for v in checks.entries(name, value, 2, most))
+
+
+def _loss_row(row: Any) -> Pair:
+    exponent, offset_db = checks.entries("each (δ, β) row of path_loss_table", row, 2, 2)
+    return (
+        checks.number("δ in path_loss_table", exponent, 0, 10),
+        checks.number("β in path_loss_table", offset_db, 0, 1000),
+    )
+
+
+def _type_sizes(value: Any) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    try:
+        sizes = dict(value)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"type_sizes_m must map a type to (length, width[, height]), got {value!r}"
+        ) from None
+    return tuple(
+        sorted((str(kind), _size(f"type_sizes_m[{kind!r}]", v, 3)) for kind, v in sizes.items())
+    )
+
+
+def _path(name: str, value: Any) -> str | None:
+    if value is None:
+        return None
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be the path of a file, got {value!r}")
+    return str(Path(value).expanduser().absolute())

@@ -1,0 +1,173 @@
+"""The state of a batch of roads, and the calls that move it. Both environments build on this."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mmv2v_gym.core import actions
+from mmv2v_gym.core.batch import Outcome, World, observe_roads, step_roads
+from mmv2v_gym.core.draws import KEY_LIMIT
+from mmv2v_gym.core.fleet import empty_fleet, run_backwards
+from mmv2v_gym.core.metrics import METRICS
+from mmv2v_gym.core.model import Array, packets_of, radio_of
+from mmv2v_gym.core.observe import Frame
+from mmv2v_gym.core.period import CLOCK, SLOT_RECORD
+from mmv2v_gym.core.queues import DELAY_BINS, QUEUE, delay_bin_edges
+from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.scenario import Scenario
+from mmv2v_gym.schedule import Schedule, legal
+from mmv2v_gym.snapshot import Snapshot
+from mmv2v_gym.traffic import make_traffic
+
+Work = Callable[[int, int], None]  # runs the roads from a start to a stop
+
+
+class Simulator:
+    """B independent roads of one scenario. Its state is plain arrays, so copies go on alike."""
+
+    def __init__(self, scenario: Scenario, roads: int, record_slots: bool) -> None:
+        self.scenario, self.roads, self.record_slots = scenario, roads, record_slots
+        self.radio, self.packets = radio_of(scenario), packets_of(scenario)
+        self.traffic = make_traffic(scenario, roads)
+        self.vehicles = vehicles = self.traffic.vehicles
+        self.layout = ObservationLayout(vehicles, scenario.neighbours)
+        self.frame = _frame(self.traffic.bounds_m, scenario)
+        self.fleets, self.past_fleets = empty_fleet(roads, vehicles), empty_fleet(roads, vehicles)
+        self.world = _new_world(scenario, roads, vehicles)
+
+    @property
+    def periods(self) -> Array:
+        """How many periods each road has run since its reset."""
+        return self.world.clock["period"]
+
+    def reset(self, road: int, rng: np.random.Generator) -> Array:
+        """Start an episode on one road, and return its observation."""
+        traffic_key, arrival_key, channel_key = rng.integers(KEY_LIMIT, size=3).tolist()
+        self.fleets[road] = fleet = self.traffic.start(road, traffic_key)
+        period_s = self.scenario.period_ms / 1000
+        self.past_fleets[road] = run_backwards(fleet, period_s, self.radio.slots)
+        self.world.clock[road] = 0, arrival_key, channel_key
+        self.world.queue[road] = self.world.delay_counts[road] = 0
+        self.world.partner[road] = -1
+        return self.observe(road)
+
+    def observe(self, road: int) -> Array:
+        out = self._blank_observations()
+        self._observe(out, road, road + 1)
+        return out[road].reshape(-1)
+
+    def step(
+        self, action: Array, share_out: Callable[[Work], None] | None = None
+    ) -> tuple[Array, Outcome]:
+        """Run a period on every road. `share_out` may spread the roads over threads."""
+        recorded = self.radio.slots if self.record_slots else 0
+        outcome = Outcome(
+            np.zeros(self.roads, METRICS),
+            np.empty((self.roads, self.vehicles)),
+            np.zeros((self.roads, recorded, self.vehicles), SLOT_RECORD),
+        )
+        out = self._blank_observations()
+        self.traffic.advance(self.fleets, self.periods, self.past_fleets)
+        self.fleets, self.past_fleets = self.past_fleets, self.fleets
+
+        def work(start: int, stop: int) -> None:
+            now = self.past_fleets
+            step_roads(self.radio, self.packets, self.world, now, action, outcome, start, stop)
+            self._observe(out, start, stop)
+
+        if share_out is None:
+            work(0, self.roads)
+        else:
+            share_out(work)
+        return out.reshape(self.roads, -1), outcome
+
+    def vehicle_info(self, outcome: Outcome, roads: int | slice) -> dict[str, Any]:
+        """The arrays by vehicle row that go into `info`."""
+        tallies = self.world.queue[roads]
+        info: dict[str, Any] = {
+            "vehicle_reward": outcome.vehicle_reward[roads],
+            "vehicle_delivered": tallies["delivered"].copy(),
+            "vehicle_dropped": tallies["dropped"].copy(),
+        }
+        if self.record_slots:
+            slots = outcome.slots[roads]
+            info["slots"] = {name: slots[name].copy() for name in SLOT_RECORD.names or ()}
+        return info
+
+    def snapshot(self, road: int) -> Snapshot:
+        fleet, past_fleet = _copy(self.fleets[road]), _copy(self.past_fleets[road])
+        shown = ("x_m", "y_m", "vx_mps", "vy_mps", "length_m", "width_m", "is_tx", "vehicle_id")
+        period, _, channel_key = self.world.clock[road].item()
+        queue = self.world.queue[road]
+        oldest = self.world.arrival_time[road, np.arange(self.vehicles), queue["head"]]
+        waited_slots = (period * self.radio.slots - oldest) * (queue["size"] > 0)
+        return Snapshot(
+            **{name: fleet[name].copy() for name in shown},
+            present=fleet["leave_slot"] > 0,
+            queue_packets=queue["size"].copy(),
+            oldest_age_ms=waited_slots * self.scenario.slot_ms,
+            scenario=self.scenario,
+            bounds_m=self.traffic.bounds_m,
+            period=period,
+            fleet=fleet,
+            past_fleet=past_fleet,
+            channel_key=channel_key,
+        )
+
+    def decode(self, road: int, action: Array) -> Schedule:
+        return Schedule(*actions.decoded(self.radio, self.fleets[road], action))
+
+    def delay_histogram(self, road: int) -> tuple[Array, Array]:
+        return self.world.delay_counts[road].copy(), delay_bin_edges() * self.scenario.deadline_ms
+
+    def _blank_observations(self) -> Array:
+        return np.empty((self.roads, self.vehicles, self.layout.row_size), np.float32)
+
+    def _observe(self, out: Array, start: int, stop: int) -> None:
+        radio, packets = self.radio, self.packets
+        observe_roads(radio, packets, self.frame, self.world, self.fleets, out, start, stop)
+
+
+def encode(schedule: Schedule, snapshot: Snapshot) -> Array:
+    """The action that decodes to `schedule` at `snapshot`. An illegal schedule is refused."""
+    schedule = legal(schedule, snapshot)
+    radio = radio_of(snapshot.scenario)
+    return actions.encode(radio, snapshot.fleet, schedule.partner, schedule.beamwidth_deg)
+
+
+def observation_of(snapshot: Snapshot) -> Array:
+    """The observation that the environment gave when `snapshot` was taken."""
+    scenario, radio = snapshot.scenario, radio_of(snapshot.scenario)
+    world = _new_world(scenario, 1, snapshot.vehicles)
+    world.clock[0] = snapshot.period, 0, snapshot.channel_key
+    world.queue["size"] = snapshot.queue_packets
+    waited_slots = np.rint(snapshot.oldest_age_ms / scenario.slot_ms)
+    world.arrival_time[0, :, 0] = snapshot.period * radio.slots - waited_slots
+    row_size = ObservationLayout(snapshot.vehicles, scenario.neighbours).row_size
+    out = np.empty((1, snapshot.vehicles, row_size), np.float32)
+    frame = _frame(snapshot.bounds_m, scenario)
+    observe_roads(radio, packets_of(scenario), frame, world, snapshot.fleet[None], out, 0, 1)
+    return out.reshape(-1)
+
+
+def _new_world(scenario: Scenario, roads: int, vehicles: int) -> World:
+    return World(
+        clock=np.zeros(roads, CLOCK),
+        queue=np.zeros((roads, vehicles), QUEUE),
+        arrival_time=np.zeros((roads, vehicles, scenario.buffer_packets), np.int64),
+        delay_counts=np.zeros((roads, DELAY_BINS), np.int64),
+        partner=np.full((roads, vehicles), -1, np.int64),
+        beamwidth_deg=np.full((roads, vehicles), scenario.min_beamwidth_deg),
+    )
+
+
+def _frame(bounds_m: tuple[float, float, float, float], scenario: Scenario) -> Frame:
+    x0, y0, x1, y1 = bounds_m
+    half_x_m, half_y_m = max((x1 - x0) / 2, 1.0), max((y1 - y0) / 2, 1.0)
+    return Frame((x0 + x1) / 2, (y0 + y1) / 2, half_x_m, half_y_m, scenario.neighbours)
+
+
+def _copy(records: Array) -> Array:
+    """As bytes, which is many times quicker than NumPy's copy of records field by field."""
+    return records.view(np.uint8).copy().view(records.dtype)
