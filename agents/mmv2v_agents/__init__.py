@@ -1,0 +1,1 @@
+"""Training, the trained agents, and the `mmv2v` command. Only training imports PyTorch."""

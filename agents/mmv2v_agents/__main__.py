@@ -1,0 +1,3 @@
+from mmv2v_agents.cli import main
+
+main()

@@ -1,0 +1,35 @@
+"""`mmv2v compare`"""
+
+import contextlib
+import json
+import sys
+from typing import Annotated
+
+import rich
+import typer
+
+from mmv2v_agents.cli import options
+from mmv2v_gym.registry import DEFAULT_ENV_ID
+
+DEFAULT_POLICIES = "random,asyn,mind,waf,da-pso,max-weight"
+
+
+def compare(
+    env: options.Env = DEFAULT_ENV_ID,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    policies: Annotated[str, typer.Option(help=options.POLICIES_HELP)] = DEFAULT_POLICIES,
+    episodes: Annotated[int, typer.Option(min=1, help="Seeds per policy.")] = 10,
+    as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
+) -> None:
+    """Run policies on the same seeds, and print a table with 95% intervals."""
+    from mmv2v_baselines import evaluate
+
+    fields = options.checked_settings(env, settings)
+    with contextlib.redirect_stdout(sys.stderr):  # a policy's own prints stay out of the result
+        chosen = options.resolve_policies(policies)
+        result = evaluate(chosen, env, episodes=episodes, seed=seed, progress=not as_json, **fields)
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2))
+    else:
+        rich.print(result)

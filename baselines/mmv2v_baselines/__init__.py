@@ -1,0 +1,7 @@
+"""The reference policies, their evaluation, and the paper's experiments."""
+
+from mmv2v_baselines.catalogue import REFERENCE_POLICIES, make_policy, policy_names
+from mmv2v_baselines.evaluation import Comparison, evaluate
+from mmv2v_baselines.policies.base import Policy
+
+__all__ = ["REFERENCE_POLICIES", "Comparison", "Policy", "evaluate", "make_policy", "policy_names"]

@@ -1,0 +1,100 @@
+"""Policies by name, and the forms in which a user may hand over their own."""
+
+import functools
+import importlib
+import inspect
+from collections.abc import Callable
+from importlib.metadata import entry_points
+from typing import Any
+
+from mmv2v_baselines.policies.asyn import Asynchronous
+from mmv2v_baselines.policies.greedy import MinDistance, Random
+from mmv2v_baselines.policies.max_weight import MaxWeight
+from mmv2v_baselines.policies.waf import DaPso, WeightedAlphaFair
+from mmv2v_baselines.values import parse_assignments
+from mmv2v_gym import checks
+
+_REFERENCES: dict[str, Callable[..., Any]] = {
+    "random": Random,
+    "asyn": Asynchronous,
+    "mind": MinDistance,
+    "waf": WeightedAlphaFair,
+    "da-pso": DaPso,
+    "max-weight": MaxWeight,
+}
+REFERENCE_POLICIES = tuple(_REFERENCES)
+
+
+@functools.cache
+def _plugins() -> dict[str, Any]:
+    """Policies that installed packages offer under the entry point group `mmv2v.policies`."""
+    return {point.name: point for point in entry_points(group="mmv2v.policies")}
+
+
+def policy_names() -> list[str]:
+    return [*_REFERENCES, *sorted(_plugins())]
+
+
+def make_policy(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
+    """Make a policy for `env`, from a name in `policy_names()` or from `module:Class`.
+
+    Options are keywords, or follow the name: `waf@csi=exact@beamwidth_deg=45`.
+    """
+    if not isinstance(name, str):
+        raise TypeError(f"a policy's name must be a string such as 'da-pso', got {name!r}")
+    name, *written = name.split("@")
+    return _construct(_maker(name), env, seed, parse_assignments(written) | options)
+
+
+def as_policy(policy: Any, env: Any, seed: int) -> Any:
+    """An object with `schedule` or `predict`, from a name, a class, a factory or such an object."""
+    if isinstance(policy, str):
+        return make_policy(policy, env, seed)
+    if not isinstance(policy, type) and _decides(policy):
+        return policy
+    return _construct(policy, env, seed, {})
+
+
+def _decides(policy: Any) -> bool:
+    return hasattr(policy, "schedule") or hasattr(policy, "predict")
+
+
+def _maker(name: str) -> Callable[..., Any]:
+    if name in _REFERENCES:
+        return _REFERENCES[name]
+    if name in _plugins():
+        return _plugins()[name].load()
+    if ":" not in name:
+        raise ValueError(checks.unknown_name("policy", name, policy_names()))
+    module, _, attribute = name.partition(":")
+    try:
+        return getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise ValueError(f"cannot load the policy {name!r}: {error}") from error
+
+
+def _construct(maker: Any, env: Any, seed: int | None, options: dict[str, Any]) -> Any:
+    """Call `maker` with as much of `(env, seed=seed)` as it takes."""
+    if not callable(maker):
+        raise TypeError(f"a policy needs schedule(snapshot) or predict(observation), got {maker!r}")
+    parameters = inspect.signature(maker).parameters
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    known = [name for name in parameters if name not in ("env", "seed")]
+    for option in options:
+        if option not in known and not takes_any:
+            raise TypeError(
+                checks.unknown_name("policy option", option, known)
+                if known
+                else f"unknown policy option {option!r}; this policy takes none"
+            )
+    if "seed" in parameters or takes_any:
+        options = options | {"seed": seed}
+    first = next(iter(parameters.values()), None)
+    takes_env = first is not None and first.name not in options and first.kind < first.KEYWORD_ONLY
+    policy = maker(env, **options) if takes_env else maker(**options)
+    if not _decides(policy):
+        raise TypeError(
+            f"{type(policy).__name__} is no policy: give it schedule(snapshot) or"
+            " predict(observation)"
+        )
+    return policy

@@ -1,0 +1,1 @@
+"""The reference policies' compiled loops, built from the core's physics."""

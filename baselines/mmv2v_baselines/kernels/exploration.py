@@ -1,0 +1,194 @@
+"""Link exploration (Section III-C): rates learned from random pairings on the control channel."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.antenna import Beam, alignment_share, antenna_gain, main_lobe_gain
+from mmv2v_gym.core.channel import isotropic_power, losses_now_db, separation_m
+from mmv2v_gym.core.draws import below, derive
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, kernel, routine
+from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.packmath import from_db
+from mmv2v_gym.core.rates import rate_mbps
+from mmv2v_gym.core.road import BLOCK_SLOTS, Road, survey
+from mmv2v_gym.core.simd import WIDTH, load, spread, store, where
+
+HALVINGS_PER_PERIOD = 4  # of eq. 26's weights, going back in time
+
+
+class Probes(NamedTuple):
+    """The control channel's pairings in one block. Each array is (V, BLOCK_SLOTS), float32."""
+
+    partner: Array  # a row, or −1
+    aim_x: Array
+    aim_y: Array
+    rate_mbps: Array  # in the vRx's row
+
+
+@kernel
+def explored_rates_mbps(
+    radio: Radio, channel_key: int, past: Fleet, key: int, tx: Array, rx: Array
+) -> Array:
+    """Eq. 26 for the links (tx, rx), from every slot of the period `past`; 0 if never sampled."""
+    vehicles = len(past)
+    link_of = np.zeros((vehicles, vehicles), np.int32)  # counted from 1; 0 takes the unasked pairs
+    for link in range(len(tx)):
+        link_of[rx[link], tx[link]] = link + 1
+    sums, weights = np.zeros(len(tx) + 1), np.zeros(len(tx) + 1)
+    for first_slot in range(0, radio.slots, BLOCK_SLOTS):
+        road = survey(radio, past, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
+        probes = probe(radio, channel_key, past, road, key)
+        for slot in range(road.slots):
+            weight = 2.0 ** (HALVINGS_PER_PERIOD * (first_slot + slot) / radio.slots)
+            for row in road.rows:
+                if probes.partner[row, slot] >= 0 and not past[row].is_tx:
+                    link = link_of[row, int(probes.partner[row, slot])]
+                    sums[link] += weight * probes.rate_mbps[row, slot]
+                    weights[link] += weight
+    for link in range(len(sums)):
+        sums[link] *= _data_share(radio) / max(weights[link], 1.0)  # no weight is below 1
+    return sums[1:]
+
+
+@kernel
+def exact_rates_mbps(radio: Radio, channel_key: int, fleet: Fleet, tx: Array, rx: Array) -> Array:
+    """What exploration estimates, from the true gains now and with no interference."""
+    values = losses_now_db(radio, channel_key, fleet, survey(radio, fleet, 0, 1), tx, rx)
+    gain = main_lobe_gain(radio, radio.min_beamwidth_deg) ** 2
+    for k in range(0, len(tx), WIDTH):
+        snr = gain * from_db(radio.budget_db - load(values, k))
+        store(values, k, _data_share(radio) * rate_mbps(radio, snr))
+    rates = np.empty(len(tx))
+    for link in range(len(tx)):
+        rates[link] = values[link]
+    return rates
+
+
+@inline
+def _data_share(radio: Radio) -> float:
+    return max(1 - alignment_share(radio, radio.min_beamwidth_deg, radio.min_beamwidth_deg), 0.0)
+
+
+@routine
+def probe(radio: Radio, channel_key: int, fleet: Fleet, road: Road, key: int) -> Probes:
+    """Pair at random in each slot of a block, and measure each pair's rate."""
+    table = np.zeros((4, len(fleet), BLOCK_SLOTS), np.float32)
+    probes = Probes(table[0], table[1], table[2], table[3])
+    probes.partner.fill(-1)
+    roles = np.empty((2, len(fleet)), np.int64)
+    tx_count = rx_count = 0
+    for row in road.rows:
+        roles[0, tx_count], roles[1, rx_count] = row, row
+        tx_count += fleet[row].is_tx
+        rx_count += not fleet[row].is_tx
+    senders, listeners = roles[0, :tx_count], roles[1, :rx_count]
+
+    reachable = np.empty((len(fleet), tx_count + 2), np.uint32)
+    _list_reachable(radio, fleet, road, senders, listeners, reachable)
+    scratch = np.empty((2, len(fleet) + 1), np.uint32)
+    for slot in range(road.slots):
+        slot_key = derive(key, road.first_slot + slot)
+        _pair_at_random(radio, fleet, road, listeners, reachable, slot, slot_key, scratch, probes)
+    powers = np.empty((3, BLOCK_SLOTS), np.float32)
+    for rx in listeners:
+        _measure(radio, channel_key, fleet, road, senders, rx, powers, probes)
+    return probes
+
+
+@inline
+def _list_reachable(
+    radio: Radio, fleet: Fleet, road: Road, senders: Array, listeners: Array, out: Array
+) -> None:
+    """For each vRx, a count and then the vTx within coverage at the block's end."""
+    time_s = (road.first_slot + road.slots) * radio.slot_s
+    for rx in listeners:
+        b, count = fleet[rx], 0
+        for tx in senders:
+            a = fleet[tx]
+            dx_m = b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s
+            dy_m = b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s
+            out[rx, 1 + count] = tx
+            count += dx_m * dx_m + dy_m * dy_m <= radio.coverage_m**2
+        out[rx, 0] = count
+
+
+@inline
+def _pair_at_random(
+    radio: Radio,
+    fleet: Fleet,
+    road: Road,
+    listeners: Array,
+    reachable: Array,
+    slot: int,
+    key: int,
+    scratch: Array,
+    probes: Probes,
+) -> None:
+    """In a random order, each vRx takes a random free vTx in reach, and the two align."""
+    free, options = scratch[0], scratch[1]
+    for row in range(len(fleet)):
+        free[row] = fleet[row].leave_slot > road.first_slot + slot
+    time_s = (road.first_slot + slot) * radio.slot_s
+    for turn in range(len(listeners)):
+        swap = turn + below(key, 2 * turn, len(listeners) - turn)
+        rx = listeners[swap]
+        listeners[swap], listeners[turn] = listeners[turn], rx
+        count = np.uint64(0)
+        for k in range(np.uint64(1), np.uint64(1 + reachable[rx, 0])):
+            options[count] = tx = reachable[np.uint64(rx), k]
+            count += free[tx]
+        if not count or not free[rx]:
+            continue
+        tx = options[below(key, 2 * turn + 1, np.int64(count))]  # type: ignore[arg-type]
+        free[tx] = 0
+        a, b = fleet[tx], fleet[rx]
+        dx_m = b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s
+        dy_m = b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s
+        # Eq. 2 only tests a sign, so an aim need not be a unit vector.
+        probes.partner[tx, slot], probes.partner[rx, slot] = rx, tx
+        probes.aim_x[tx, slot], probes.aim_x[rx, slot] = dx_m, -dx_m
+        probes.aim_y[tx, slot], probes.aim_y[rx, slot] = dy_m, -dy_m
+
+
+@inline
+def _measure(
+    radio: Radio,
+    channel_key: int,
+    fleet: Fleet,
+    road: Road,
+    senders: Array,
+    rx: int,
+    powers: Array,
+    probes: Probes,
+) -> None:
+    """Eqs. 6 and 5 at one vRx, 16 slots at a time: each vTx is its signal or its interference."""
+    path, signal, interference = powers[0], powers[1], powers[2]
+    half_rad = math.radians(radio.min_beamwidth_deg) / 2
+    cos_half = spread(math.cos(half_rad))
+    sin_half = spread(math.sin(half_rad) if radio.min_beamwidth_deg < 360 else 0.0)
+    gain = spread(main_lobe_gain(radio, radio.min_beamwidth_deg))
+    for slot in range(0, road.slots, WIDTH):
+        store(signal, slot, 0)
+        store(interference, slot, 0)
+    for tx in senders:
+        isotropic_power(radio, channel_key, fleet, road, tx, rx, path)
+        for slot in range(0, road.slots, WIDTH):
+            at_tx, at_rx = (tx, slot), (rx, slot)
+            dx_m, dy_m = separation_m(radio, fleet[tx], fleet[rx], road.first_slot + slot)
+            tx_aim = load(probes.aim_x, at_tx), load(probes.aim_y, at_tx)
+            rx_aim = load(probes.aim_x, at_rx), load(probes.aim_y, at_rx)
+            tx_beam = Beam(tx_aim[0], tx_aim[1], cos_half, sin_half, gain)
+            rx_beam = Beam(rx_aim[0], rx_aim[1], cos_half, sin_half, gain)
+            power = load(path, slot) * antenna_gain(radio, tx_beam, dx_m, dy_m)
+            power *= antenna_gain(radio, rx_beam, -dx_m, -dy_m)
+            target = load(probes.partner, at_tx)
+            mine = abs(target - rx) < 0.5
+            store(signal, slot, where(mine, power, load(signal, slot)))
+            heard = where(~mine & (target >= 0), power, 0)
+            store(interference, slot, load(interference, slot) + heard)
+    for slot in range(0, road.slots, WIDTH):
+        sinr = load(signal, slot) / (1 + load(interference, slot))
+        store(probes.rate_mbps, (rx, slot), rate_mbps(radio, sinr))

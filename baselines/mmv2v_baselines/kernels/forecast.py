@@ -1,0 +1,105 @@
+"""The reward that a link would earn with the air to itself, from the core's channel and queue."""
+
+import math
+
+import numpy as np
+
+from mmv2v_gym.core.antenna import alignment_share, steer
+from mmv2v_gym.core.channel import apply_beams, isotropic_power
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, kernel
+from mmv2v_gym.core.model import Array, Packets, Radio, Record
+from mmv2v_gym.core.packmath import log2
+from mmv2v_gym.core.queues import (
+    DELAY_BINS,
+    QUEUE,
+    Queues,
+    admit,
+    arrivals,
+    earned,
+    serve,
+)
+from mmv2v_gym.core.rates import rate_mbps
+from mmv2v_gym.core.road import BLOCK_SLOTS, survey
+from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, store, where
+
+# The curve's point k is for a rate that sends 2^(k / 8) packets in one deadline.
+_POINTS_PER_OCTAVE, _OCTAVES = 8, 24
+_SAMPLE_PACKETS, _MOST_SLOTS = 4_000, 100_000
+
+
+def reward_by_rate(packets: Packets, packets_per_slot: float) -> Array:
+    """The mean reward of a queue at each of many steady rates, all on the same arrivals."""
+    points = _POINTS_PER_OCTAVE * _OCTAVES + 2
+    queues = Queues(
+        np.zeros(points, QUEUE),
+        np.zeros((points, packets.buffer_packets), np.int64),
+        np.zeros(DELAY_BINS, np.int64),
+    )
+    slots = min(max(round(_SAMPLE_PACKETS / packets_per_slot), 100), _MOST_SLOTS)
+    curve = _run_queues(packets, queues, slots)
+    return curve if curve.any() else np.linspace(0, 1, points)  # too few packets to measure
+
+
+@kernel
+def _run_queues(packets: Packets, queues: Queues, slots: int) -> Array:
+    curve = np.empty(len(queues.state))
+    for point in range(len(curve)):
+        slot_bits = packets.packet_bits / packets.deadline_slots * 2 ** (point / _POINTS_PER_OCTAVE)
+        for slot in range(slots):
+            serve(packets, queues, point, slot, slot_bits, True)
+            admit(packets, queues, point, slot + 1, arrivals(packets, 0, slot), True)
+        queue = queues.state[point]
+        curve[point] = earned(packets, queue) / max(queue.delivered + queue.dropped, 1)
+    curve[0] = 0.0  # exactly, so that a hopeless link stays off the air
+    return curve
+
+
+@inline
+def _covering_width_deg(radio: Radio, a: Record, b: Record, slots: int) -> float:
+    """Twice the turn of the bearing by the link's last slot, within the legal range."""
+    time_s = (slots - 1) * radio.slot_s
+    x0, y0 = b.x_m - a.x_m, b.y_m - a.y_m
+    x1, y1 = x0 + (b.vx_mps - a.vx_mps) * time_s, y0 + (b.vy_mps - a.vy_mps) * time_s
+    turn_deg = math.degrees(math.atan2(abs(x0 * y1 - y0 * x1), x0 * x1 + y0 * y1))
+    return min(max(2 * turn_deg + 0.01, radio.min_beamwidth_deg), radio.sector_deg)
+
+
+@kernel
+def forecast_links(
+    radio: Radio, packets: Packets, key: int, fleet: Fleet, tx: Array, rx: Array, curve: Array
+) -> tuple[Array, Array]:
+    """Each link's reward, as the mean of `curve` over the period's slots, and its beamwidth."""
+    rewards, widths_deg = np.zeros(len(tx)), np.empty(len(tx))
+    values = np.empty(BLOCK_SLOTS, np.float32)
+    loads_per_mbps = 1e6 * radio.slot_s * packets.deadline_slots / packets.packet_bits
+    for first_slot in range(0, radio.slots, BLOCK_SLOTS):
+        road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
+        for link in range(len(tx)):
+            a, b = fleet[tx[link]], fleet[rx[link]]
+            end_slot = min(a.leave_slot, b.leave_slot, radio.slots)
+            if end_slot <= first_slot:
+                continue
+            widths_deg[link] = width_deg = _covering_width_deg(radio, a, b, end_slot)
+            isotropic_power(radio, key, fleet, road, tx[link], rx[link], values)
+            beams = steer(radio, a, b, width_deg), steer(radio, b, a, width_deg)
+            apply_beams(radio, road, a, b, beams[0], beams[1], values)
+            first_share = 1 - alignment_share(radio, width_deg, width_deg)
+            for slot in range(0, road.slots, WIDTH):
+                share = where(ramp() + (first_slot + slot) < 1, first_share, 1)
+                sendable = rate_mbps(radio, load(values, slot)) * share * loads_per_mbps
+                octaves = minimum(log2(maximum(sendable, 1)), _OCTAVES)
+                store(values, slot, octaves * _POINTS_PER_OCTAVE)
+            rewards[link] += _sum_curve(curve, values, min(road.slots, end_slot - first_slot))
+    for link in range(len(tx)):
+        rewards[link] /= radio.slots
+    return rewards, widths_deg
+
+
+@inline
+def _sum_curve(curve: Array, places: Array, count: int) -> float:
+    total = 0.0
+    for slot in range(count):
+        point = int(places[slot])
+        total += curve[point] + (curve[point + 1] - curve[point]) * (places[slot] - point)
+    return total

@@ -1,0 +1,219 @@
+"""Particle swarm optimisation of the beamwidths (Section III-D), 16 particles at a time.
+
+Fitness is the mean of eq. 5 at the period's start, with its alignment factor and every link
+transmitting. The geometry is fixed, so each interfering path reduces to three numbers: its power,
+and the width at each end from which the main lobe takes it in.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.antenna import alignment_share, main_lobe_gain
+from mmv2v_gym.core.channel import losses_now_db
+from mmv2v_gym.core.draws import derive
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.interference import skip_threshold
+from mmv2v_gym.core.jit import inline, kernel, routine
+from mmv2v_gym.core.links import Links, form_links
+from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.packmath import from_db, padded
+from mmv2v_gym.core.rates import rate_mbps
+from mmv2v_gym.core.road import survey
+from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, spread, store, where
+
+PARTICLES, ITERATIONS = 30, 50
+INERTIA, OWN_PULL, SWARM_PULL = 0.5, 1.5, 1.5
+_COLUMNS = 32  # the particles, padded to whole packs
+
+
+class _Problem(NamedTuple):
+    signal: Array  # (L,) powers over the noise, before antenna gains
+    first: Array  # (L + 1,): link k hears the paths first[k] to first[k + 1]
+    source: Array  # (paths,) links
+    paths: Array  # (paths, 3): power, and the width in degrees that covers it at the vTx and vRx
+
+
+class _Swarm(NamedTuple):
+    """Line 2k is link k's vTx and line 2k + 1 its vRx. Each column is a particle."""
+
+    width_deg: Array
+    velocity_deg: Array
+    own_best_deg: Array
+    gain: Array  # main-lobe gain at `width_deg`
+    fitness: Array  # (2, columns): now, and each particle's best
+
+
+@kernel
+def swarm_beamwidths_deg(
+    radio: Radio, channel_key: int, fleet: Fleet, partner: Array, key: int
+) -> tuple[Array, float]:
+    """Each row's beamwidth for this pairing, and the fitness that they reach in Mbit/s."""
+    widths_deg = np.empty(len(fleet))
+    widths_deg.fill(radio.min_beamwidth_deg)
+    links = form_links(radio, fleet, partner, widths_deg)
+    problem = _pose(radio, channel_key, fleet, links)
+    lines = np.empty((4, 2 * len(links.tx), _COLUMNS), np.float32)
+    swarm = _Swarm(lines[0], lines[1], lines[2], lines[3], np.zeros((2, _COLUMNS), np.float32))
+    draws = np.empty(lines[0].size // 2, np.int64)
+    leader = _fly(radio, problem, swarm, key, draws, draws.view(np.uint16))
+    for line in range(2 * len(links.tx)):
+        row = links.rx[line // 2] if line % 2 else links.tx[line // 2]
+        best_deg = swarm.own_best_deg[line, leader]
+        widths_deg[row] = min(max(best_deg, radio.min_beamwidth_deg), radio.sector_deg)
+    return widths_deg, swarm.fitness[1, leader] / max(len(links.tx), 1)
+
+
+@routine
+def _pose(radio: Radio, channel_key: int, fleet: Fleet, links: Links) -> _Problem:
+    count = len(links.tx)
+    ends = np.empty((2, count * count), np.int64)
+    for link in range(count):
+        for source in range(count):
+            ends[0, link * count + source] = links.tx[source]
+            ends[1, link * count + source] = links.rx[link]
+    power = losses_now_db(radio, channel_key, fleet, survey(radio, fleet, 0, 1), ends[0], ends[1])
+    for k in range(0, len(power), WIDTH):
+        store(power, k, from_db(radio.budget_db - load(power, k)))
+    problem = _Problem(
+        np.empty(count, np.float32),
+        np.zeros(count + 1, np.int64),
+        np.empty(count * count, np.int64),
+        np.empty((count * count, 3), np.float32),
+    )
+    _list_paths(radio, fleet, links, power, np.zeros(padded(count), np.float32), problem)
+    return problem
+
+
+@inline
+def _list_paths(
+    radio: Radio, fleet: Fleet, links: Links, power: Array, ceilings: Array, problem: _Problem
+) -> None:
+    """Keep the paths that could matter under some choice of widths, by the core's own bound."""
+    count, path = len(links.tx), 0
+    peak_gain = main_lobe_gain(radio, radio.min_beamwidth_deg)
+    half_rad = math.radians(radio.sector_deg) / 2
+    cos_half, sin_half = math.cos(half_rad), math.sin(half_rad) if radio.sector_deg < 360 else 0.0
+    for link in range(count):
+        problem.signal[link] = power[link * count + link]
+        for source in range(count):
+            tx_side, rx_side = _off_aim(fleet, links, source, link)
+            ceiling = power[link * count + source] * (source != link)
+            for along, across in (tx_side, rx_side):
+                ceiling *= (
+                    peak_gain if along * sin_half >= across * cos_half else radio.sidelobe_gain
+                )
+            ceilings[source] = ceiling
+        threshold = skip_threshold(ceilings)
+        for source in range(count):
+            if ceilings[source] > threshold:
+                tx_side, rx_side = _off_aim(fleet, links, source, link)
+                problem.source[path], problem.paths[path, 0] = source, power[link * count + source]
+                problem.paths[path, 1] = 2 * math.degrees(math.atan2(tx_side[1], tx_side[0]))
+                problem.paths[path, 2] = 2 * math.degrees(math.atan2(rx_side[1], rx_side[0]))
+                path += 1
+        problem.first[link + 1] = path
+
+
+@inline
+def _off_aim(
+    fleet: Fleet, links: Links, source: int, link: int
+) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The path from one link's vTx to another's vRx: along and across the aim of each end."""
+    a, b = fleet[links.tx[source]], fleet[links.rx[link]]
+    dx_m, dy_m = b.x_m - a.x_m, b.y_m - a.y_m
+    tx_x, tx_y = links.tx_beams[0, source], links.tx_beams[1, source]
+    rx_x, rx_y = links.rx_beams[0, link], links.rx_beams[1, link]
+    return (
+        (tx_x * dx_m + tx_y * dy_m, abs(tx_x * dy_m - tx_y * dx_m)),
+        (-rx_x * dx_m - rx_y * dy_m, abs(rx_x * dy_m - rx_y * dx_m)),
+    )
+
+
+@inline
+def _fly(
+    radio: Radio, problem: _Problem, swarm: _Swarm, key: int, draws: Array, shorts: Array
+) -> int:
+    """Run the swarm, and return the particle whose own best is the swarm's best.
+
+    `shorts` views `draws` as 16-bit numbers, so one draw serves four uniform factors.
+    """
+    span_deg = radio.sector_deg - radio.min_beamwidth_deg
+    _draw(derive(key, ITERATIONS), draws)
+    for line in range(len(swarm.width_deg)):
+        for column in range(_COLUMNS):
+            swarm.width_deg[line, column] = radio.min_beamwidth_deg
+            swarm.own_best_deg[line, column] = radio.min_beamwidth_deg
+            share = shorts[line * _COLUMNS + column] * 2.0**-16
+            swarm.velocity_deg[line, column] = radio.min_beamwidth_deg + span_deg * share
+    _evaluate(radio, problem, swarm)
+    leader = _remember(swarm)
+    for iteration in range(ITERATIONS):
+        _draw(derive(key, iteration), draws)
+        _move(radio, swarm, leader, shorts)
+        _evaluate(radio, problem, swarm)
+        leader = _remember(swarm)
+    return leader
+
+
+@inline
+def _draw(key: int, draws: Array) -> None:
+    for k in range(len(draws)):
+        draws[k] = derive(key, k)
+
+
+@inline
+def _move(radio: Radio, swarm: _Swarm, leader: int, shorts: Array) -> None:
+    """Eq. 29, with fresh random factors for every width of every particle."""
+    for line in range(len(swarm.width_deg)):
+        best_deg = swarm.own_best_deg[line, leader]
+        for column in range(0, _COLUMNS, WIDTH):
+            at, drawn = (line, column), 2 * (line * _COLUMNS + column)
+            width_deg = load(swarm.width_deg, at)
+            own_deg = load(shorts, drawn) * (load(swarm.own_best_deg, at) - width_deg)
+            swarm_deg = load(shorts, drawn + WIDTH) * (best_deg - width_deg)
+            velocity_deg = INERTIA * load(swarm.velocity_deg, at)
+            velocity_deg += OWN_PULL * 2.0**-16 * own_deg + SWARM_PULL * 2.0**-16 * swarm_deg
+            store(swarm.velocity_deg, at, velocity_deg)
+            width_deg = maximum(width_deg + velocity_deg, radio.min_beamwidth_deg)
+            store(swarm.width_deg, at, minimum(width_deg, radio.sector_deg))
+
+
+@inline
+def _evaluate(radio: Radio, problem: _Problem, swarm: _Swarm) -> None:
+    """Every particle's summed rate: eqs. 2, 3, 6 and 5."""
+    width_deg, gain, sidelobe = swarm.width_deg, swarm.gain, spread(radio.sidelobe_gain)
+    for column in range(0, _COLUMNS, WIDTH):
+        for line in range(len(gain)):
+            store(gain, (line, column), main_lobe_gain(radio, load(width_deg, (line, column))))
+        rates = spread(0)
+        for link in range(len(problem.signal)):
+            tx, rx = (2 * link, column), (2 * link + 1, column)
+            rx_deg, rx_gain = load(width_deg, rx), load(gain, rx)
+            noise = spread(1)
+            for path in range(np.uint64(problem.first[link]), np.uint64(problem.first[link + 1])):
+                source, terms = (2 * problem.source[path], column), problem.paths[path]
+                sent = where(load(width_deg, source) >= terms[1], load(gain, source), sidelobe)
+                noise += terms[0] * sent * where(rx_deg >= terms[2], rx_gain, sidelobe)
+            sinr = problem.signal[link] * load(gain, tx) * rx_gain / noise
+            data_share = 1 - alignment_share(radio, load(width_deg, tx), rx_deg)
+            rates += data_share * rate_mbps(radio, sinr)
+        store(swarm.fitness, (0, column), rates)
+
+
+@inline
+def _remember(swarm: _Swarm) -> int:
+    """Update each particle's best, and return the best of those."""
+    for column in range(0, _COLUMNS, WIDTH):
+        now, best = load(swarm.fitness, (0, column)), load(swarm.fitness, (1, column))
+        store(swarm.fitness, (1, column), maximum(now, best))
+        for line in range(len(swarm.width_deg)):
+            at = (line, column)
+            kept_deg = where(now > best, load(swarm.width_deg, at), load(swarm.own_best_deg, at))
+            store(swarm.own_best_deg, at, kept_deg)
+    leader = 0
+    for particle in range(PARTICLES):
+        if swarm.fitness[1, particle] > swarm.fitness[1, leader]:
+            leader = particle
+    return leader

@@ -1,0 +1,67 @@
+"""ASYN: vehicles pair once, as they enter the road, and stay together."""
+
+from typing import Any
+
+import numpy as np
+
+from mmv2v_baselines.policies.base import FixedBeamPolicy
+from mmv2v_gym import Snapshot
+from mmv2v_gym.core.model import Array
+
+ENTRY_ZONE_M = 20
+ADJACENT_LANE_WIDTHS = 1.5  # takes in the next lane, and not the one beyond
+
+
+class Asynchronous(FixedBeamPolicy):
+    """An entering vehicle takes the nearest single one of the other role in the entry zone.
+
+    It must see every period's snapshot. On a new episode it replays the entries of the vehicles
+    already on the road.
+    """
+
+    def __init__(
+        self, env: Any, seed: int | None = None, *, beamwidth_deg: float | None = None
+    ) -> None:
+        super().__init__(env, seed, beamwidth_deg=beamwidth_deg)
+        self._episode: tuple[int, int] | None = None  # its key, and the last period seen
+        self._ids = self._mate = self._spent = np.zeros(0, np.int64)
+
+    def pair(self, snapshot: Snapshot) -> Array:
+        self._forget_other_episodes(snapshot)
+        changed = self._ids != snapshot.vehicle_id
+        self._mate[changed | ((self._mate >= 0) & changed[self._mate])] = -1
+        self._spent[changed] = False
+        self._ids = snapshot.vehicle_id.copy()
+
+        entrants = np.flatnonzero(changed & snapshot.present)
+        on_road = snapshot.present & ~changed
+        for row in entrants[np.argsort(-snapshot.fleet["age_s"][entrants], kind="stable")]:
+            self._enter(snapshot, row, on_road)
+            on_road[row] = True
+
+        x_m, y_m, mate = snapshot.x_m, snapshot.y_m, self._mate
+        square_m2 = (x_m - x_m[mate]) ** 2 + (y_m - y_m[mate]) ** 2
+        return np.where(square_m2 <= snapshot.scenario.coverage_m**2, mate, -1)
+
+    def _forget_other_episodes(self, snapshot: Snapshot) -> None:
+        last = self._episode
+        if last is None or last[0] != snapshot.channel_key or not 0 < snapshot.period >= last[1]:
+            self._ids, self._mate = np.full((2, snapshot.vehicles), -1)
+            self._spent = np.zeros(snapshot.vehicles, bool)
+        self._episode = snapshot.channel_key, snapshot.period
+
+    def _enter(self, snapshot: Snapshot, row: int, on_road: Array) -> None:
+        """Wind the road back to the instant when `row` entered, and look around from there."""
+        me = snapshot.fleet[row]
+        dx_m = snapshot.x_m - me["x_m"] - (snapshot.vx_mps - me["vx_mps"]) * me["age_s"]
+        dy_m = snapshot.y_m - me["y_m"] - (snapshot.vy_mps - me["vy_mps"]) * me["age_s"]
+        along_m = dx_m * me["heading_x"] + dy_m * me["heading_y"]
+        across_m = dy_m * me["heading_x"] - dx_m * me["heading_y"]
+        near = (abs(along_m) <= ENTRY_ZONE_M) & (
+            abs(across_m) <= ADJACENT_LANE_WIDTHS * snapshot.scenario.lane_width_m
+        )
+        singles = np.flatnonzero(on_road & near & ~self._spent & (snapshot.is_tx != me["is_tx"]))
+        if len(singles):
+            other = singles[np.hypot(dx_m, dy_m)[singles].argmin()]
+            self._mate[[row, other]] = other, row
+            self._spent[[row, other]] = True

@@ -1,0 +1,35 @@
+"""`max-weight`: the optimal assignment on each link's predicted reward. It is not in the paper."""
+
+import functools
+
+import numpy as np
+
+from mmv2v_baselines.kernels.forecast import forecast_links, reward_by_rate
+from mmv2v_baselines.policies.base import Policy
+from mmv2v_gym import Scenario, Schedule, Snapshot
+from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.model import Array, packets_of, radio_of
+
+
+class MaxWeight(Policy):
+    """It foresees drift, blockers and departures in every slot, but not interference."""
+
+    def schedule(self, snapshot: Snapshot) -> Schedule:
+        tx, rx, _ = snapshot.feasible_links()
+        reward, width_deg = self.forecast(snapshot, tx, rx)
+        chosen = best_links(tx, rx, reward)
+        widths_deg = np.full(snapshot.vehicles, snapshot.scenario.min_beamwidth_deg)
+        widths_deg[tx[chosen]] = widths_deg[rx[chosen]] = width_deg[chosen]
+        return Schedule.from_links(snapshot.vehicles, tx[chosen], rx[chosen], widths_deg)
+
+    def forecast(self, snapshot: Snapshot, tx: Array, rx: Array) -> tuple[Array, Array]:
+        """Each link's reward if alone on the air, and the narrowest beam that covers its drift."""
+        scenario, fleet = snapshot.scenario, snapshot.fleet.copy()
+        fleet["odometer_mps"] = 0  # shadowing can be measured now, but not foreseen
+        radio, packets, curve = radio_of(scenario), packets_of(scenario), _curve(scenario)
+        return forecast_links(radio, packets, snapshot.channel_key, fleet, tx, rx, curve)
+
+
+@functools.lru_cache(maxsize=64)
+def _curve(scenario: Scenario) -> Array:
+    return reward_by_rate(packets_of(scenario), scenario.packets_per_ms * scenario.slot_ms)

@@ -1,0 +1,188 @@
+"""The model in plain float64 NumPy, from the paper's equations. It imports nothing of the core.
+
+It takes the obvious route everywhere: real angles, every interferer, every blocker in every slot,
+and a list of packets per vehicle.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+MODES = {
+    27.5: -11.2, 385: -2.0, 770: 0.4, 962.5: 1.8, 1155: 3.2, 1251.25: 4.0, 1540: 3.4,
+    1925: 4.8, 2310: 6.0, 2502.5: 7.2, 3080: 9.2, 3850: 10.8, 4620: 12.6,
+}  # fmt: skip
+
+
+def blocks(place, heading, length, width, a, b):
+    """(len(a), len(b), V): whether each body cuts each segment, by clipping it to the body."""
+    start = ((place[a, None] - place) / heading)[:, None]
+    end = ((place[b, None] - place) / heading)[None]
+    enter, leave = 0.0, 1.0
+    for p, q, half in ((start.real, end.real, length / 2), (start.imag, end.imag, width / 2)):
+        step = np.where(q == p, 1e-300, q - p)
+        with np.errstate(over="ignore"):
+            t0, t1 = (-half - p) / step, (half - p) / step
+        enter, leave = np.maximum(enter, np.minimum(t0, t1)), np.minimum(leave, np.maximum(t0, t1))
+    rows = np.arange(len(place))
+    return (enter <= leave) & (rows != a[:, None, None]) & (rows != b[None, :, None])
+
+
+def loss_db(scenario, fleet, slot, a, b, normals=None):
+    """(len(a), len(b)) path losses in one slot. `normals(slot, a, b)` gives 3GPP's random terms."""
+    place = places(scenario, fleet, slot)
+    heading = fleet["heading_x"] + 1j * fleet["heading_y"]
+    there = fleet["leave_slot"] > slot
+    heading = np.where(there, heading, 1)
+    blocked = blocks(place, heading, fleet["length_m"], fleet["width_m"], a, b) & there
+    ground = abs(place[b] - place[a, None])
+    if scenario.channel == "paper":
+        table = np.array(scenario.path_loss_table)
+        row = table[np.minimum(blocked.sum(-1), len(table) - 1)]
+        s = np.maximum(ground, 1)
+        return 10 * row[..., 0] * np.log10(s) + row[..., 1] + scenario.oxygen_db_per_km * s / 1000
+
+    shadow, extra = normals(slot, a, b) if scenario.shadowing else (0.0, 0.0)
+    ha, hb = fleet["height_m"][a, None], fleet["height_m"][None, b]
+    d = np.maximum(np.hypot(ground, ha - hb), 1)
+    tallest = (blocked * fleet["height_m"]).max(-1)
+    m = np.maximum(0, 15 * np.log10(d) - 41)
+    blockage = np.select(
+        [(ha > tallest) & (hb > tallest), (ha < tallest) & (hb < tallest)],
+        [0, 9 + m + 4.5 * extra],
+        5 + m + 4 * extra,
+    )
+    free = 32.4 + 20 * np.log10(d) + 20 * np.log10(60) + scenario.oxygen_db_per_km * d / 1000
+    return free + np.maximum(blockage, 0) + 3 * shadow
+
+
+def places(scenario, fleet, slot):
+    time_s = slot * scenario.slot_ms / 1000
+    return fleet["x_m"] + fleet["vx_mps"] * time_s + 1j * (fleet["y_m"] + fleet["vy_mps"] * time_s)
+
+
+def gain(scenario, width_deg, aim, towards):
+    width, g = np.radians(width_deg), scenario.sidelobe_gain
+    inside = abs(np.angle(towards * np.conj(aim))) <= width / 2
+    return np.where(inside, (2 * np.pi - (2 * np.pi - width) * g) / width, g)
+
+
+def sinr(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0):
+    """Eq. 6 for the transmitting rows `tx`."""
+    rx, width = schedule.partner[tx], schedule.beamwidth_deg
+    start, now = places(scenario, fleet, aimed_in_slot), places(scenario, fleet, slot)
+    aim, towards = start[rx] - start[tx], now[rx] - now[tx, None]
+    power_mw = 10 ** (
+        (scenario.tx_power_dbm - loss_db(scenario, fleet, slot, tx, rx, normals)) / 10
+    )
+    power_mw *= gain(scenario, width[tx, None], aim[:, None], towards)
+    power_mw *= gain(scenario, width[None, rx], -aim[None], -towards)
+    noise_dbm_per_hz = scenario.noise_dbm_per_hz + scenario.noise_figure_db
+    noise_mw = 10 ** (noise_dbm_per_hz / 10) * scenario.bandwidth_hz
+    own = np.eye(len(tx), dtype=bool)
+    return power_mw[own] / (np.where(own, 0, power_mw).sum(0) + noise_mw)
+
+
+def rate_bps(scenario, schedule, slot, tx, ratio):
+    """Eq. 5, with eq. 3 in the first slot."""
+    if scenario.rate_model == "shannon":
+        rate = scenario.bandwidth_hz * np.log2(1 + ratio)
+    else:
+        allowed = 10 * np.log10(ratio)[:, None] >= np.array(list(MODES.values()))
+        rate = 1e6 * (allowed * np.array(list(MODES))).max(-1)
+    widths = schedule.beamwidth_deg[tx] * schedule.beamwidth_deg[schedule.partner[tx]]
+    return rate * (1 - scenario.pilot_share * scenario.sector_deg**2 / widths * (slot == 0))
+
+
+@dataclass
+class Queue:
+    packets: list = field(default_factory=list)  # [arrival in ms, bits left], oldest first
+    delays_ms: list = field(default_factory=list)  # this period's, by slot
+    dropped: int = 0
+    dropped_on_link: int = 0
+
+    def drop(self, count, linked):
+        del self.packets[:count]
+        self.dropped += count
+        self.dropped_on_link += count * linked
+
+    def serve(self, scenario, start_ms, rate, linked):
+        now_ms, end_ms, delays_ms = start_ms, start_ms + scenario.slot_ms, []
+        while self.packets:
+            arrival_ms, bits = self.packets[0]
+            expiry_ms = arrival_ms + scenario.deadline_ms
+            done_ms = now_ms + 1000 * bits / rate if rate > 0 else np.inf
+            if done_ms <= min(expiry_ms, end_ms):
+                delays_ms.append(done_ms - arrival_ms)
+                now_ms = done_ms
+                del self.packets[0]
+            elif expiry_ms <= end_ms + 1e-9:
+                now_ms = max(now_ms, expiry_ms)
+                self.drop(1, linked)
+            else:
+                self.packets[0][1] -= rate * (end_ms - now_ms) / 1000
+                break
+        self.delays_ms.append(delays_ms)
+
+    def admit(self, scenario, time_ms, count, linked):
+        if count and scenario.drop_rule == "preempt":
+            self.drop(len(self.packets), linked)
+        self.packets += [[time_ms, scenario.packet_bits] for _ in range(count)]
+        self.drop(max(len(self.packets) - scenario.buffer_packets, 0), linked)
+
+
+class Model:
+    """The queues of one episode. Traffic, schedules and arrivals are handed in."""
+
+    def __init__(self, scenario, vehicles):
+        self.scenario, self.period = scenario, 0
+        self.queues = [Queue() for _ in range(vehicles)]
+
+    def step(self, fleet, schedule, arrivals, normals=None, forced_rates_bps=None):
+        """One period. With `forced_rates_bps`, (N, V), the queues are served at those rates."""
+        scenario, slots = self.scenario, len(arrivals)
+        self.queues = queues = [Queue(queue.packets) for queue in self.queues]
+        senders = np.flatnonzero(fleet["is_tx"] & (fleet["leave_slot"] > 0))
+        leave, partner = fleet["leave_slot"], schedule.partner
+        link_end = np.where(partner >= 0, np.minimum(leave, leave[partner]), 0)
+        out = {name: np.zeros(arrivals.shape) for name in ("transmitting", "sinr", "rate_bps")}
+        for slot in range(slots):
+            start_ms = (self.period * slots + slot) * scenario.slot_ms
+            if slot == 0 and scenario.drop_rule == "preempt":
+                for row in senders:
+                    stale = sum(arrival < start_ms - 1e-9 for arrival, _ in queues[row].packets)
+                    queues[row].drop(stale, link_end[row] > 0)
+            tx = np.array([r for r in senders if slot < link_end[r] and queues[r].packets], int)
+            if len(tx):
+                out["transmitting"][slot, tx] = 1
+                out["sinr"][slot, tx] = ratio = sinr(scenario, fleet, schedule, slot, tx, normals)
+                out["rate_bps"][slot, tx] = rate_bps(scenario, schedule, slot, tx, ratio)
+            rates = out["rate_bps"] if forced_rates_bps is None else forced_rates_bps
+            for row in senders[leave[senders] > slot]:
+                linked = slot < link_end[row]
+                queues[row].serve(scenario, start_ms, rates[slot, row], linked)
+                queues[row].admit(
+                    scenario, start_ms + scenario.slot_ms, arrivals[slot, row], linked
+                )
+        for row in senders[leave[senders] <= slots]:
+            queues[row].drop(len(queues[row].packets), False)
+        self.period += 1
+        return out | self._metrics([row for row in senders if partner[row] >= 0], slots)
+
+    def _metrics(self, linked, slots):
+        delays = [np.array([d for slot in q.delays_ms for d in slot]) for q in self.queues]
+        delivered = np.array([len(own) for own in delays])
+        dropped = np.array([queue.dropped for queue in self.queues])
+        worth = np.array([np.sum(1 - own / self.scenario.deadline_ms) for own in delays])
+        eq10 = [sum(np.mean(s) for s in self.queues[r].delays_ms if s) / slots for r in linked]
+        lost = sum(queue.dropped_on_link for queue in self.queues)
+        return {
+            "vehicle_delivered": delivered,
+            "vehicle_dropped": dropped,
+            "vehicle_reward": worth / max(delivered.sum() + dropped.sum(), 1),
+            "queued": sum(len(queue.packets) for queue in self.queues),
+            "delay_ms": np.concatenate(delays).sum() / max(delivered.sum(), 1),
+            "paper_delay_ms": np.mean(eq10) if eq10 else 0.0,
+            "paper_drop_ratio": lost / max(lost + delivered.sum(), 1),
+            "delays_ms": np.concatenate(delays),
+        }

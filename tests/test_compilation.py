@@ -1,0 +1,98 @@
+"""Packs, the disk cache, and what an import costs."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mmv2v_gym
+
+PACK_MATH = """
+import numpy as np
+from mmv2v_gym.core.jit import kernel
+from mmv2v_gym.core.packmath import from_db, log2, log2_1p
+from mmv2v_gym.core.simd import load, store
+
+@kernel
+def apply(x, level_db, out):
+    for k in range(0, len(x), 16):
+        store(out, (0, k), log2(load(x, k)))
+        store(out, (1, k), log2_1p(load(x, k)))
+        store(out, (2, k), from_db(load(level_db, k)))
+
+x, level_db = np.logspace(-20, 20, 4096, dtype="f4"), np.linspace(-290, 290, 4096, dtype="f4")
+out = np.zeros((3, 4096), "f4")
+apply(x, level_db, out)
+x, out = x.astype(float), out.astype(float)
+print(
+    abs(out[0] - np.log2(x)).max(),
+    abs(out[1] * np.log(2) / np.log1p(x) - 1).max(),
+    abs(10 * np.log10(out[2]) - level_db).max(),
+)
+"""
+
+
+def python(*arguments, cwd=None, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=environment,
+        cwd=cwd,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.parametrize("cpu", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["host", "generic"])
+def test_pack_series_are_accurate_with_and_without_vector_extensions(tmp_path, cpu):
+    (tmp_path / "job.py").write_text(PACK_MATH)
+    errors = python(tmp_path / "job.py", NUMBA_CACHE_DIR=str(tmp_path), **cpu).stdout.split()
+    assert (np.array(errors, float) < [1e-5, 1e-6, 1e-4]).all()
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """A copy of the package, and a script whose kernel calls into its core."""
+    source = Path(mmv2v_gym.__file__).parent
+    shutil.copytree(source, tmp_path / "mmv2v_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "job.py").write_text(
+        "from mmv2v_gym.core.jit import kernel\n"
+        "from mmv2v_gym.core.packmath import padded\n"
+        "@kernel\ndef job():\n    return padded(1)\nprint(job())\n"
+    )
+    return tmp_path
+
+
+def test_compiling_is_announced_cached_and_redone_after_an_edit_to_a_callee(checkout):
+    first, second = python(checkout / "job.py"), python(checkout / "job.py")
+    assert first.stderr.count("compiling") == 1
+    assert (second.stdout, second.stderr) == ("16\n", "")
+    callee = checkout / "mmv2v_gym/core/packmath.py"
+    callee.write_text(callee.read_text().replace("// WIDTH * WIDTH", "// WIDTH * WIDTH + 1"))
+    assert python(checkout / "job.py").stdout == "17\n"
+
+
+def test_it_runs_uncached_where_nothing_can_be_written(checkout):
+    (checkout / "mmv2v_gym/core/__pycache__").touch()  # a file in the way stops even root
+    done = python(checkout / "job.py", XDG_CACHE_HOME=str(checkout / "job.py"))
+    assert done.stdout == "16\n"
+    assert not list(checkout.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("mmv2v_gym", {"numba", "scipy", "matplotlib", "mmv2v_baselines"}),
+        ("mmv2v_baselines", {"torch", "matplotlib", "mmv2v_agents"}),
+        ("mmv2v_agents.cli", {"torch", "numba"}),
+    ],
+)
+def test_imports_stay_light(module, unwanted):
+    loaded = python("-c", f"import sys, {module}; print(*sys.modules)").stdout.split()
+    assert not unwanted & set(loaded)
