@@ -1,0 +1,123 @@
+"""The workloads. Each is a function that runs for a short while and returns seconds per step."""
+
+import itertools
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mmv2v_baselines import make_policy
+
+Case = Callable[[], float]
+ULTRA = "MmV2V-Ultra-v0"
+SEEDS = range(16)  # the same roads alone and in the batch
+
+
+def _mind_actions(env: Any, seed: int, steps: int) -> list[Any]:
+    policy, (observation, _) = make_policy("mind", env), env.reset(seed=seed)
+    actions = []
+    for _ in range(steps):
+        actions.append(policy.predict(observation)[0])
+        observation = env.step(actions[-1])[0]
+    return actions
+
+
+def _replay(env: Any, episodes: dict[int, list[Any]], roads: int = 1) -> Case:
+    """Times `env.step` alone, on actions worked out beforehand."""
+
+    def case() -> float:
+        spent_s = 0.0
+        for seed, actions in episodes.items():
+            env.reset(seed=seed)
+            start_s = time.perf_counter()
+            for action in actions:
+                env.step(action)
+            spent_s += time.perf_counter() - start_s
+        return spent_s / sum(map(len, episodes.values())) / roads
+
+    return case
+
+
+def single(steps: int = 50, seeds: range = SEEDS, **settings: Any) -> Case:
+    env = gym.make(ULTRA, **settings)
+    return _replay(env, {seed: _mind_actions(env, seed, steps) for seed in seeds})
+
+
+def batch(threads: int, steps: int = 50) -> Case:
+    envs = gym.make_vec(ULTRA, len(SEEDS), threads=threads)
+    return _replay(envs, {0: _mind_actions(envs, 0, steps)}, len(SEEDS))
+
+
+def decision(name: str, steps: int = 10) -> Case:
+    """Times `predict`: the snapshot, the schedule and its encoding."""
+    env = gym.make(ULTRA)
+
+    def case() -> float:
+        spent_s = 0.0
+        for seed in SEEDS:
+            policy, (observation, _) = make_policy(name, env, seed), env.reset(seed=seed)
+            for _ in range(steps):
+                start_s = time.perf_counter()
+                action, _ = policy.predict(observation)
+                spent_s += time.perf_counter() - start_s
+                observation = env.step(action)[0]
+        return spent_s / steps / len(SEEDS)
+
+    return case
+
+
+def plain_numpy() -> Case:
+    """The tests' reference model: radio and queues only, with no mobility or observation."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from reference_model import Model
+
+    env: Any = gym.make(ULTRA, record_slots=True).unwrapped
+    env.reset(seed=0)
+    snapshot = env.snapshot()
+    schedule = make_policy("mind", env).schedule(snapshot)
+    arrivals = env.step(env.encode(schedule))[-1]["slots"]["arrivals"]
+
+    def case() -> float:
+        start_s = time.perf_counter()
+        Model(env.scenario, env.vehicles).step(snapshot.fleet, schedule, arrivals)
+        return time.perf_counter() - start_s
+
+    return case
+
+
+def mobile_env() -> Case:
+    env = gym.make("mobile_env:mobile-large-central-v0")
+    env.action_space.seed(0)
+    return _replay(env, {0: [env.action_space.sample() for _ in range(20)]})
+
+
+def highway_env() -> Case:
+    config = {"vehicles_count": 90, "lanes_count": 6}
+    idle = 1
+    return _replay(gym.make("highway_env:highway-v0", config=config), {0: [idle] * 2})
+
+
+def peak_bytes(steps: int, **settings: Any) -> int:
+    """The most memory held at once by a new environment, Numba's arrays included.
+
+    The actions are `mind`'s for 50 steps, and then those again.
+    """
+    actions = _mind_actions(gym.make(ULTRA, **settings), 0, min(steps, 50))
+    tracemalloc.start()
+    env = gym.make(ULTRA, disable_env_checker=True, **settings)
+    env.reset(seed=0)
+    for action in itertools.islice(itertools.cycle(actions), steps):
+        env.step(action)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def median_ratio(times_s: dict[str, list[float]], slow: str, quick: str) -> float:
+    """The median over rounds of one case's time over another's in the same round."""
+    return float(np.median(np.divide(times_s[slow], times_s[quick])))

@@ -1,0 +1,196 @@
+"""The native vector environment behind `gym.make_vec`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from mmv2v_gym import checks
+from mmv2v_gym.core.metrics import METRICS
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.env import frames_per_second
+from mmv2v_gym.scenario import Scenario
+from mmv2v_gym.schedule import Schedule
+from mmv2v_gym.simulator import Simulator, encode
+from mmv2v_gym.snapshot import Snapshot
+from mmv2v_gym.threads import Crew, usable_cores
+
+if TYPE_CHECKING:
+    from mmv2v_gym.render import Renderer
+
+_KEYWORDS = ("num_envs", "threads", "autoreset_mode", "render_mode", "record_slots")
+
+
+class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
+    """`num_envs` roads, stepped in compiled code on `threads` threads (default: every core).
+
+    Road k gives exactly the episodes of a single environment with the same seed.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["rgb_array"],
+        "render_fps": 10,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        threads: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        record_slots: bool = False,
+        **settings: Any,
+    ) -> None:
+        self.scenario = Scenario.from_settings(settings, also=_KEYWORDS)
+        self.num_envs = checks.whole("num_envs", num_envs, 1, 16_384)
+        threads = usable_cores() if threads is None else checks.whole("threads", threads, 1)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        checks.choice("autoreset_mode", mode, [known.value for known in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(mode)
+        if render_mode is not None:
+            checks.choice("render_mode", render_mode, ["rgb_array"])
+        self.render_mode = render_mode
+        self.metadata = self.metadata | {
+            "autoreset_mode": self.autoreset_mode,
+            "render_fps": frames_per_second(self.scenario),
+        }
+
+        record_slots = checks.flag("record_slots", record_slots)
+        self.simulator = Simulator(self.scenario, self.num_envs, record_slots)
+        self.vehicles, self.layout = self.simulator.vehicles, self.simulator.layout
+        self.episode_periods = self.simulator.traffic.periods
+        self.single_observation_space = self.layout.space()
+        self.single_action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._crew = Crew(self.num_envs, threads)
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._metrics = np.zeros(self.num_envs, METRICS)
+        self._renderer: Renderer | None = None
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        """Road k gets `seed + k`, or `seed[k]`. `options["reset_mask"]` resets only some."""
+        seeds = self._seeds(seed)
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
+        if not mask.all():
+            self._require_reset()
+        for road in np.flatnonzero(mask).tolist():
+            if seeds[road] is not None or road not in self._rngs:
+                self._rngs[road], _ = seeding.np_random(seeds[road])
+        observe = self.simulator.observe
+        return np.stack([self._restart(k) if on else observe(k) for k, on in enumerate(mask)]), {}
+
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        self._require_reset()
+        checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
+        ended = self.simulator.periods >= self.episode_periods
+        if self.autoreset_mode == AutoresetMode.DISABLED and ended.any():
+            raise ResetNeeded(f"environments {np.flatnonzero(ended)} have ended; reset them")
+
+        observations, outcome = self.simulator.step(checked, self._crew)
+        self._metrics = outcome.metrics
+        info: dict[str, Any] = {name: outcome.metrics[name].copy() for name in METRICS.names or ()}
+        rewards = info.pop("reward")
+        info |= self.simulator.vehicle_info(outcome, slice(None))
+        for road in np.flatnonzero(ended).tolist():  # that step ran past the end, and is discarded
+            observations[road], rewards[road] = self._restart(road), 0
+        truncated = self.simulator.periods >= self.episode_periods
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            final = np.full(self.num_envs, None, object)
+            for road in np.flatnonzero(truncated).tolist():
+                final[road], observations[road] = observations[road].copy(), self._restart(road)
+            last = {"final_obs": final, "final_info": _masked(info, truncated)}
+            info = _masked(info, ~truncated) | last | {f"_{key}": truncated.copy() for key in last}
+        else:
+            info = _masked(info, ~ended)
+        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def snapshot(self) -> tuple[Snapshot, ...]:
+        self._require_reset()
+        return tuple(self.simulator.snapshot(road) for road in range(self.num_envs))
+
+    def encode(self, schedules: Sequence[Schedule]) -> Array:
+        """The actions for one schedule per road."""
+        schedules = checks.entries("schedules", schedules, self.num_envs, self.num_envs)
+        return np.stack([encode(*pair) for pair in zip(schedules, self.snapshot())])
+
+    def decode(self, actions: ArrayLike) -> tuple[Schedule, ...]:
+        self._require_reset()
+        checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
+        return tuple(self.simulator.decode(road, action) for road, action in enumerate(checked))
+
+    def view(self, observations: ArrayLike) -> dict[str, Array]:
+        return self.layout.view(observations)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """As in Gymnasium's own vector environments: an attribute or a result, for each road."""
+        found = getattr(self, name)
+        if name in ("snapshot", "render"):
+            return found(*args, **kwargs)
+        if callable(found):
+            raise ValueError(f"call {name}() on the batch itself; it has no form for one road")
+        return (found,) * self.num_envs
+
+    get_attr = call
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render() draws nothing unless gym.make_vec is given a render_mode")
+            return None
+        self._require_reset()
+        if self._renderer is None:
+            from mmv2v_gym.render import Renderer
+
+            self._renderer = Renderer(self.simulator)
+        return tuple(self._renderer.draw(k, self._metrics[k]) for k in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if hasattr(self, "_crew"):  # not when the constructor refused its input
+            self._crew.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_renderer": None}
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            return [checks.whole("seed", seed, 0) + road for road in range(self.num_envs)]
+        seeds = checks.entries("seed", seed, self.num_envs, self.num_envs)
+        return [None if one is None else checks.whole("seed", one, 0) for one in seeds]
+
+    def _restart(self, road: int) -> Array:
+        self._metrics[road] = 0
+        return self.simulator.reset(road, self._rngs[road])
+
+    def _require_reset(self) -> None:
+        if not self._rngs:
+            raise ResetNeeded("call reset() first")
+
+
+def _masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
+    """Gymnasium's batched `info`: beside each key, `_key` says which roads have it."""
+    if not mask.any():
+        return {}
+    everyone, out = mask.all(), {}
+    for key, value in info.items():
+        if isinstance(value, dict):
+            value = _masked(value, mask)
+        elif not everyone:
+            value = (value.T * mask).T
+        out[key], out[f"_{key}"] = value, mask.copy()
+    return out
