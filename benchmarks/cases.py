@@ -48,6 +48,13 @@ def single(steps: int = 50, seeds: range = SEEDS, **settings: Any) -> Case:
     return _replay(env, {seed: _mind_actions(env, seed, steps) for seed in seeds})
 
 
+def mean_vehicles(steps: int = 50, **settings: Any) -> float:
+    env: Any = gym.make(ULTRA, **settings).unwrapped
+    env.reset(seed=0)
+    observations = [env.step(env.action_space.sample())[0] for _ in range(steps)]
+    return float(env.view(observations)["present"].sum(axis=1).mean())
+
+
 def batch(threads: int, steps: int = 50) -> Case:
     envs = gym.make_vec(ULTRA, len(SEEDS), threads=threads)
     return _replay(envs, {0: _mind_actions(envs, 0, steps)}, len(SEEDS))

@@ -21,12 +21,13 @@ from rich.table import Table
 import cases
 from mmv2v_baselines.progress import progress_bar
 from mmv2v_gym.threads import usable_cores
+from mmv2v_gym.traces import EXAMPLE_TRACE
 from phases import step_shares
 
 STEP, BATCH, LONG = "Ultra step", "16 roads, 2 threads (per road)", "5 km, 900 vehicles"
 MOBILE, HIGHWAY, NUMPY = "mobile-large-central-v0", "highway-v0, 90 vehicles", "plain NumPy model"
 DECISION, GPP, AD, TRACE = "da-pso decision", "3GPP channel", "802.11ad rates", "SUMO example"
-SAME_SIZE = "highway with the SUMO example's vehicles"
+SAME_SIZE = "highway with as many vehicles"
 
 # What is compared, the slower case, the quicker case, and the target.
 RATIOS = (
@@ -50,6 +51,8 @@ def all_cases() -> dict[str, cases.Case]:
         LONG: cases.single(steps=10, seeds=range(3), road_length_m=5000),
         GPP: cases.single(channel="3gpp-highway"),
         AD: cases.single(rate_model="80211ad"),
+        TRACE: cases.single(trace=EXAMPLE_TRACE),
+        SAME_SIZE: cases.single(density_per_km=2 * cases.mean_vehicles(trace=EXAMPLE_TRACE)),
         NUMPY: cases.plain_numpy(),
     }
     if find_spec("mobile_env") and find_spec("highway_env"):

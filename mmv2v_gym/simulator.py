@@ -32,7 +32,7 @@ class Simulator:
         self.traffic = make_traffic(scenario, roads)
         self.vehicles = vehicles = self.traffic.vehicles
         self.layout = ObservationLayout(vehicles, scenario.neighbours)
-        self.frame = _frame(self.traffic.bounds_m, scenario)
+        self.frame = frame_of(self.traffic.bounds_m, scenario)
         self.fleets, self.past_fleets = empty_fleet(roads, vehicles), empty_fleet(roads, vehicles)
         self.world = _new_world(scenario, roads, vehicles)
 
@@ -146,7 +146,7 @@ def observation_of(snapshot: Snapshot) -> Array:
     world.arrival_time[0, :, 0] = snapshot.period * radio.slots - waited_slots
     row_size = ObservationLayout(snapshot.vehicles, scenario.neighbours).row_size
     out = np.empty((1, snapshot.vehicles, row_size), np.float32)
-    frame = _frame(snapshot.bounds_m, scenario)
+    frame = frame_of(snapshot.bounds_m, scenario)
     observe_roads(radio, packets_of(scenario), frame, world, snapshot.fleet[None], out, 0, 1)
     return out.reshape(-1)
 
@@ -162,7 +162,7 @@ def _new_world(scenario: Scenario, roads: int, vehicles: int) -> World:
     )
 
 
-def _frame(bounds_m: tuple[float, float, float, float], scenario: Scenario) -> Frame:
+def frame_of(bounds_m: tuple[float, float, float, float], scenario: Scenario) -> Frame:
     x0, y0, x1, y1 = bounds_m
     half_x_m, half_y_m = max((x1 - x0) / 2, 1.0), max((y1 - y0) / 2, 1.0)
     return Frame((x0 + x1) / 2, (y0 + y1) / 2, half_x_m, half_y_m, scenario.neighbours)

@@ -7,6 +7,8 @@ import reference_model
 from mmv2v_baselines import make_policy
 from mmv2v_gym.core.shadowing import normals_now
 
+MEANS = ("vehicle_reward", "delay_ms", "paper_delay_ms", "paper_drop_ratio")
+
 
 @numba.njit
 def _pair_normals(key, fleet, a, b):
@@ -55,7 +57,7 @@ def assert_agrees(env, policy, periods=3, seed=0):
         rate_errors += list(abs(slots["rate_bps"][on] - wanted_bps) > 0.012 * wanted_bps)
         for name in ("vehicle_delivered", "vehicle_dropped", "queued"):
             np.testing.assert_array_equal(info[name], expected[name], err_msg=name)
-        for name in ("vehicle_reward", "delay_ms", "paper_delay_ms", "paper_drop_ratio"):
+        for name in (*MEANS, "pooled_delay_ms", "pooled_drop_ratio"):
             np.testing.assert_allclose(info[name], expected[name], 1e-6, 1e-9, err_msg=name)
     assert len(errors_db) > 100
     assert np.mean(np.abs(errors_db) > 0.05) < 0.001

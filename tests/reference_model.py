@@ -4,6 +4,7 @@ It takes the obvious route everywhere: real angles, every interferer, every bloc
 and a list of packets per vehicle.
 """
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -176,7 +177,12 @@ class Model:
         worth = np.array([np.sum(1 - own / self.scenario.deadline_ms) for own in delays])
         eq10 = [sum(np.mean(s) for s in self.queues[r].delays_ms if s) / slots for r in linked]
         lost = sum(queue.dropped_on_link for queue in self.queues)
+        by_slot = itertools.zip_longest(*(q.delays_ms for q in self.queues), fillvalue=[])
+        pooled = [[delay for own in slot for delay in own] for slot in by_slot]
+        all_lost = dropped[linked].sum()
         return {
+            "pooled_delay_ms": sum(np.mean(slot) for slot in pooled if slot) / slots,
+            "pooled_drop_ratio": all_lost / max(all_lost + delivered.sum(), 1),
             "vehicle_delivered": delivered,
             "vehicle_dropped": dropped,
             "vehicle_reward": worth / max(delivered.sum() + dropped.sum(), 1),

@@ -6,7 +6,7 @@ from mmv2v_gym.core.actions import decode
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import kernel
 from mmv2v_gym.core.links import form_links
-from mmv2v_gym.core.metrics import summarise
+from mmv2v_gym.core.metrics import pooled_metrics, summarise
 from mmv2v_gym.core.model import Array, Packets, Radio
 from mmv2v_gym.core.observe import Frame, observe
 from mmv2v_gym.core.period import run_period
@@ -49,9 +49,10 @@ def step_roads(
         queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
         decode(radio, fleet, actions[b], world.partner[b], width_deg)
         links = form_links(radio, fleet, world.partner[b], width_deg)
-        run_period(radio, packets, clock, fleet, links, queues, outcome.slots[b])
+        pooled_slots = run_period(radio, packets, clock, fleet, links, queues, outcome.slots[b])
         metrics, shares = outcome.metrics[b], outcome.vehicle_reward[b]
         summarise(radio, packets, fleet, links, width_deg, queues.state, metrics, shares)
+        pooled_metrics(radio, links, queues.state, pooled_slots, metrics)
         clock.period += 1
 
 

@@ -22,6 +22,8 @@ METRICS = np.dtype(
         ("beamwidth_deg", "f8"),
         ("paper_delay_ms", "f8"),
         ("paper_drop_ratio", "f8"),
+        ("pooled_delay_ms", "f8"),
+        ("pooled_drop_ratio", "f8"),
     ]
 )
 
@@ -53,6 +55,21 @@ def paper_metrics(radio: Radio, links: Links, tallies: Array, out: Record) -> No
         dropped += tallies[row].dropped_on_link
     out.paper_delay_ms = slot_means / radio.slots / max(len(links.tx), 1) * radio.slot_s * 1000
     out.paper_drop_ratio = dropped / max(dropped + out.delivered, 1)
+
+
+@inline
+def pooled_metrics(
+    radio: Radio, links: Links, tallies: Array, delay_slots: float, out: Record
+) -> None:
+    """Another reading of eqs. 9 to 11, which `docs/paper.md` compares with the first.
+
+    All links share one eq. 9, and a paired vTx's drops still count once its link has ended.
+    """
+    dropped = 0
+    for row in links.tx:
+        dropped += tallies[row].dropped
+    out.pooled_delay_ms = delay_slots * radio.slot_s * 1000
+    out.pooled_drop_ratio = dropped / max(dropped + out.delivered, 1)
 
 
 @inline

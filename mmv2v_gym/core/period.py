@@ -48,8 +48,11 @@ def run_period(
     links: Links,
     queues: Queues,
     record: Array,
-) -> None:
-    """Advance the queues by one period. `record` is (N, V) of SLOT_RECORD, or empty."""
+) -> float:
+    """Advance the queues by one period. `record` is (N, V) of SLOT_RECORD, or empty.
+
+    Returns eq. 10 in slots, with eq. 9 taken over all links' packets together.
+    """
     size = padded(len(links.tx))
     air = _Air(
         np.zeros(size, np.float32),
@@ -63,11 +66,13 @@ def run_period(
     keys = np.empty(len(fleet), np.int64)
 
     _open(radio, packets, clock, fleet, queues, linked_until, keys)
+    pooled = 0.0
     for first_slot in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
         paths = trace_paths(radio, clock.channel_key, fleet, road, links)
-        _run_links(radio, packets, clock, road, links, paths, queues, keys, air, record)
+        pooled += _run_links(radio, packets, clock, road, links, paths, queues, keys, air, record)
     _run_unlinked(radio, packets, clock, fleet, queues, linked_until, keys, record)
+    return pooled / radio.slots
 
 
 @inline
@@ -100,8 +105,9 @@ def _run_links(
     keys: Array,
     air: _Air,
     record: Array,
-) -> None:
+) -> float:
     """A block's slots in order, as who interferes in a slot depends on the queues before it."""
+    pooled = 0.0
     for slot in range(road.first_slot, road.first_slot + road.slots):
         time = clock.period * radio.slots + slot
         senders = 0
@@ -115,13 +121,17 @@ def _run_links(
         for k in range(0, senders, WIDTH):
             store(air.rate_mbps, k, rate_mbps(radio, load(air.sinr, k)))
 
+        delivered, delays = 0, 0.0
         for k in range(senders):
             link = air.senders[k]
             rate_bps = air.rate_mbps[k] * 1e6 * (links.data_share[link] if slot == 0 else 1.0)
-            serve(packets, queues, links.tx[link], time, rate_bps * radio.slot_s, True)
+            served = serve(packets, queues, links.tx[link], time, rate_bps * radio.slot_s, True)
+            delivered, delays = delivered + served[0], delays + served[1]
             if len(record):
                 entry = record[slot, links.tx[link]]
                 entry.transmitting, entry.sinr, entry.rate_bps = True, air.sinr[k], rate_bps
+        pooled += delays / max(delivered, 1)
+
         for link in range(len(links.tx)):
             if slot < links.end_slot[link]:
                 row = links.tx[link]
@@ -129,6 +139,7 @@ def _run_links(
                 admit(packets, queues, row, time + 1, count, True)
                 if len(record):
                     record[slot, row].arrivals = count
+    return pooled
 
 
 @inline

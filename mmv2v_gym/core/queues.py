@@ -87,8 +87,11 @@ def drop_arrived_before(
 @inline
 def serve(
     packets: Packets, queues: Queues, row: int, slot: int, slot_bits: float, linked: bool
-) -> None:
-    """Send up to `slot_bits` in one slot, oldest packet first, dropping each at its deadline."""
+) -> tuple[int, float]:
+    """Send up to `slot_bits` in one slot, oldest packet first, dropping each at its deadline.
+
+    Returns how many were delivered, and the sum of their delays.
+    """
     queue = queues.state[row]
     slots_per_bit = 1 / slot_bits  # infinite with no link
     now = delays = 0.0  # `now` runs from 0 to 1 through the slot
@@ -112,6 +115,7 @@ def serve(
     queue.delivered += delivered
     queue.delay_slots += delays
     queue.slot_means += delays / max(delivered, 1)  # eq. 9
+    return delivered, delays
 
 
 @inline

@@ -1,0 +1,17 @@
+"""Colours, chosen so that roles and link states stay apart for colour-blind readers too."""
+
+from mmv2v_gym.core.diagnosis import BLOCKED, GOOD, MISALIGNED
+
+PAPER = (250, 250, 248)
+INK = (30, 34, 40)
+FAINT = (110, 116, 124)
+ASPHALT = (226, 228, 231)
+MARKING = (255, 255, 255)
+TX = (31, 78, 156)
+RX = (255, 255, 255)
+BEAM_OPACITY = 56
+STATES = {
+    GOOD: ("good", (0, 150, 110)),
+    BLOCKED: ("blocked", (235, 150, 0)),
+    MISALIGNED: ("misaligned", (200, 20, 70)),
+}

@@ -1,0 +1,114 @@
+"""Recorded traffic, replayed: each period's fleet is interpolated from the trace's tracks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.draws import uniform
+from mmv2v_gym.core.fleet import Fleet, empty_fleet
+from mmv2v_gym.core.jit import inline, kernel
+from mmv2v_gym.core.model import Array, Record
+from mmv2v_gym.scenario import Scenario
+from mmv2v_gym.traces import read_samples
+from mmv2v_gym.traces.tracks import Tracks, build_tracks
+
+_TICK_S = 1e-7  # times this close are the same time
+
+
+class _Replay(NamedTuple):
+    skip_s: float
+    slot_s: float
+    slots: int
+    tx_share: float
+
+
+class Recorded:
+    def __init__(self, scenario: Scenario, roads: int) -> None:
+        self.tracks = tracks = build_tracks(read_samples(str(scenario.trace)), scenario)
+        self.vehicles = len(tracks.row_first) - 1
+        x_m, y_m = tracks.x_m, tracks.y_m
+        self.bounds_m = (float(x_m.min()), float(y_m.min()), float(x_m.max()), float(y_m.max()))
+        lasts_ms = 1000 * tracks.time_s.max()
+        episode_ms = min(scenario.episode_ms, lasts_ms - scenario.trace_skip_ms)
+        self.periods = math.floor(episode_ms / scenario.period_ms + 1e-9)
+        if self.periods < 1:
+            raise ValueError(
+                f"trace {scenario.trace} lasts {lasts_ms:g} ms, which is less than trace_skip_ms"
+                f" ({scenario.trace_skip_ms:g}) plus one period_ms ({scenario.period_ms:g})"
+            )
+        skip_s, slot_s = scenario.trace_skip_ms / 1000, scenario.slot_ms / 1000
+        self._replay = _Replay(skip_s, slot_s, scenario.slots_per_period, scenario.tx_share)
+        self._keys = np.zeros(roads, np.int64)
+
+    def start(self, road: int, key: int) -> Fleet:
+        self._keys[road] = key
+        out = empty_fleet(1, self.vehicles)
+        _fleets_at(self.tracks, self._replay, self._keys[[road]], np.zeros(1, np.int64), out)
+        return out[0]
+
+    def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
+        _fleets_at(self.tracks, self._replay, self._keys, periods + 1, out)
+
+
+@inline
+def _last_not_after(times_s: Array, start: int, stop: int, time_s: float) -> int:
+    """The last index in [start, stop) whose time has come, or start − 1."""
+    while start < stop:
+        middle = (start + stop) // 2
+        if times_s[middle] <= time_s + _TICK_S:
+            start = middle + 1
+        else:
+            stop = middle
+    return start - 1
+
+
+@inline
+def _state(tracks: Tracks, track: int, time_s: float) -> tuple[float, float, float, float]:
+    """x, y, heading and odometer, linear between samples."""
+    last = tracks.first[track + 1] - 1
+    a = max(_last_not_after(tracks.time_s, tracks.first[track], last, time_s), tracks.first[track])
+    b = min(a + 1, last)
+    f = (time_s - tracks.time_s[a]) / (tracks.time_s[b] - tracks.time_s[a]) if b > a else 0.0
+    return (
+        tracks.x_m[a] + f * (tracks.x_m[b] - tracks.x_m[a]),
+        tracks.y_m[a] + f * (tracks.y_m[b] - tracks.y_m[a]),
+        tracks.heading_rad[a] + f * (tracks.heading_rad[b] - tracks.heading_rad[a]),
+        tracks.odometer_m[a] + f * (tracks.odometer_m[b] - tracks.odometer_m[a]),
+    )
+
+
+@inline
+def _put(tracks: Tracks, replay: _Replay, key: int, track: int, time_s: float, v: Record) -> None:
+    """Its velocity is the chord to where it is at the period's end, or at its track's."""
+    left_s = tracks.time_s[tracks.first[track + 1] - 1] - time_s
+    if left_s < -_TICK_S:
+        return
+    v.leave_slot = math.floor(min((left_s + _TICK_S) / replay.slot_s, replay.slots)) + 1
+    v.x_m, v.y_m, heading_rad, v.odometer_m = _state(tracks, track, time_s)
+    v.heading_x, v.heading_y = math.cos(heading_rad), math.sin(heading_rad)
+    span_s = min(left_s, replay.slots * replay.slot_s)
+    if span_s > _TICK_S:
+        x_m, y_m, _, odometer_m = _state(tracks, track, time_s + span_s)
+        v.vx_mps, v.vy_mps = (x_m - v.x_m) / span_s, (y_m - v.y_m) / span_s
+        v.odometer_mps = (odometer_m - v.odometer_m) / span_s
+    v.age_s = max(time_s - max(tracks.time_s[tracks.first[track]], replay.skip_s), 0.0)
+    v.vehicle_id = vehicle = tracks.vehicle[track]
+    v.length_m, v.width_m = tracks.size_m[vehicle, 0], tracks.size_m[vehicle, 1]
+    v.height_m = tracks.size_m[vehicle, 2]
+    role = tracks.role[vehicle]
+    v.is_tx = role == 1 if role >= 0 else uniform(key, vehicle) < replay.tx_share
+
+
+@kernel
+def _fleets_at(tracks: Tracks, replay: _Replay, keys: Array, periods: Array, out: Fleet) -> None:
+    blank = np.zeros(1, out.dtype)
+    blank[0].vehicle_id = -1
+    for road in range(len(out)):
+        time_s = replay.skip_s + periods[road] * replay.slots * replay.slot_s
+        for row in range(out.shape[1]):
+            out[road, row] = blank[0]
+            start, stop = tracks.row_first[row], tracks.row_first[row + 1]
+            entry = _last_not_after(tracks.row_start_s, start, stop, time_s)
+            if entry >= start:
+                _put(tracks, replay, keys[road], tracks.row_tracks[entry], time_s, out[road, row])
