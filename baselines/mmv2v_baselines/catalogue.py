@@ -43,7 +43,7 @@ def make_policy(name: str, env: Any, seed: int | None = None, **options: Any) ->
     if not isinstance(name, str):
         raise TypeError(f"a policy's name must be a string such as 'da-pso', got {name!r}")
     name, *written = name.split("@")
-    return _construct(_maker(name), env, seed, parse_assignments(written) | options)
+    return _construct(find_maker(name), env, seed, parse_assignments(written) | options)
 
 
 def as_policy(policy: Any, env: Any, seed: int) -> Any:
@@ -59,7 +59,7 @@ def _decides(policy: Any) -> bool:
     return hasattr(policy, "schedule") or hasattr(policy, "predict")
 
 
-def _maker(name: str) -> Callable[..., Any]:
+def find_maker(name: str) -> Callable[..., Any]:
     if name in _REFERENCES:
         return _REFERENCES[name]
     if name in _plugins():

@@ -1,0 +1,108 @@
+"""The sweeps behind each figure and table, and a way to look their runs up."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmv2v_baselines.sweep import Sweep, run_sweep
+from mmv2v_gym import make_scenario
+
+POLICIES = {"asyn": "ASYN", "mind": "MIND", "waf": "WAF", "da-pso": "PSO"}  # the paper's labels
+FIXED_BEAM_POLICIES = ("asyn", "mind", "waf")
+SHORT_BITS, LONG_BITS = 3200, 2097144
+DENSITIES = {"Low": 70, "Mid": 90, "High": 130, "Ultra": 180}
+ARRIVAL_GAPS_MS = (60, 20, 6, 2)
+
+
+def traffic(packet_bits: float, gap_ms: float) -> dict[str, float]:
+    return {"packet_bits": packet_bits, "packets_per_ms": 1 / gap_ms}
+
+
+CDF_TRAFFIC = {"short": traffic(SHORT_BITS, 2), "long": traffic(LONG_BITS, 20)}
+TABLE_TRAFFIC = {"III": traffic(SHORT_BITS, 2), "IV": traffic(LONG_BITS, 60)}
+BEAMS: dict[int, dict[str, float]] = {
+    5: {},
+    45: {"min_beamwidth_deg": 45},
+    360: {"min_beamwidth_deg": 360, "sector_deg": 360},
+}
+DEFAULTS = "defaults"
+
+
+def variants(loss_table: Sequence[tuple[float, float]]) -> dict[str, dict[str, Any]]:
+    """What the paper leaves open, changed one thing at a time. The last is only a diagnosis."""
+    clear, *blocked = loss_table
+    return {
+        DEFAULTS: {},
+        **{f"sidelobe gain {g}": {"sidelobe_gain": g} for g in (0.005, 0.01, 0.05, 0.1)},
+        **{
+            f"blocked rows {change:+} dB": {
+                "path_loss_table": (clear, *((d, max(b + change, 0)) for d, b in blocked))
+            }
+            for change in (-8, 8)
+        },
+        "drop rule preempt": {"drop_rule": "preempt"},
+        **{f"gap {gap} m": {"min_gap_m": gap} for gap in (0.5, 10)},
+        "no drift (one speed)": {"lane_speeds_kmh": (110,) * 6},
+    }
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One sweep's results, by its points' keys and by policy. Each is a list over the seeds."""
+
+    results: dict[tuple[Any, str], list[dict[str, Any]]]
+
+    def metric(self, key: Any, policy: str, name: str) -> np.ndarray:
+        return np.array([run["metrics"][name] for run in self.results[key, policy]])
+
+    def detail(self, key: Any, policy: str, name: str) -> list[Any]:
+        return [run[name] for run in self.results[key, policy]]
+
+
+@dataclass(frozen=True)
+class Experiments:
+    beams: Runs  # Fig. 4, by (traffic, width)
+    load: Runs  # Fig. 5, by (packet bits, density's name, arrival gap)
+    tables: Runs  # Fig. 6 and the tables, by (variant, table)
+    variants: list[str]
+
+
+def run_experiments(
+    folder: Path, env_id: str, settings: Mapping[str, Any], seeds: range, **where: Any
+) -> Experiments:
+    def run(name: str, points: dict[Any, Any], policies: Sequence[str], detailed: bool) -> Runs:
+        sweep = Sweep(list(points.values()), policies, seeds, env_id, settings, detailed)
+        done = run_sweep(sweep, folder / name, progress=name, **where)
+        if done.failures:
+            raise ValueError(
+                f"{len(done.failures)} run(s) failed, the first with {done.failures[0][1]}; see"
+                f" {folder / name / 'failures.csv'}. The others are kept"
+            )
+        keys = [(key, policy) for key in points for policy in policies]
+        results = [result for _, result in done.runs]
+        return Runs({key: results[k * len(seeds) :][: len(seeds)] for k, key in enumerate(keys)})
+
+    changes = variants(make_scenario(env_id, **settings).path_loss_table)
+    beams = {(c, w): CDF_TRAFFIC[c] | BEAMS[w] for c in CDF_TRAFFIC for w in BEAMS}
+    swarm = {(case, "tuned"): fields for case, fields in CDF_TRAFFIC.items()}
+    load = {
+        (bits, name, gap_ms): traffic(bits, gap_ms) | {"density_per_km": density}
+        for bits in (SHORT_BITS, LONG_BITS)
+        for name, density in DENSITIES.items()
+        for gap_ms in ARRIVAL_GAPS_MS
+    }
+    tables = {(v, t): TABLE_TRAFFIC[t] | changes[v] for v in changes for t in TABLE_TRAFFIC}
+    for point in (*beams.values(), *load.values(), *tables.values()):
+        make_scenario(env_id, **{**settings, **point})  # refuse a bad one before any work
+
+    fixed = run("fig4-fixed-beams", beams, FIXED_BEAM_POLICIES, detailed=True)
+    tuned = run("fig4-pso", swarm, ["da-pso"], detailed=True)
+    return Experiments(
+        beams=Runs(fixed.results | tuned.results),
+        load=run("fig5", load, list(POLICIES), detailed=False),
+        tables=run("tables", tables, list(POLICIES), detailed=True),
+        variants=list(changes),
+    )

@@ -1,0 +1,140 @@
+"""Figs. 4 to 6. Each function draws its figure and returns the rows of data behind it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mmv2v_baselines.intervals import estimate
+from mmv2v_baselines.paper.experiments import (
+    ARRIVAL_GAPS_MS,
+    CDF_TRAFFIC,
+    DEFAULTS,
+    DENSITIES,
+    LONG_BITS,
+    POLICIES,
+    SHORT_BITS,
+    TABLE_TRAFFIC,
+    Experiments,
+)
+from mmv2v_baselines.paper.tables import READINGS, linked_periods
+from mmv2v_baselines.sweep.measure import DELAY_GRID_MS, RATE_GRID_BPS
+
+Rows = list[dict[str, Any]]
+
+COLOURS = {"asyn": "#E69F00", "mind": "#009E73", "waf": "#0072B2", "da-pso": "#CC3311"}
+_DASHES: dict[Any, str] = {5: "-", "tuned": "-", 45: "--", 360: ":"}
+
+
+def _sheet(title: str, rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> Any:
+    figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(title)
+    panels = figure.subplots(rows, columns, **sharing)
+    for axes in figure.axes:
+        axes.grid(alpha=0.25)
+    return figure, panels
+
+
+def _finish(figure: Figure, path: Path, *more: Line2D) -> None:
+    keys = [Line2D([], [], color=COLOURS[p], lw=3, label=label) for p, label in POLICIES.items()]
+    figure.legend(handles=[*keys, *more], loc="outside lower center", ncols=7, frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def _describe(traffic: dict[str, float]) -> str:
+    return f"{traffic['packet_bits']:,.0f} bits every {1 / traffic['packets_per_ms']:.0f} ms"
+
+
+def draw_fig4(found: Experiments, path: Path) -> Rows:
+    figure, panels = _sheet("Fig. 4: rate and delay by beamwidth", 2, 2, (11, 7.5), sharey=True)
+    quantities = (
+        ("rate", "rate_gbps", RATE_GRID_BPS / 1e9, "rate in a transmitting slot (Gbit/s)"),
+        ("delay", "delay_ms", DELAY_GRID_MS, "delay of a delivered packet (ms)"),
+    )
+    rows: Rows = []
+    for (case, width), policy in found.beams.results:
+        for axes, (name, column, grid, label) in zip(
+            panels[list(CDF_TRAFFIC).index(case)], quantities
+        ):
+            cdf = np.mean(found.beams.detail((case, width), policy, f"{name}_cdf"), axis=0)
+            rising = (cdf > 0) & (np.r_[0, cdf[:-1]] < 1)
+            shown = rising | np.r_[rising[1:], False]
+            axes.plot(grid[shown], cdf[shown], _DASHES[width], color=COLOURS[policy], lw=1.4)
+            axes.set(xlabel=label, ylabel="CDF", title=_describe(CDF_TRAFFIC[case]))
+            curve = {"packets": case, "policy": policy, "beamwidth_deg": width, "quantity": column}
+            rows += [curve | {"value": x, "cdf": y} for x, y in zip(grid[shown], cdf[shown])]
+    for rate_axes, delay_axes in panels:
+        rate_axes.set_xlim(left=-0.5)
+        delay_axes.set_xscale("log")
+    widths = [Line2D([], [], color="0.3", ls=_DASHES[w], label=f"{w}°") for w in (5, 45, 360)]
+    _finish(figure, path, *widths)
+    return rows
+
+
+def draw_fig5(found: Experiments, path: Path) -> Rows:
+    title = "Fig. 5: delay and success on standing links, with 95% intervals"
+    figure, panels = _sheet(title, 4, 4, (12, 10.5), sharex=True, sharey="row")
+    rows: Rows = []
+    for half, bits in enumerate((SHORT_BITS, LONG_BITS)):
+        for column, density in enumerate(DENSITIES):
+            delay_axes, success_axes = panels[2 * half : 2 * half + 2, column]
+            delay_axes.set_title(f"{density}, {bits:,} bits")
+            for shift, policy in enumerate(POLICIES):
+                own = [_load_row(found, bits, density, gap, policy) for gap in ARRIVAL_GAPS_MS]
+                for axes, name in ((delay_axes, "delay_ms"), (success_axes, "success_percent")):
+                    means, margins = ([row[key] for row in own] for key in (name, f"{name}_ci95"))
+                    places = np.arange(len(own)) + 0.05 * (shift - 1.5)
+                    axes.errorbar(places, means, margins, fmt="o-", ms=4, color=COLOURS[policy])
+                rows += own
+        panels[2 * half, 0].set(ylabel="mean packet delay (ms)", ylim=(0, None))
+        panels[2 * half + 1, 0].set_ylabel("success (%)")
+    for axes in panels[-1]:
+        axes.set_xticks(range(len(ARRIVAL_GAPS_MS)), [f"1/{gap}" for gap in ARRIVAL_GAPS_MS])
+        axes.set_xlabel("packets per ms")
+    _finish(figure, path)
+    return rows
+
+
+def _load_row(found: Experiments, bits: int, density: str, gap_ms: int, policy: str) -> dict:
+    row: dict[str, Any] = {"packet_bits": bits, "density": density, "packets_per_ms": 1 / gap_ms}
+    row["policy"], key = policy, (bits, density, gap_ms)
+    by_seed = {
+        name: found.load.metric(key, policy, name)
+        for name in ("delay_ms", "paper_delay_ms", "paired_share")
+    }
+    by_seed["success_percent"] = 100 - 100 * found.load.metric(key, policy, "paper_drop_ratio")
+    for name, values in by_seed.items():
+        row[name], row[f"{name}_ci95"] = estimate(values)
+    return row
+
+
+def draw_fig6(found: Experiments, path: Path) -> Rows:
+    figure, panels = _sheet("Fig. 6: delay and drops, a dot for each period", 2, 2, (11, 8))
+    rows: Rows = []
+    for line, reading in zip(panels, READINGS):
+        for axes, (table, traffic) in zip(line, TABLE_TRAFFIC.items()):
+            dots: Rows = []
+            for policy in POLICIES:
+                for episode, periods in enumerate(
+                    found.tables.detail((DEFAULTS, table), policy, "periods")
+                ):
+                    series = {
+                        "reading": reading,
+                        "table": table,
+                        "policy": policy,
+                        "episode": episode,
+                    }
+                    for delay_ms, drop in zip(*linked_periods(periods, reading)):
+                        dots.append(series | {"delay_ms": delay_ms, "drop_percent": drop})
+            rows += dots
+            # Shuffled, so that no policy hides the others.
+            dots = [dots[k] for k in np.random.default_rng(0).permutation(len(dots))[:6000]]
+            x, y = ([dot[name] for dot in dots] for name in ("delay_ms", "drop_percent"))
+            axes.scatter(x, y, 7, [COLOURS[dot["policy"]] for dot in dots], alpha=0.55, lw=0)
+            kind = "per link" if reading == "paper" else reading
+            axes.set(xscale="log", xlabel=f"delay, eq. 10 {kind} (ms)", title=_describe(traffic))
+            axes.set_ylabel(f"drops, eq. 11 {kind} (%)")
+    _finish(figure, path)
+    return rows

@@ -1,0 +1,67 @@
+"""A sweep's folder: `sweep.json` says what it is, and `runs/` has a file per finished run."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mmv2v_baselines.files import write_text
+
+FORMAT_VERSION = 1
+RESULTS, FAILURES = "results.csv", "failures.csv"
+
+
+class Store:
+    def __init__(self, folder: Path, identity: dict[str, Any], seeds: Sequence[int]) -> None:
+        """Open the folder, or refuse if it holds anything but this sweep. Seeds may be added."""
+        self.folder, manifest = folder, folder / "sweep.json"
+        if manifest.exists():
+            _check_same(manifest, identity, seeds)
+        elif any((folder / name).exists() for name in ("runs", RESULTS, FAILURES)):
+            raise FileExistsError(f"{folder} holds results but no sweep.json; choose another --out")
+        folder.mkdir(parents=True, exist_ok=True)
+        described = {"format_version": FORMAT_VERSION, "seeds": list(seeds)} | identity
+        write_text(manifest, json.dumps(described, indent=1))
+        (folder / "runs").mkdir(exist_ok=True)
+
+    def read(self, name: str) -> dict[str, Any] | None:
+        """A finished run, or None for one that is missing or damaged and so must be run."""
+        try:
+            result = json.loads((self.folder / "runs" / f"{name}.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        return result if isinstance(result, dict) and "metrics" in result else None
+
+    def write(self, name: str, result: dict[str, Any]) -> None:
+        write_text(self.folder / "runs" / f"{name}.json", json.dumps(result))
+
+
+def _check_same(manifest: Path, identity: dict[str, Any], seeds: Sequence[int]) -> None:
+    try:
+        stored = json.loads(manifest.read_bytes())
+        version, stored_seeds = stored["format_version"], set(stored["seeds"])
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{manifest} is damaged ({error}); choose another --out") from error
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{manifest} has format {version}, and this release reads {FORMAT_VERSION};"
+            " upgrade mmv2v-gym"
+        )
+    causes = [_difference(key, stored.get(key), now) for key, now in identity.items()]
+    if not stored_seeds <= set(seeds):
+        causes.append(f"it has seed {min(stored_seeds - set(seeds))}, and seeds can only be added")
+    if any(causes):
+        raise ValueError(
+            f"{manifest.parent} holds a sweep with other settings ({next(filter(None, causes))});"
+            " choose another --out"
+        )
+
+
+def _difference(key: str, then: Any, now: Any) -> str:
+    if then == now:
+        return ""
+    if key == "points" and isinstance(then, list):
+        pairs = ((name, a.get(name), b[name]) for a, b in zip(then, now) for name in b)
+        changes = (_difference(*pair) for pair in pairs)
+        return next(filter(None, changes), f"{len(then)} grid points there, {len(now)} here")
+    return f"the {key} differ" if key.endswith("contents") else f"{key}: {then} there, {now} here"
