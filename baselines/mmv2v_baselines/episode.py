@@ -46,9 +46,11 @@ class Tally:
     """Sums periods' `info` into an episode's figures, in constant memory."""
 
     def __init__(self) -> None:
+        self.periods = 0
         self._sums: dict[str, list[float]] = {}
 
     def add(self, info: Info) -> None:
+        self.periods += 1
         settled, linked = info["delivered"] + info["dropped"], info["links"] > 0
         delivery_ratio = info["delivered"] / max(settled, 1)
         for name, value, weight in (

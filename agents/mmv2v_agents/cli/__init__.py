@@ -8,13 +8,16 @@ from typing import NoReturn
 import typer
 
 from mmv2v_agents.cli.compare import compare
+from mmv2v_agents.cli.experiments import paper, sweep
+from mmv2v_agents.cli.render import render
+from mmv2v_agents.cli.train import train
 
 app = typer.Typer(
     help="Millimetre-wave vehicle-to-vehicle networks: compare, train and film policies.",
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (compare,):
+for command in (compare, train, sweep, paper, render):
     app.command()(command)
 
 

@@ -11,7 +11,7 @@ import typer
 from mmv2v_agents.cli import options
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
-DEFAULT_POLICIES = "random,asyn,mind,waf,da-pso,max-weight"
+DEFAULT_POLICIES = "random,asyn,mind,waf,da-pso,max-weight,trained"
 
 
 def compare(

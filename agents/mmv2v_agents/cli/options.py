@@ -1,5 +1,6 @@
 """The options that the subcommands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -32,6 +33,13 @@ def checked_settings(env_id: str, texts: list[str] | None) -> dict[str, Any]:
 
 def resolve_policies(text: str) -> dict[str, Any]:
     """A label and a policy for each entry of a `--policies` list."""
+    from mmv2v_agents.runs import Checkpoint
+    from mmv2v_baselines import policy_names
     from mmv2v_baselines.values import split_list
 
-    return {name: name for name in split_list(text)}
+    def is_folder(name: str) -> bool:
+        if name.partition("@")[0] in policy_names():
+            return False
+        return Path(name).exists() or (Path(name).name != name and ":" not in name)
+
+    return {name: Checkpoint(name) if is_folder(name) else name for name in split_list(text)}

@@ -1,0 +1,84 @@
+"""`mmv2v sweep` and `mmv2v paper`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mmv2v_agents.cli import options
+from mmv2v_gym.registry import DEFAULT_ENV_ID
+
+QUICK_SEEDS, QUICK_EPISODE_MS = 3, 2_000
+Out = Annotated[Path, typer.Option(metavar="DIR", help="For the results; rerun to resume.")]
+
+
+def sweep(
+    out: Out,
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=A,B,C", help="A scenario field and its values. Repeatable."),
+    ] = None,
+    policies: Annotated[str, typer.Option(help=options.POLICIES_HELP)] = "mind,da-pso,max-weight",
+    seeds: Annotated[int, typer.Option(min=1, help="How many seeds.")] = 10,
+    env: options.Env = DEFAULT_ENV_ID,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Run a grid over scenario fields, policies and seeds, and write one tidy CSV."""
+    from mmv2v_baselines import sweep as sweeps
+    from mmv2v_baselines.values import parse_assignments
+
+    fields = parse_assignments(settings or [])
+    points = sweeps.grid(**_axes(grid or [], fields))
+    chosen = options.resolve_policies(policies)
+    plan = sweeps.Sweep(points, chosen, range(seed, seed + seeds), env, fields)
+    done = sweeps.run_sweep(plan, out, processes=jobs, scheduler=scheduler, progress="Sweeping")
+    if done.runs:
+        print(f"{done.csv} has {len(done.runs)} runs, of which {done.reused} were there already.")
+    if done.failures:
+        for job, why in done.failures[:5]:
+            print(
+                ", ".join(f"{k}={v}" for k, v in job.columns.items()),
+                "failed:",
+                why,
+                file=sys.stderr,
+            )
+        raise ValueError(f"{len(done.failures)} run(s) failed; see {out / 'failures.csv'}")
+
+
+def _axes(texts: list[str], fixed: dict[str, Any]) -> dict[str, list[Any]]:
+    from mmv2v_baselines.values import parse_field, split_assignment, split_list
+
+    axes: dict[str, list[Any]] = {}
+    for name, values in map(split_assignment, texts):
+        if name in axes or name in fixed:
+            raise ValueError(f"{name} is given twice among --grid and --set")
+        axes[name] = [parse_field(name, value) for value in split_list(values)]
+    return axes
+
+
+def paper(
+    out: Out,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="The same outputs from 3 seeds of 2 s.")
+    ] = False,
+    seeds: Annotated[
+        int | None, typer.Option(min=1, help="How many seeds.", show_default="10")
+    ] = None,
+    env: options.Env = DEFAULT_ENV_ID,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Rerun the paper's experiments, and write figures, CSV data and a report."""
+    from mmv2v_baselines.paper import reproduce
+
+    fields = options.checked_settings(env, settings)
+    if quick:
+        fields.setdefault("episode_ms", QUICK_EPISODE_MS)
+    count = seeds or (QUICK_SEEDS if quick else 10)
+    print("Wrote", reproduce(out, range(seed, seed + count), env, fields, jobs, scheduler))

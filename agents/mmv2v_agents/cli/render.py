@@ -1,0 +1,58 @@
+"""`mmv2v render`"""
+
+import itertools
+from pathlib import Path
+from typing import Annotated, Any
+
+import gymnasium as gym
+import typer
+
+from mmv2v_agents.cli import options
+from mmv2v_gym.registry import DEFAULT_ENV_ID
+
+MAX_FRAMES = 2_000  # a GIF is put together in memory, at 0.75 MB a frame
+
+
+def render(
+    out: Annotated[Path, typer.Option(metavar="FILE.gif", help="The film to write.")],
+    policy: Annotated[
+        str, typer.Option(help="A name, a training folder, or module:Class.")
+    ] = "da-pso",
+    env: options.Env = DEFAULT_ENV_ID,
+    settings: options.Settings = None,
+    seed: options.Seed = 0,
+    steps: Annotated[
+        int | None,
+        typer.Option(min=1, max=MAX_FRAMES, help="Periods to film.", show_default="the episode"),
+    ] = None,
+) -> None:
+    """Film an episode as a GIF, one frame per period."""
+    from PIL import Image
+
+    from mmv2v_baselines.episode import play
+    from mmv2v_baselines.files import replacing
+    from mmv2v_baselines.progress import progress_bar
+
+    if out.suffix.lower() != ".gif" or out.is_dir():
+        raise ValueError(f"--out must name a .gif file, got {out}")
+    chosen = list(options.resolve_policies(policy).values())
+    if len(chosen) != 1:
+        raise ValueError(f"--policy takes one policy, got {policy!r}")
+    road: Any = gym.make(env, render_mode="rgb_array", **options.checked_settings(env, settings))
+    count = min(steps or road.unwrapped.episode_periods, road.unwrapped.episode_periods)
+    if count > MAX_FRAMES:
+        raise ValueError(f"the episode has {count} periods; give --steps of at most {MAX_FRAMES}")
+
+    periods, frames = play(road, chosen[0], seed), []
+    first = next(periods)  # a bad policy fails here, before the progress bar
+    with progress_bar("Filming", count) as advance:
+        for _ in itertools.islice(itertools.chain([first], periods), count):
+            frames.append(Image.fromarray(road.render()).quantize(64, Image.Quantize.MAXCOVERAGE))
+            advance(1)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(out) as file:
+        frame_ms = 1000 / road.metadata["render_fps"]
+        frames[0].save(
+            file, "GIF", save_all=True, append_images=frames[1:], duration=frame_ms, loop=0
+        )
+    print(f"Wrote {count} frames to {out}.")

@@ -1,0 +1,98 @@
+"""`mmv2v train`"""
+
+import dataclasses
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import gymnasium as gym
+import typer
+
+from mmv2v_agents.cli import options
+from mmv2v_agents.extras import require_training
+from mmv2v_gym import checks, make_scenario
+from mmv2v_gym.registry import DEFAULT_ENV_ID
+
+if TYPE_CHECKING:
+    from mmv2v_agents.runs import Run
+
+
+def train(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For checkpoints and TensorBoard logs.")],
+    steps: Annotated[int, typer.Option(min=1, help="Environment steps, in all.")] = 30_000,
+    env: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID", help="Repeat it to train on a mix.", show_default=DEFAULT_ENV_ID
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    seed: Annotated[int | None, typer.Option(min=0, show_default="0")] = None,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(help="link (one network for all links), ppo or sac.", show_default="link"),
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in DIR.")] = False,
+) -> None:
+    """Train an agent, with TensorBoard logs under DIR. Ctrl-C keeps the work."""
+    require_training()
+    from mmv2v_agents.runs import Checkpoint
+
+    checkpoint = Checkpoint(out) if resume else None
+    if checkpoint is None:
+        run = _new_run(env or [DEFAULT_ENV_ID], settings, seed or 0, algorithm or "link")
+    else:
+        run = checkpoint.run
+        _check_unchanged(run, env, settings, seed, algorithm)
+        if steps <= run.steps:
+            raise ValueError(f"{out} has done {run.steps} steps already; give a larger --steps")
+
+    from mmv2v_agents.training import trainer
+
+    result, folder = trainer.train(out, run, steps, checkpoint), shlex.quote(str(out))
+    print(f"Saved {result.run.steps} steps in {out}.")
+    for env_id, rewards in result.rewards.items():
+        print(f"Reward on {env_id}:", ", ".join(f"{k} {v:.4f}" for k, v in rewards.items()))
+    if result.interrupted:
+        print(f"Go on with: mmv2v train --resume --steps {steps} --out {folder}")
+        raise typer.Exit(130)
+    scenario = f"--env {next(iter(run.scenarios))}"
+    scenario += "".join(f" --set {shlex.quote(text)}" for text in settings or [])
+    print(f"Curves:  tensorboard --logdir {folder}")
+    print(f"Compare: mmv2v compare {scenario} --policies da-pso,max-weight,{folder}")
+
+
+def _new_run(env_ids: list[str], texts: list[str] | None, seed: int, algorithm: str) -> "Run":
+    from mmv2v_agents.runs import ALGORITHMS, Run
+
+    checks.choice("--algorithm", algorithm, ALGORITHMS)
+    if algorithm != "link" and len(set(env_ids)) > 1:
+        raise ValueError(f"{algorithm} trains on one --env; only the link network takes a mix")
+    fields = options.checked_settings(env_ids[0], texts)
+    scenarios = {env_id: make_scenario(env_id, **fields) for env_id in env_ids}
+    first: Any = gym.make(env_ids[0], **fields).unwrapped
+    return Run(algorithm, seed, scenarios, first.vehicles)
+
+
+def _check_unchanged(
+    run: "Run",
+    env_ids: list[str] | None,
+    texts: list[str] | None,
+    seed: int | None,
+    algorithm: str | None,
+) -> None:
+    """On resuming, an option may be left out or repeated, but not changed."""
+    from mmv2v_baselines.values import parse_assignments
+
+    given: dict[str, tuple[Any, Any]] = {
+        "--env": (env_ids and list(dict.fromkeys(env_ids)), list(run.scenarios)),
+        "--seed": (seed, run.seed),
+        "--algorithm": (algorithm, run.algorithm),
+    }
+    fields = parse_assignments(texts or [])
+    for stored in run.scenarios.values():
+        asked = dataclasses.asdict(stored.from_settings(stored.settings() | fields))
+        given |= {name: (asked[name], getattr(stored, name)) for name in fields}
+    for name, (now, then) in given.items():
+        if now is not None and now != then:
+            raise ValueError(f"cannot resume with {name} = {now}: the run has {then}")

@@ -1,0 +1,99 @@
+"""The link network as plain arrays: one small network, shared by every candidate link.
+
+Its critic estimates the reward that a link would earn, which is the link's score in an optimal
+assignment. Its actor gives the link's beamwidth.
+"""
+
+import itertools
+import zipfile
+from dataclasses import dataclass
+from typing import IO, Any, Self
+
+import numpy as np
+
+from mmv2v_agents.features import FEATURES, Candidates
+from mmv2v_gym import Scenario, Schedule
+from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.model import Array
+
+FORMAT_VERSION = 1
+HIDDEN = (64, 64)
+REWARD_CENTRE = 0.5  # the critic learns the reward less this, so that it starts mid-range
+
+Layers = list[tuple[Array, Array]]  # a matrix (inputs, outputs) and a bias each; tanh between
+
+
+@dataclass(frozen=True, eq=False)
+class LinkNetwork:
+    critic: Layers
+    actor: Layers
+
+    @classmethod
+    def untrained(cls, rng: np.random.Generator) -> Self:
+        """Drawn as Stable-Baselines3 starts it: orthogonal matrices, and zero biases."""
+
+        def layers(last_gain: float) -> Layers:
+            shapes = itertools.pairwise((len(FEATURES), *HIDDEN, 1))
+            gains = [2**0.5] * len(HIDDEN) + [last_gain]
+            return [_orthogonal(rng, shape, gain) for shape, gain in zip(shapes, gains)]
+
+        return cls(critic=layers(1.0), actor=layers(0.01))
+
+    def scores(self, features: Array) -> Array:
+        return REWARD_CENTRE + _forward(self.critic, features)
+
+    def schedule(self, links: Candidates, scenario: Scenario, vehicles: int) -> Schedule:
+        chosen = best_links(links.tx, links.rx, self.scores(links.features))
+        actions = _forward(self.actor, links.features[chosen])
+        return schedule_links(scenario, vehicles, links.tx[chosen], links.rx[chosen], actions)
+
+    def save(self, file: IO[bytes]) -> None:
+        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "features": FEATURES}
+        for part, layers in (("critic", self.critic), ("actor", self.actor)):
+            for depth, (matrix, bias) in enumerate(layers):
+                arrays[f"{part}_matrix_{depth}"], arrays[f"{part}_bias_{depth}"] = matrix, bias
+        np.savez(file, **arrays)
+
+    @classmethod
+    def load(cls, file: IO[bytes], name: str) -> Self:
+        """Read what `save` wrote. `name` stands for the file in errors."""
+        try:
+            arrays = dict(np.load(file, allow_pickle=False))
+            version, features = int(arrays["format_version"]), tuple(arrays["features"])
+            if version == FORMAT_VERSION and features == FEATURES:
+                depths = range(len(HIDDEN) + 1)
+                critic, actor = (
+                    [(arrays[f"{part}_matrix_{d}"], arrays[f"{part}_bias_{d}"]) for d in depths]
+                    for part in ("critic", "actor")
+                )
+                return cls(critic, actor)
+        except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise ValueError(f"{name} is not a link network, or is damaged: {error}") from error
+        raise ValueError(
+            f"{name} has network format {version} with {len(features)} features, and this release"
+            f" reads format {FORMAT_VERSION} with {len(FEATURES)}; upgrade mmv2v-gym"
+        )
+
+
+def schedule_links(
+    scenario: Scenario, vehicles: int, tx: Array, rx: Array, actions: Array
+) -> Schedule:
+    """Each action sets both ends' width, evenly in ratio from the narrowest (−1) to the sector."""
+    ratio = scenario.sector_deg / scenario.min_beamwidth_deg
+    widths_deg = np.full(vehicles, scenario.min_beamwidth_deg)
+    shares = (np.clip(actions, -1, 1).astype(float) + 1) / 2
+    widths_deg[tx] = widths_deg[rx] = scenario.min_beamwidth_deg * ratio**shares
+    return Schedule.from_links(vehicles, tx, rx, widths_deg)
+
+
+def _forward(layers: Layers, values: Array) -> Array:
+    for matrix, bias in layers[:-1]:
+        values = np.tanh(values @ matrix + bias)
+    return (values @ layers[-1][0] + layers[-1][1])[:, 0]
+
+
+def _orthogonal(
+    rng: np.random.Generator, shape: tuple[int, int], gain: float
+) -> tuple[Array, Array]:
+    left, _, right = np.linalg.svd(rng.normal(size=shape), full_matrices=False)
+    return (gain * left @ right).astype(np.float32), np.zeros(shape[1], np.float32)

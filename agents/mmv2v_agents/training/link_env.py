@@ -1,0 +1,127 @@
+"""Credit per link: a `VecEnv` whose slots are links, so that stock PPO trains the link network.
+
+A slot's observation is its link's features, its action the beamwidth, and its reward the link's
+own. With a discount of 0, PPO's critic learns the reward that a link earns. That is the very score
+which the assignment needs, so the environment borrows the critic to choose each period's links.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+from torch import nn
+
+from mmv2v_agents.features import FEATURES, candidates
+from mmv2v_agents.network import REWARD_CENTRE, Layers, LinkNetwork, schedule_links
+from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.rewards import own_rewards
+
+SCORE_NOISE = 0.03  # lets the critic meet links that it would not have chosen
+
+
+def network_of(model: Any) -> LinkNetwork:
+    """A PPO model's `MlpPolicy` as arrays that share its memory, and so follow its updates."""
+
+    def layers(*modules: nn.Module) -> Layers:
+        linear = [module for module in modules if isinstance(module, nn.Linear)]
+        return [(one.weight.detach().numpy().T, one.bias.detach().numpy()) for one in linear]
+
+    policy, hidden = model.policy, model.policy.mlp_extractor
+    return LinkNetwork(
+        critic=layers(*hidden.value_net, policy.value_net),
+        actor=layers(*hidden.policy_net, policy.action_net),
+    )
+
+
+class _Road:
+    """One environment, and the links that it will run next."""
+
+    def __init__(self, env: Any, seed: int) -> None:
+        self.env, self.slots = env, max(env.vehicles // 2, 1)
+        self.observation, _ = env.reset(seed=seed)
+
+    def choose(self, score: Callable[[Array], Array]) -> Array:
+        """Pair the vehicles, and return the slots' features. A spare slot's are all 0."""
+        links = candidates(self.observation, self.env.scenario, self.env.simulator.frame)
+        chosen = best_links(links.tx, links.rx, score(links.features))
+        self.tx, self.rx = links.tx[chosen], links.rx[chosen]
+        features = np.zeros((self.slots, len(FEATURES)), np.float32)
+        features[: len(chosen)] = links.features[chosen]
+        return features
+
+    def step(self, actions: Array) -> tuple[Array, list[dict[str, Any]]]:
+        env, count = self.env, len(self.tx)
+        stay = env.view(self.observation)["stay"][self.tx]  # a vTx that leaves has less to send
+        schedule = schedule_links(env.scenario, env.vehicles, self.tx, self.rx, actions[:count])
+        self.observation, reward, _, truncated, info = env.step(env.encode(schedule))
+        if truncated:
+            self.observation, _ = env.reset()
+        rewards = np.zeros(self.slots, np.float32)
+        rewards[:count] = own_rewards(info)[self.tx] * stay - REWARD_CENTRE
+        return rewards, [info | {"reward": reward}, *({} for _ in range(self.slots - 1))]
+
+
+class LinkVecEnv(VecEnv):
+    """The links of several roads, which may differ in scenario. Set `network` before `reset`."""
+
+    network: LinkNetwork
+
+    def __init__(self, envs: Sequence[gym.Env], seeds: Sequence[int]) -> None:
+        self.roads = [_Road(env.unwrapped, seed) for env, seed in zip(envs, seeds)]
+        self._rng = np.random.default_rng(list(seeds))
+        self._owners = [road.env for road in self.roads for _ in range(road.slots)]
+        super().__init__(
+            len(self._owners),
+            gym.spaces.Box(-np.inf, np.inf, (len(FEATURES),), np.float32),
+            gym.spaces.Box(-1, 1, (1,), np.float32),
+        )
+
+    def reset(self) -> Array:
+        return np.concatenate([road.choose(self._noisy_scores) for road in self.roads])
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = np.split(actions[:, 0], np.cumsum([road.slots for road in self.roads]))
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        rewards, infos = zip(*(road.step(a) for road, a in zip(self.roads, self._actions)))
+        never_done = np.zeros(self.num_envs, bool)  # with no discount, episodes' ends do not matter
+        return self.reset(), np.concatenate(rewards), never_done, [i for own in infos for i in own]
+
+    def close(self) -> None:
+        for road in self.roads:
+            road.env.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._owners[slot], attr_name) for slot in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        for slot in self._get_indices(indices):
+            setattr(self._owners[slot], attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _noisy_scores(self, features: Array) -> Array:
+        return self.network.scores(features) + self._rng.normal(0, SCORE_NOISE, len(features))
+
+
+class CountRoadSteps(BaseCallback):
+    """Makes `num_timesteps` count environment steps, where Stable-Baselines3 counts slots.
+
+    Put it first among the callbacks.
+    """
+
+    def _on_step(self) -> bool:
+        envs: Any = self.training_env
+        self.model.num_timesteps -= envs.num_envs - len(envs.roads)
+        return True
