@@ -40,7 +40,7 @@ class MmV2VEnv(gym.Env[Array, Array]):
         self.simulator = Simulator(self.scenario, 1, checks.flag("record_slots", record_slots))
         self.vehicles = self.simulator.vehicles
         self.episode_periods = self.simulator.traffic.periods
-        self.layout = self.simulator.layout
+        self.layout, self.frame = self.simulator.layout, self.simulator.frame
         self.observation_space = self.layout.space()
         self.action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)
         self._period: int | None = None

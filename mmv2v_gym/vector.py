@@ -65,6 +65,7 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         record_slots = checks.flag("record_slots", record_slots)
         self.simulator = Simulator(self.scenario, self.num_envs, record_slots)
         self.vehicles, self.layout = self.simulator.vehicles, self.simulator.layout
+        self.frame = self.simulator.frame
         self.episode_periods = self.simulator.traffic.periods
         self.single_observation_space = self.layout.space()
         self.single_action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)

@@ -9,15 +9,9 @@ from gymnasium.utils import RecordConstructorArgs
 
 from mmv2v_gym import checks
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.scenario import Scenario
+from mmv2v_gym.core.actions import from_ranks, width_from
+from mmv2v_gym.core.model import Array, radio_of
 from mmv2v_gym.schedule import Schedule
-
-
-def beamwidth_deg(scenario: Scenario, action: Array) -> Array:
-    """The default action's scale: −1 is the narrowest beam, and 1 the whole sector."""
-    span_deg = scenario.sector_deg - scenario.min_beamwidth_deg
-    return scenario.min_beamwidth_deg + span_deg * (np.clip(action, -1, 1) + 1) / 2
 
 
 class _OverCandidates(gym.ActionWrapper):
@@ -26,6 +20,7 @@ class _OverCandidates(gym.ActionWrapper):
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
         self.core: Any = env.unwrapped
+        self.radio = radio_of(env.get_wrapper_attr("scenario"))
         self._candidates: Array | None = None
 
     @property
@@ -72,7 +67,7 @@ class LinkScores(_OverCandidates, RecordConstructorArgs):
         rx, (score, width) = self.candidates[tx, rank], table[tx, rank].clip(-1, 1).T
         chosen = best_links(tx, rx, score)
         widths_deg = np.full(vehicles, scenario.min_beamwidth_deg)
-        widths_deg[tx[chosen]] = widths_deg[rx[chosen]] = beamwidth_deg(scenario, width[chosen])
+        widths_deg[tx[chosen]] = widths_deg[rx[chosen]] = width_from(self.radio, width[chosen])
         return self.core.encode(Schedule.from_links(vehicles, tx[chosen], rx[chosen], widths_deg))
 
 
@@ -105,9 +100,5 @@ class DiscreteChoices(_OverCandidates, RecordConstructorArgs):
                 f"action[{k}] must be a whole number below {self._counts[k]}, got {choices[k]:g}"
             )
         rank, level = choices.astype(int).reshape(-1, 2).T
-        vehicles = self.core.vehicles
-        # Nobody linked, with the chosen widths; then each rank that exists becomes its pick.
-        flat = self.core.encode(Schedule.from_links(vehicles, [], [], self.widths_deg[level]))
-        linked = np.flatnonzero(rank < (self.candidates >= 0).sum(1))
-        flat[2 * linked] = np.log(rank[linked] + 0.5) / np.log(vehicles)
-        return flat
+        exists = rank < (self.candidates >= 0).sum(axis=1)
+        return from_ranks(self.radio, np.where(exists, rank, -1), self.widths_deg[level])

@@ -22,8 +22,11 @@ class Nobody(Policy):
 
 
 class Nearest:
+    def __init__(self, value=-1):
+        self.value = value
+
     def predict(self, observation):
-        return -np.ones(180), None
+        return self.value * np.ones(180), None
 
 
 def test_figures_and_paired_intervals():
@@ -51,13 +54,14 @@ def test_users_policies_in_every_form():
     policies = {
         "class": Nobody,
         "object": Nearest(),
+        "plain class": Nearest,
         "made elsewhere": make_policy("mind", make()),
         "factory": lambda env, seed: make_policy("mind", env, seed),
         "mind": "mind",
     }
     result = evaluate(policies, episodes=2, episode_ms=500)
     rewards = {name: result.estimate(name).mean for name in policies}
-    assert 0 == rewards["class"] < rewards["object"] < rewards["mind"]
+    assert 0 == rewards["class"] < rewards["object"] == rewards["plain class"] < rewards["mind"]
     assert rewards["made elsewhere"] == rewards["factory"] == rewards["mind"]
 
 
@@ -66,7 +70,7 @@ def test_the_table_has_every_default_policy_within_80_columns(monkeypatch):
     result = command("compare", *SHORT)
     assert result.status == 0
     assert "ceiling" in result.out
-    for name in ("random", "asyn", "mind", "waf", "max-weight"):
+    for name in ("random", "asyn", "mind", "waf", "max-weight", "trained"):
         lines = [line for line in result.out.splitlines() if line.startswith(f" {name} ")]
         assert [line.count("±") for line in lines] == [4, 4]
 

@@ -77,3 +77,4 @@ def test_a_verdict_needs_the_whole_interval(figure, verdict):
 
 def test_other_settings_do_not_mix_into_the_folder(out):
     assert "other settings" in refusal(*TINY, "--set", "coverage_m=50", "--out", out)
+    assert "set packet_bits themselves" in refusal(*TINY, "--set", "packet_bits=9", "--out", out)

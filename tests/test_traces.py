@@ -111,6 +111,11 @@ def test_a_vehicle_that_sumo_leaves_out_or_teleports_does_not_glide(replay):
     assert max(s.vx_mps[0] for s in seen) == pytest.approx(9)
 
 
+def test_empty_steps_between_regular_samples_are_no_absence(replay):
+    rows = "0;a;0;0;90;\n0.5;;;;;\n1;a;9;0;90;\n1.5;;;;;\n2;a;18;0;90;\n"
+    assert all(snapshot.present[0] for snapshot in snapshots(replay(SUMO_HEADER + rows)))
+
+
 def test_roles_follow_the_seed():
     env, roles = make(trace=EXAMPLE_TRACE), []
     for seed in (0, 0, 1):

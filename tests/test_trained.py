@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,12 +18,15 @@ def test_it_beats_da_pso_and_its_untrained_twin(env_id):
     assert result.difference("trained", "untrained").mean > 0
 
 
-def test_it_uses_nothing_that_the_observation_lacks():
-    env = make()
-    env.reset(seed=0)
-    policy, snapshot = make_policy("trained", env), env.snapshot()
-    blind = replace(snapshot, past_fleet=None, x_m=None, y_m=None, vx_mps=None, channel_key=1)
-    assert policy.schedule(blind) == policy.schedule(snapshot)
+@pytest.mark.parametrize("neighbours", [2, 16])
+def test_it_acts_on_the_observation_alone(neighbours):
+    env, never_reset = make(neighbours=neighbours), make(neighbours=neighbours)
+    policy, (observation, _) = make_policy("trained", never_reset), env.reset(seed=0)
+    for _ in range(20):
+        action, _ = policy.predict(observation)
+        assert env.decode(action) == policy.schedule(env.snapshot())
+        np.testing.assert_array_equal(policy.predict([observation] * 2)[0], [action] * 2)
+        observation = env.step(action)[0]
 
 
 @pytest.mark.parametrize("settings", [{"tx_share": 0}, {"tx_share": 1}, {"density_per_km": 2}])

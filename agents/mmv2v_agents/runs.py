@@ -18,7 +18,7 @@ from mmv2v_agents.extras import require_training
 from mmv2v_agents.network import LinkNetwork
 from mmv2v_agents.trained import LinkPolicy
 from mmv2v_baselines.files import replacing, write_text
-from mmv2v_baselines.policies.base import scenario_of
+from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_gym import Scenario
 
 FORMAT_VERSION = 1
@@ -105,7 +105,7 @@ class Checkpoint:
         return hashlib.sha256(self.archive).hexdigest()
 
     def __call__(self, env: Any, seed: int | None = None) -> Any:
-        self._check_fit(scenario_of(env), env.action_space.shape[-1] // 2)
+        self._check_fit(attribute_of(env, "scenario"), attribute_of(env, "vehicles"))
         if self.network is not None:
             return LinkPolicy(env, seed, network=self.network)
         return self.model()

@@ -1,6 +1,7 @@
 """The link network as a policy: the shipped agent, its untrained twin, or a user's own."""
 
 import functools
+import math
 from importlib.resources import files
 from typing import Any
 
@@ -9,21 +10,53 @@ import numpy as np
 from mmv2v_agents.features import candidates
 from mmv2v_agents.network import LinkNetwork
 from mmv2v_baselines import Policy
+from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_gym import Schedule, Snapshot
+from mmv2v_gym.core.actions import from_ranks
+from mmv2v_gym.core.model import Array, radio_of
 from mmv2v_gym.simulator import frame_of, observation_of
 
 
 class LinkPolicy(Policy):
-    """It decides from the observation alone; a snapshot is first reduced to that."""
+    """It decides from the observation alone, and reads only constants from `env`."""
 
     def __init__(self, env: Any, seed: int | None = None, *, network: LinkNetwork) -> None:
         super().__init__(env, seed)
         self.network = network
+        self.scenario, self.frame, self.layout = (
+            attribute_of(env, name) for name in ("scenario", "frame", "layout")
+        )
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         frame = frame_of(snapshot.bounds_m, snapshot.scenario)
         links = candidates(observation_of(snapshot), snapshot.scenario, frame)
         return self.network.schedule(links, snapshot.scenario, snapshot.vehicles)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Array, None]:
+        """The action for one observation, or for each of a batch."""
+        batch = self.layout.rows(observation).shape[:-2]
+        actions = [self._act(one) for one in np.reshape(observation, (math.prod(batch), -1))]
+        return np.reshape(actions, (*batch, -1)), None
+
+    def _act(self, observation: Array) -> Array:
+        links = candidates(observation, self.scenario, self.frame)
+        schedule = self.network.schedule(links, self.scenario, self.layout.vehicles)
+        view, partner = self.layout.view(observation), schedule.partner
+        is_tx = view["is_tx"] > 0
+        listed = self.layout.neighbour_rows(observation) == partner[:, None]
+        rank = np.where(is_tx & (partner >= 0), listed.argmax(axis=1), -1)
+        # A link that only its vRx lists: count the nearer vRx from the observed positions.
+        place_m = view["x"] * self.frame.half_x_m + 1j * view["y"] * self.frame.half_y_m
+        for tx in np.flatnonzero((rank >= 0) & ~listed.any(axis=1)):
+            apart_m = abs(place_m - place_m[tx])
+            rank[tx] = np.sum((apart_m < apart_m[partner[tx]]) & (view["present"] > 0) & ~is_tx)
+        return from_ranks(radio_of(self.scenario), rank, schedule.beamwidth_deg)
 
 
 class Trained(LinkPolicy):

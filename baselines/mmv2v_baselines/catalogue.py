@@ -89,8 +89,12 @@ def _construct(maker: Any, env: Any, seed: int | None, options: dict[str, Any]) 
             )
     if "seed" in parameters or takes_any:
         options = options | {"seed": seed}
-    first = next(iter(parameters.values()), None)
-    takes_env = first is not None and first.name not in options and first.kind < first.KEYWORD_ONLY
+    takes_env = any(
+        p.name not in options
+        and p.kind < p.KEYWORD_ONLY
+        and (p.name == "env" or p.default is p.empty)
+        for p in list(parameters.values())[:1]
+    )
     policy = maker(env, **options) if takes_env else maker(**options)
     if not _decides(policy):
         raise TypeError(

@@ -9,9 +9,9 @@ from gymnasium.utils import RecordConstructorArgs
 
 from mmv2v_baselines.catalogue import as_policy
 from mmv2v_gym import Schedule, checks
+from mmv2v_gym.core.actions import width_from
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.core.observe import NEIGHBOUR_FIELDS, OWN_FIELDS
-from mmv2v_gym.wrappers import beamwidth_deg
 
 
 class BeamwidthOnly(gym.Wrapper, RecordConstructorArgs):
@@ -47,7 +47,7 @@ class BeamwidthOnly(gym.Wrapper, RecordConstructorArgs):
         if self.partner is None:
             raise ResetNeeded("call reset() first")
         widths = checks.real_array("action", action, (self.core.vehicles,))
-        schedule = Schedule(self.partner, beamwidth_deg(self.core.scenario, widths))
+        schedule = Schedule(self.partner, width_from(self.core.simulator.radio, widths))
         observation, *rest = self.env.step(self.core.encode(schedule))
         return self._pair(observation), *rest
 

@@ -1,6 +1,7 @@
 """The flat action and its inverse. Each row has a pick and a beamwidth, both in [−1, 1]."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,31 @@ from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, kernel, routine
 from mmv2v_gym.core.model import Array, Radio, Record
 from mmv2v_gym.core.road import Road, X, survey
+
+
+@inline
+def pick_for(rank: Any, vehicles: int) -> Any:
+    """The middle of the picks that name this rank. Like the next two, it takes arrays too."""
+    return np.log(rank + 0.5) / math.log(max(vehicles, 2))
+
+
+@inline
+def width_from(radio: Radio, action: Any) -> Any:
+    """Degrees, from the narrowest beam at −1 to the whole sector at 1."""
+    share = (np.minimum(np.maximum(action, -1.0), 1.0) + 1) / 2
+    return radio.min_beamwidth_deg + (radio.sector_deg - radio.min_beamwidth_deg) * share
+
+
+@inline
+def width_action(radio: Radio, width_deg: Any) -> Any:
+    span_deg = max(radio.sector_deg - radio.min_beamwidth_deg, 1e-300)
+    return 2 * (width_deg - radio.min_beamwidth_deg) / span_deg - 1
+
+
+def from_ranks(radio: Radio, rank: Array, width_deg: Array) -> Array:
+    """The action with these ranks and widths by row. A rank of −1 asks for no link."""
+    picks = np.where(rank >= 0, pick_for(rank.clip(0), len(rank)), 1)
+    return np.stack([picks, width_action(radio, width_deg)], axis=1, dtype=np.float32).ravel()
 
 
 @inline
@@ -63,11 +89,9 @@ def decode(radio: Radio, fleet: Fleet, action: Array, partner: Array, beamwidth_
     vehicles = len(fleet)
     road = survey(radio, fleet, 0, 1)
     rows, squares = np.empty(vehicles + 1, np.int64), np.empty(vehicles + 1)
-    span_deg = radio.sector_deg - radio.min_beamwidth_deg
     for row in range(vehicles):
         partner[row] = -1
-        width_share = (min(max(action[2 * row + 1], -1.0), 1.0) + 1) / 2
-        beamwidth_deg[row] = radio.min_beamwidth_deg + span_deg * width_share
+        beamwidth_deg[row] = width_from(radio, action[2 * row + 1])
     for tx in range(vehicles):
         if not fleet[tx].is_tx or fleet[tx].leave_slot == 0:
             continue
@@ -86,21 +110,19 @@ def decode(radio: Radio, fleet: Fleet, action: Array, partner: Array, beamwidth_
 
 @kernel
 def encode(radio: Radio, fleet: Fleet, partner: Array, beamwidth_deg: Array) -> Array:
-    """The action for a legal schedule. Each pick is the middle of its rank's range."""
+    """The action for a legal schedule."""
     vehicles = len(fleet)
     action = np.empty(2 * vehicles, np.float32)
-    span_deg = radio.sector_deg - radio.min_beamwidth_deg
     for row in range(vehicles):
-        over_deg = beamwidth_deg[row] - radio.min_beamwidth_deg
-        action[2 * row + 1] = 2 * over_deg / span_deg - 1 if span_deg > 0 else -1.0
-        action[2 * row] = 1.0 if fleet[row].is_tx else 0.0
+        action[2 * row + 1] = width_action(radio, beamwidth_deg[row])
+        action[2 * row] = 1.0
         if fleet[row].is_tx and partner[row] >= 0:
             mine = (square_distance_m2(fleet[row], fleet[partner[row]]), partner[row])
             rank = 0
             for rx in range(vehicles):
                 if not fleet[rx].is_tx and fleet[rx].leave_slot > 0:
                     rank += (square_distance_m2(fleet[row], fleet[rx]), rx) < mine
-            action[2 * row] = math.log(rank + 0.5) / math.log(vehicles) if rank else -0.5
+            action[2 * row] = pick_for(rank, vehicles)
     return action
 
 

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,9 +47,9 @@ def build_tracks(samples: Samples, scenario: Scenario) -> Tracks:
     speed_mps = abs(np.diff(place)) / np.where(goes_on, np.diff(time_s), np.inf)
     _check_units(samples, place, speed_mps[goes_on])
     goes_on &= speed_mps <= JUMP_SPEED_MPS
-    if samples.from_sumo:
+    if samples.from_sumo and goes_on.any():
         empty_s = np.round(np.asarray(samples.empty_times_s) - origin_s, 6)
-        goes_on &= np.diff(np.searchsorted(np.union1d(time_s, empty_s), time_s)) == 1
+        goes_on &= ~_left_out(time_s, empty_s, np.median(np.diff(time_s)[goes_on]))
     first = np.flatnonzero(np.r_[True, ~goes_on, True])
 
     size_m = vehicle_sizes_m(samples, scenario)[ranked]
@@ -85,6 +85,12 @@ def _without_repeats(samples: Samples, order: Array, vehicles: Array, times_s: A
                 cause = f"vehicle {name!r} is elsewhere at the same time on line {samples.lines[a]}"
                 raise samples.error(cause, samples.lines[b])
     return order[np.r_[True, ~again]]
+
+
+def _left_out(time_s: Array, empty_s: Array, usual_step_s: Any) -> Array:
+    """Where a vehicle misses a listed step, and not just because it is sampled less often."""
+    misses = np.diff(np.searchsorted(np.union1d(time_s, empty_s), time_s)) > 1
+    return misses & (np.diff(time_s) > 1.5 * usual_step_s)
 
 
 def _check_units(samples: Samples, place: Array, speed_mps: Array) -> None:

@@ -47,7 +47,7 @@ class _Road:
 
     def choose(self, score: Callable[[Array], Array]) -> Array:
         """Pair the vehicles, and return the slots' features. A spare slot's are all 0."""
-        links = candidates(self.observation, self.env.scenario, self.env.simulator.frame)
+        links = candidates(self.observation, self.env.scenario, self.env.frame)
         chosen = best_links(links.tx, links.rx, score(links.features))
         self.tx, self.rx = links.tx[chosen], links.rx[chosen]
         features = np.zeros((self.slots, len(FEATURES)), np.float32)

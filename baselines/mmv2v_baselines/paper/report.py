@@ -28,6 +28,8 @@ def reproduce(
 ) -> Path:
     """Write everything under `out`, and return the report's path. A second call resumes."""
     out, settings = Path(out), settings or {}
+    for name in sorted(TABLE_TRAFFIC["III"].keys() & settings.keys()):
+        raise ValueError(f"the paper's experiments set {name} themselves; vary it with mmv2v sweep")
     if (out / "report.md").exists() and not (out / "sweeps").exists():
         raise FileExistsError(f"{out} holds another report.md; choose another --out")
     found = run_experiments(

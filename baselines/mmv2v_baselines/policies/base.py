@@ -68,7 +68,7 @@ class FixedBeamPolicy(Policy):
     ) -> None:
         super().__init__(env, seed)
         if beamwidth_deg is not None:
-            scenario = scenario_of(env)
+            scenario = attribute_of(env, "scenario")
             span_deg = scenario.min_beamwidth_deg, scenario.sector_deg
             beamwidth_deg = checks.number("beamwidth_deg", beamwidth_deg, *span_deg)
         self.beamwidth_deg = beamwidth_deg
@@ -90,9 +90,10 @@ def snapshots_of(env: Any) -> list[Snapshot]:
     return [env.unwrapped.snapshot()]
 
 
-def scenario_of(env: Any) -> Any:
+def attribute_of(env: Any, name: str) -> Any:
+    """An attribute of the environment, or of the first one in a batch."""
     if hasattr(env, "env_method"):
-        return env.get_attr("scenario")[0]
+        return env.get_attr(name)[0]
     if hasattr(env, "num_envs"):
-        return env.unwrapped.call("scenario")[0]
-    return env.unwrapped.scenario
+        return env.unwrapped.call(name)[0]
+    return getattr(env.unwrapped, name)
