@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import typer
+from threadpoolctl import threadpool_limits
 
 from mmv2v_agents.cli.compare import compare
 from mmv2v_agents.cli.experiments import paper, sweep
@@ -31,7 +32,9 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     """Run the command. Bad input ends it with one line that names the cause."""
     sys.path.append(str(Path.cwd()))  # for `module:Class`; last, so that it hides no package
     try:
-        sys.exit(app(arguments, prog_name="mmv2v", standalone_mode=False))
+        # Our matrices are tiny, and on a busy machine BLAS threads make them many times slower.
+        with threadpool_limits(1, user_api="blas"):
+            sys.exit(app(arguments, prog_name="mmv2v", standalone_mode=False))
     except (KeyboardInterrupt, typer.Abort):
         _fail("interrupted", 130)
     except (ValueError, TypeError, OSError, ImportError) as error:

@@ -32,7 +32,7 @@ DEFAULTS = "defaults"
 
 
 def variants(loss_table: Sequence[tuple[float, float]]) -> dict[str, dict[str, Any]]:
-    """What the paper leaves open, changed one thing at a time. The last is only a diagnosis."""
+    """What the paper leaves open, changed in turn. The last is only a diagnosis."""
     clear, *blocked = loss_table
     return {
         DEFAULTS: {},
@@ -44,6 +44,7 @@ def variants(loss_table: Sequence[tuple[float, float]]) -> dict[str, dict[str, A
             for change in (-8, 8)
         },
         "drop rule preempt": {"drop_rule": "preempt"},
+        "preempt with sidelobe gain 0.005": {"drop_rule": "preempt", "sidelobe_gain": 0.005},
         **{f"gap {gap} m": {"min_gap_m": gap} for gap in (0.5, 10)},
         "no drift (one speed)": {"lane_speeds_kmh": (110,) * 6},
     }

@@ -92,10 +92,6 @@ def sensitivity_rows(found: Experiments) -> list[dict[str, Any]]:
     for variant in found.variants:
         ours, pooled = (our_cells(found, variant, reading) for reading in READINGS)
         for table in TABLE_TRAFFIC:
-            rewards = {
-                f"reward_{policy}": found.tables.metric((variant, table), policy, "reward").mean()
-                for policy in POLICIES
-            }
             row = {
                 "variant": variant,
                 "table": table,
@@ -103,5 +99,10 @@ def sensitivity_rows(found: Experiments) -> list[dict[str, Any]]:
                 "pooled_difference_points": mean_difference(pooled, table),
                 "ranking": ranking(ours, table),
             }
-            rows.append(row | rewards)
+            for policy in POLICIES:
+                row[f"{policy}_difference_points"] = mean_difference(ours, table, policy)
+                row[f"{policy}_pooled_difference_points"] = mean_difference(pooled, table, policy)
+                rewards = found.tables.metric((variant, table), policy, "reward")
+                row[f"{policy}_reward"] = rewards.mean()
+            rows.append(row)
     return rows
