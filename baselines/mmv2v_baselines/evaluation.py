@@ -54,8 +54,10 @@ class Comparison:
         policies = {}
         for policy, metrics in self.episodes.items():
             figures = {metric: self.estimate(policy, metric) for metric in metrics}
-            if REFERENCE in self.episodes:
-                figures["reward_minus_da_pso"] = self.difference(policy)
+            for other in (REFERENCE, "max-weight"):
+                if other in self.episodes:
+                    key = f"reward_minus_{other.replace('-', '_')}"
+                    figures[key] = self.difference(policy, other)
             policies[policy] = _with_margins(figures)
         return {
             "policies": policies,

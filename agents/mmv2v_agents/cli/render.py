@@ -43,11 +43,14 @@ def render(
     if count > MAX_FRAMES:
         raise ValueError(f"the episode has {count} periods; give --steps of at most {MAX_FRAMES}")
 
-    periods, frames = play(road, chosen[0], seed), []
+    periods = play(road, chosen[0], seed)
     first = next(periods)  # a bad policy fails here, before the progress bar
+    colours = Image.fromarray(road.render()).quantize(128, Image.Quantize.MAXCOVERAGE)
+    frames = []  # all in the first one's palette, or the road would flicker
     with progress_bar("Filming", count) as advance:
         for _ in itertools.islice(itertools.chain([first], periods), count):
-            frames.append(Image.fromarray(road.render()).quantize(64, Image.Quantize.MAXCOVERAGE))
+            frame = Image.fromarray(road.render())
+            frames.append(frame.quantize(palette=colours, dither=Image.Dither.NONE))
             advance(1)
     out.parent.mkdir(parents=True, exist_ok=True)
     with replacing(out) as file:
