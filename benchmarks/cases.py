@@ -3,8 +3,10 @@
 import itertools
 import sys
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +60,23 @@ def mean_vehicles(steps: int = 50, **settings: Any) -> float:
 def batch(threads: int, steps: int = 50) -> Case:
     envs = gym.make_vec(ULTRA, len(SEEDS), threads=threads)
     return _replay(envs, {0: _mind_actions(envs, 0, steps)}, len(SEEDS))
+
+
+def two_batches() -> Case:
+    """What two cores give here when nothing is shared: the ceiling for a batch on two threads."""
+    both = batch(threads=1), batch(threads=1)
+
+    def case() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return 1 / sum(1 / road_s for road_s in pool.map(lambda one: one(), both))
+
+    return case
+
+
+def frame(count: int = 5) -> Case:
+    env = gym.make(ULTRA, render_mode="rgb_array")
+    _mind_actions(env, 0, 5)
+    return lambda: timeit.timeit(env.render, number=count) / count
 
 
 def decision(name: str, steps: int = 10) -> Case:

@@ -27,6 +27,8 @@ from phases import step_shares
 STEP, BATCH, LONG = "Ultra step", "16 roads, 2 threads (per road)", "5 km, 900 vehicles"
 MOBILE, HIGHWAY, NUMPY = "mobile-large-central-v0", "highway-v0, 90 vehicles", "plain NumPy model"
 DECISION, GPP, AD, TRACE = "da-pso decision", "3GPP channel", "802.11ad rates", "SUMO example"
+APART = "two one-thread batches at once (per road)"
+FRAME = "rendered frame"
 SAME_SIZE = "highway with as many vehicles"
 
 # What is compared, the slower case, the quicker case, and the target.
@@ -36,6 +38,7 @@ RATIOS = (
     ("steps/s over the NumPy model's", NUMPY, STEP, ""),
     ("da-pso decision, in steps", DECISION, STEP, "≤ 4"),
     ("batch steps/s over one road's", STEP, BATCH, "≥ 1.8"),
+    ("the same, if threads never wait", STEP, APART, ""),
     ("time for ten times the road", LONG, STEP, "≤ 25"),
     ("3GPP step, in default steps", GPP, STEP, "≤ 3"),
     ("802.11ad step, in default steps", AD, STEP, "≤ 3"),
@@ -47,12 +50,14 @@ def all_cases() -> dict[str, cases.Case]:
     found = {
         BATCH: cases.batch(threads=2),
         STEP: cases.single(),
+        APART: cases.two_batches(),
         DECISION: cases.decision("da-pso"),
         LONG: cases.single(steps=10, seeds=range(3), road_length_m=5000),
         GPP: cases.single(channel="3gpp-highway"),
         AD: cases.single(rate_model="80211ad"),
         TRACE: cases.single(trace=EXAMPLE_TRACE),
         SAME_SIZE: cases.single(density_per_km=2 * cases.mean_vehicles(trace=EXAMPLE_TRACE)),
+        FRAME: cases.frame(),
         NUMPY: cases.plain_numpy(),
     }
     if find_spec("mobile_env") and find_spec("highway_env"):

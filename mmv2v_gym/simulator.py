@@ -1,5 +1,6 @@
 """The state of a batch of roads, and the calls that move it. Both environments build on this."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -58,7 +59,7 @@ class Simulator:
         return out[road].reshape(-1)
 
     def step(
-        self, action: Array, share_out: Callable[[Work], None] | None = None
+        self, action: Array, share_out: Callable[[Work, Work], None] | None = None
     ) -> tuple[Array, Outcome]:
         """Run a period on every road. `share_out` may spread the roads over threads."""
         recorded = self.radio.slots if self.record_slots else 0
@@ -68,18 +69,18 @@ class Simulator:
             np.zeros((self.roads, recorded, self.vehicles), SLOT_RECORD),
         )
         out = self._blank_observations()
-        self.traffic.advance(self.fleets, self.periods, self.past_fleets)
-        self.fleets, self.past_fleets = self.past_fleets, self.fleets
+        now = self.fleets
+        self.fleets, self.past_fleets = self.past_fleets, now
 
-        def work(start: int, stop: int) -> None:
-            now = self.past_fleets
+        def run(start: int, stop: int) -> None:
+            self.traffic.advance(now, self.periods, self.fleets, slice(start, stop))
             step_roads(self.radio, self.packets, self.world, now, action, outcome, start, stop)
-            self._observe(out, start, stop)
 
         if share_out is None:
-            work(0, self.roads)
+            run(0, self.roads)
+            self._observe(out, 0, self.roads)
         else:
-            share_out(work)
+            share_out(run, functools.partial(self._observe, out))
         return out.reshape(self.roads, -1), outcome
 
     def vehicle_info(self, outcome: Outcome, roads: int | slice) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """Shares a batch's roads among threads. The kernels release the GIL, so they run side by side."""
 
+import contextlib
 import itertools
 import os
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
@@ -22,13 +24,19 @@ class Crew:
         self._pool: ThreadPoolExecutor | None = None
         self._owner_pid = 0
 
-    def __call__(self, work: Callable[[int, int], None]) -> None:
-        """Run `work(start, stop)` until every road is done."""
-        spans = iter(self._spans)
+    def __call__(self, first: Callable[[int, int], None], then: Callable[[int, int], None]) -> None:
+        """Run `first(start, stop)` and later `then(start, stop)` on every span of roads.
+
+        `then` is the shorter job. Left for last, it fills the time in which a thread would wait.
+        """
+        spans, ready = deque(self._spans), deque[tuple[int, int]]()
 
         def take_turns() -> None:
-            for start, stop in spans:
-                work(start, stop)
+            for span in _drain(spans):
+                first(*span)
+                ready.append(span)
+            for span in _drain(ready):
+                then(*span)
 
         helpers = [self._helpers().submit(take_turns) for _ in range(self.threads - 1)]
         try:
@@ -53,9 +61,16 @@ class Crew:
         return self._pool
 
 
+def _drain(spans: deque[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+    """Each span goes to one thread only, as a deque's pop is atomic."""
+    with contextlib.suppress(IndexError):
+        while True:
+            yield spans.popleft()
+
+
 def _shrinking_spans(roads: int, threads: int) -> list[tuple[int, int]]:
-    """Long spans first, for few calls, and single roads last, so that threads end together."""
-    edges = [0]
-    while edges[-1] < roads:
-        edges.append(edges[-1] + max((roads - edges[-1]) // (2 * threads - 1), 1))
-    return list(itertools.pairwise(edges))
+    """A long span for each thread, for few calls, and then short ones, to end together."""
+    sizes = [roads // threads * 3 // 4] * threads if threads > 1 else [roads]
+    while (left := roads - sum(sizes)) > 0:
+        sizes.append(max(left // (2 * threads - 1), 1))
+    return list(itertools.pairwise(itertools.accumulate(filter(None, sizes), initial=0)))

@@ -99,15 +99,16 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         self._require_reset()
         checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
         ended = self.simulator.periods >= self.episode_periods
-        if self.autoreset_mode == AutoresetMode.DISABLED and ended.any():
-            raise ResetNeeded(f"environments {np.flatnonzero(ended)} have ended; reset them")
+        ended_roads = ended.nonzero()[0].tolist()
+        if ended_roads and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise ResetNeeded(f"environments {ended_roads} have ended; reset them")
 
         observations, outcome = self.simulator.step(checked, self._crew)
-        self._metrics = outcome.metrics
-        info: dict[str, Any] = {name: outcome.metrics[name].copy() for name in METRICS.names or ()}
-        rewards = info.pop("reward")
+        self._metrics = outcome.metrics  # for the renderer
+        info: dict[str, Any] = {name: outcome.metrics[name] for name in METRICS.names or ()}
+        rewards = info.pop("reward").copy()
         info |= self.simulator.vehicle_info(outcome, slice(None))
-        for road in np.flatnonzero(ended).tolist():  # that step ran past the end, and is discarded
+        for road in ended_roads:  # that step ran past the end, and is discarded
             observations[road], rewards[road] = self._restart(road), 0
         truncated = self.simulator.periods >= self.episode_periods
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
@@ -175,7 +176,6 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         return [None if one is None else checks.whole("seed", one, 0) for one in seeds]
 
     def _restart(self, road: int) -> Array:
-        self._metrics[road] = 0
         return self.simulator.reset(road, self._rngs[road])
 
     def _require_reset(self) -> None:
@@ -188,10 +188,10 @@ def _masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     if not mask.any():
         return {}
     everyone, out = mask.all(), {}
-    for key, value in info.items():
+    for (key, value), own_mask in zip(info.items(), mask[None].repeat(len(info), axis=0)):
         if isinstance(value, dict):
             value = _masked(value, mask)
         elif not everyone:
             value = (value.T * mask).T
-        out[key], out[f"_{key}"] = value, mask.copy()
+        out[key], out["_" + key] = value, own_mask
     return out

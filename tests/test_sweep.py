@@ -1,6 +1,8 @@
 """`mmv2v sweep`"""
 
 import csv
+import json
+import shutil
 import subprocess
 import sys
 import time
@@ -90,6 +92,17 @@ def test_it_takes_more_seeds_and_mends_a_damaged_run_but_refuses_other_settings(
     assert (tmp_path / "results.csv").read_bytes() == before
     (tmp_path / "runs/0-0-0.json").write_text('{"metr')
     assert "24 runs, of which 15" in command(*common, "--seeds", 3).out
+
+
+def test_a_folder_from_before_a_field_existed_still_opens(serial, tmp_path):
+    folder = shutil.copytree(serial.parent, tmp_path / "old")
+    manifest = json.loads((folder / "sweep.json").read_text())
+    for point in manifest["points"]:
+        del point["noise_figure_db"]
+    (folder / "sweep.json").write_text(json.dumps(manifest))
+    assert "16 runs, of which 16" in command(*SWEEP, "--out", folder).out
+    (folder / "sweep.json").write_text(json.dumps(manifest | {"format_version": 2}))
+    assert "format 2, and this release reads 1" in refusal(*SWEEP, "--out", folder)
 
 
 @pytest.mark.parametrize(

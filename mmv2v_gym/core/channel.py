@@ -24,7 +24,7 @@ def separation_m(radio: Radio, a: Record, b: Record, first_slot: int) -> tuple[P
     )
 
 
-@routine
+@inline
 def isotropic_power(
     radio: Radio, key: int, fleet: Fleet, road: Road, tx: int, rx: int, out: Array
 ) -> None:

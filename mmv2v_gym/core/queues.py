@@ -63,8 +63,9 @@ def start_tally(queue: Record) -> None:
 @inline
 def _remove_oldest(packets: Packets, queue: Record, count: int) -> None:
     head = queue.head + count
-    queue.head = head - packets.buffer_packets if head >= packets.buffer_packets else head
+    head = head - packets.buffer_packets if head >= packets.buffer_packets else head
     queue.size -= count
+    queue.head = head * (queue.size > 0)  # an empty ring starts over, and so stays in the cache
     queue.sent_bits = 0.0
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from mmv2v_baselines.catalogue import find_maker, policy_names
 from mmv2v_baselines.evaluation import label_policies
-from mmv2v_gym import Scenario, __version__, checks, make_scenario
+from mmv2v_gym import Scenario, checks, make_scenario
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
 MAX_RUNS = 1_000_000
@@ -75,7 +75,6 @@ class Sweep:
         traces = sorted({str(one.trace) for one in scenarios if one.trace is not None})
         policies = label_policies(self.policies).items()
         described = {
-            "release": __version__,
             "env": self.env_id,
             "points": [scenario.settings() for scenario in scenarios],
             "trace contents": [_digest(Path(trace)) for trace in traces],

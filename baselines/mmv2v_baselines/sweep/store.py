@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mmv2v_baselines.files import write_text
+from mmv2v_gym import Scenario
 
 FORMAT_VERSION = 1
 RESULTS, FAILURES = "results.csv", "failures.csv"
@@ -40,6 +41,9 @@ def _check_same(manifest: Path, identity: dict[str, Any], seeds: Sequence[int]) 
     try:
         stored = json.loads(manifest.read_bytes())
         version, stored_seeds = stored["format_version"], set(stored["seeds"])
+        if version == FORMAT_VERSION:  # a field that the stored points lack takes its default
+            points = [Scenario.from_settings(point).settings() for point in stored["points"]]
+            stored["points"] = json.loads(json.dumps(points))
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{manifest} is damaged ({error}); choose another --out") from error
     if version != FORMAT_VERSION:
@@ -60,7 +64,7 @@ def _check_same(manifest: Path, identity: dict[str, Any], seeds: Sequence[int]) 
 def _difference(key: str, then: Any, now: Any) -> str:
     if then == now:
         return ""
-    if key == "points" and isinstance(then, list):
+    if key == "points":
         pairs = ((name, a.get(name), b[name]) for a, b in zip(then, now) for name in b)
         changes = (_difference(*pair) for pair in pairs)
         return next(filter(None, changes), f"{len(then)} grid points there, {len(now)} here")
