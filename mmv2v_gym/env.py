@@ -61,14 +61,15 @@ class MmV2VEnv(gym.Env[Array, Array]):
         period = self._started()
         if period >= self.episode_periods and self.scenario.trace is not None:
             raise ResetNeeded("the episode has reached its end in the trace; call reset()")
-        observations, outcome = self.simulator.step(self._checked(action)[None])
+        outcome = self.simulator.step(self._checked(action)[None])
         self._period, self._metrics = period + 1, outcome.metrics[0]
         info = dict(zip(METRICS.names or (), self._metrics.item()))
         reward = info.pop("reward")
         info |= self.simulator.vehicle_info(outcome, 0)
         if self.render_mode == "human":
             self.render()
-        return observations[0], reward, False, self._period >= self.episode_periods, info
+        truncated = self._period >= self.episode_periods
+        return outcome.observations.reshape(-1), reward, False, truncated, info
 
     def snapshot(self) -> Snapshot:
         """What a central controller knows now."""

@@ -1,13 +1,13 @@
 """The state of a batch of roads, and the calls that move it. Both environments build on this."""
 
-import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mmv2v_gym.core import actions
-from mmv2v_gym.core.batch import Outcome, World, observe_roads, step_roads
+from mmv2v_gym.core.batch import Outcome, World, observe_road, step_roads
 from mmv2v_gym.core.draws import KEY_LIMIT
 from mmv2v_gym.core.fleet import empty_fleet, run_backwards
 from mmv2v_gym.core.metrics import METRICS
@@ -20,8 +20,6 @@ from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule, legal
 from mmv2v_gym.snapshot import Snapshot
 from mmv2v_gym.traffic import make_traffic
-
-Work = Callable[[int, int], None]  # runs the roads from a start to a stop
 
 
 class Simulator:
@@ -54,34 +52,26 @@ class Simulator:
         return self.observe(road)
 
     def observe(self, road: int) -> Array:
-        out = self._blank_observations()
-        self._observe(out, road, road + 1)
-        return out[road].reshape(-1)
+        out = np.empty((self.vehicles, self.layout.row_size), np.float32)
+        observe_road(self.radio, self.packets, self.frame, self.world, self.fleets[road], road, out)
+        return out.reshape(-1)
 
-    def step(
-        self, action: Array, share_out: Callable[[Work, Work], None] | None = None
-    ) -> tuple[Array, Outcome]:
-        """Run a period on every road. `share_out` may spread the roads over threads."""
+    def step(self, action: Array, call: Callable[..., None] = operator.call) -> Outcome:
+        """Run a period on every road. `call(kernel, *arguments)` may use several threads."""
         recorded = self.radio.slots if self.record_slots else 0
         outcome = Outcome(
+            np.empty((self.roads, self.vehicles, self.layout.row_size), np.float32),
             np.zeros(self.roads, METRICS),
             np.empty((self.roads, self.vehicles)),
             np.zeros((self.roads, recorded, self.vehicles), SLOT_RECORD),
+            np.zeros(self.roads + 1, np.int64),
         )
-        out = self._blank_observations()
-        now = self.fleets
-        self.fleets, self.past_fleets = self.past_fleets, now
-
-        def run(start: int, stop: int) -> None:
-            self.traffic.advance(now, self.periods, self.fleets, slice(start, stop))
-            step_roads(self.radio, self.packets, self.world, now, action, outcome, start, stop)
-
-        if share_out is None:
-            run(0, self.roads)
-            self._observe(out, 0, self.roads)
-        else:
-            share_out(run, functools.partial(self._observe, out))
-        return out.reshape(self.roads, -1), outcome
+        now, coming = self.fleets, self.past_fleets
+        self.traffic.advance(now, self.periods, coming)
+        constants = self.radio, self.packets, self.frame
+        call(step_roads, *constants, self.world, now, coming, action, outcome)
+        self.fleets, self.past_fleets = coming, now
+        return outcome
 
     def vehicle_info(self, outcome: Outcome, roads: int | slice) -> dict[str, Any]:
         """The arrays by vehicle row that go into `info`."""
@@ -122,13 +112,6 @@ class Simulator:
     def delay_histogram(self, road: int) -> tuple[Array, Array]:
         return self.world.delay_counts[road].copy(), delay_bin_edges() * self.scenario.deadline_ms
 
-    def _blank_observations(self) -> Array:
-        return np.empty((self.roads, self.vehicles, self.layout.row_size), np.float32)
-
-    def _observe(self, out: Array, start: int, stop: int) -> None:
-        radio, packets = self.radio, self.packets
-        observe_roads(radio, packets, self.frame, self.world, self.fleets, out, start, stop)
-
 
 def encode(schedule: Schedule, snapshot: Snapshot) -> Array:
     """The action that decodes to `schedule` at `snapshot`. An illegal schedule is refused."""
@@ -146,9 +129,9 @@ def observation_of(snapshot: Snapshot) -> Array:
     waited_slots = np.rint(snapshot.oldest_age_ms / scenario.slot_ms)
     world.arrival_time[0, :, 0] = snapshot.period * radio.slots - waited_slots
     row_size = ObservationLayout(snapshot.vehicles, scenario.neighbours).row_size
-    out = np.empty((1, snapshot.vehicles, row_size), np.float32)
+    out = np.empty((snapshot.vehicles, row_size), np.float32)
     frame = frame_of(snapshot.bounds_m, scenario)
-    observe_roads(radio, packets_of(scenario), frame, world, snapshot.fleet[None], out, 0, 1)
+    observe_road(radio, packets_of(scenario), frame, world, snapshot.fleet, 0, out)
     return out.reshape(-1)
 
 

@@ -71,7 +71,7 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         self.single_action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._crew = Crew(self.num_envs, threads)
+        self._crew = Crew(min(threads, self.num_envs))
         self._rngs: dict[int, np.random.Generator] = {}
         self._metrics = np.zeros(self.num_envs, METRICS)
         self._renderer: Renderer | None = None
@@ -103,7 +103,8 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         if ended_roads and self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded(f"environments {ended_roads} have ended; reset them")
 
-        observations, outcome = self.simulator.step(checked, self._crew)
+        outcome = self.simulator.step(checked, self._crew)
+        observations = outcome.observations.reshape(self.num_envs, -1)
         self._metrics = outcome.metrics  # for the renderer
         info: dict[str, Any] = {name: outcome.metrics[name] for name in METRICS.names or ()}
         rewards = info.pop("reward").copy()

@@ -36,7 +36,7 @@ class Coasting:
     def start(self, road, key):
         return self.fleet
 
-    def advance(self, fleets, periods, out, roads):
+    def advance(self, fleets, periods, out):
         out[:] = run_backwards(fleets, -0.1, 50)
 
 

@@ -17,8 +17,8 @@ class Traffic(Protocol):
     def start(self, road: int, key: int) -> Fleet:
         """The first period's fleet on one road."""
 
-    def advance(self, fleets: Fleet, periods: Array, out: Fleet, roads: slice) -> None:
-        """For these roads, write the fleets that follow `fleets`, which are those of `periods`."""
+    def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
+        """Write the fleets that follow `fleets`, which are those of `periods`."""
 
 
 def make_traffic(scenario: Scenario, roads: int) -> Traffic:

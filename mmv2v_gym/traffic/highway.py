@@ -60,8 +60,8 @@ class Highway:
         self._gates[road] = key, self.vehicles
         return fleet
 
-    def advance(self, fleets: Fleet, periods: Array, out: Fleet, roads: slice) -> None:
-        _advance(self._layout, self._gates[roads], fleets[roads], out[roads])
+    def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
+        _advance(self._layout, self._gates, fleets, out)
 
 
 def _fill_lane(layout: _Layout, rng: np.random.Generator, count: int) -> tuple[Array, Array]:

@@ -47,8 +47,8 @@ class Recorded:
         _fleets_at(self.tracks, self._replay, self._keys[[road]], np.zeros(1, np.int64), out)
         return out[0]
 
-    def advance(self, fleets: Fleet, periods: Array, out: Fleet, roads: slice) -> None:
-        _fleets_at(self.tracks, self._replay, self._keys[roads], periods[roads] + 1, out[roads])
+    def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
+        _fleets_at(self.tracks, self._replay, self._keys, periods + 1, out)
 
 
 @inline
