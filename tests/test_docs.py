@@ -61,7 +61,7 @@ def test_the_model_page_s_functions_exist():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^)]*)\)", TEXTS[page]):
+    for target, anchor in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", TEXTS[page]):
         path = PAGES[page].parent / target if target else PAGES[page]
         assert path.exists()
         if anchor:
