@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -11,7 +12,7 @@ import pytest
 from distributed import LocalCluster
 
 from mmv2v_baselines import evaluate
-from mmv2v_baselines.sweep import Sweep, grid, run_sweep
+from mmv2v_baselines.sweep import Sweep, backends, grid, run_sweep
 from scenes import command, refusal
 from user_policies import Flaky
 
@@ -66,6 +67,21 @@ def test_a_dask_cluster_gives_the_same_file(serial, tmp_path):
         assert command(*SWEEP, "--scheduler", dask.scheduler_address, "--out", tmp_path).status == 0
         assert dask.scheduler.n_tasks == 16
     assert (tmp_path / "results.csv").read_bytes() == serial.read_bytes()
+
+
+@pytest.mark.parametrize("subcommand", ["sweep", "paper"])
+def test_an_unusable_cluster_is_refused_before_anything_is_written(
+    subcommand, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(backends, "CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{deaf.getsockname()[1]}"
+        arguments = (subcommand, "--scheduler", address, "--out", tmp_path / "out")
+        assert f"no Dask scheduler answers at {address}" in refusal(*arguments)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        assert 'pip install ".[dask]"' in refusal(*arguments)
+    assert not list(tmp_path.iterdir())
 
 
 def test_it_resumes_after_a_kill(tmp_path):

@@ -1,7 +1,10 @@
 """Where jobs run: on local cores through joblib, or on a Dask cluster."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 from joblib import Parallel, delayed
 
@@ -9,9 +12,20 @@ from mmv2v_baselines.sweep.measure import Outcome, attempt, describe
 from mmv2v_baselines.sweep.plan import Job
 
 CONNECT_TIMEOUT_S = 10
+Backend = Callable[[list[Job]], Iterator[Outcome]]
 
 
-def run_locally(jobs: list[Job], processes: int | None) -> Iterator[Outcome]:
+@contextmanager
+def open_backend(processes: int | None, scheduler: str | None) -> Iterator[Backend]:
+    """A cluster that cannot be used is refused here, before any job is given."""
+    if scheduler:
+        with _connect(scheduler) as client:
+            yield partial(_run_on_cluster, client=client)
+    else:
+        yield partial(_run_locally, processes=processes)
+
+
+def _run_locally(jobs: list[Job], processes: int | None) -> Iterator[Outcome]:
     """If a job kills its process, the ones in flight are tried singly to find which it was."""
     waiting = {job.name: job for job in jobs}
     while waiting:
@@ -32,21 +46,25 @@ def _run_alone(job: Job) -> Outcome:
         return job.name, "its process died"
 
 
-def run_on_cluster(jobs: list[Job], address: str) -> Iterator[Outcome]:
+def _connect(address: str) -> Any:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError as error:
         raise ImportError(
             '--scheduler needs Dask; install it with pip install ".[dask]" in the project\'s folder'
         ) from error
     try:
-        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from error
-    with client:
-        names = dict(zip(client.map(attempt, jobs, pure=False), (job.name for job in jobs)))
-        for future in as_completed(list(names), loop=client.loop):
-            try:
-                yield future.result()
-            except Exception as error:  # a worker died, or could not import the policy
-                yield names[future], describe(error)
+
+
+def _run_on_cluster(jobs: list[Job], client: Any) -> Iterator[Outcome]:
+    from distributed import as_completed
+
+    names = dict(zip(client.map(attempt, jobs, pure=False), (job.name for job in jobs)))
+    for future in as_completed(list(names), loop=client.loop):
+        try:
+            yield future.result()
+        except Exception as error:  # a worker died, or could not import the policy
+            yield names[future], describe(error)

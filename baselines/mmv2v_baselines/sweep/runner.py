@@ -6,7 +6,7 @@ from typing import Any
 
 from mmv2v_baselines.files import write_csv
 from mmv2v_baselines.progress import progress_bar
-from mmv2v_baselines.sweep.backends import run_locally, run_on_cluster
+from mmv2v_baselines.sweep.backends import Backend, open_backend
 from mmv2v_baselines.sweep.plan import Job, Sweep
 from mmv2v_baselines.sweep.store import FAILURES, RESULTS, Store
 
@@ -32,15 +32,19 @@ def run_sweep(
     A run depends on its own seed alone, so results are the same wherever and in whatever order it
     runs. Failed runs go to `failures.csv`, and are tried again next time.
     """
-    jobs, folder = sweep.jobs(), Path(folder)
-    store = Store(folder, sweep.identity(), sorted({job.seed for job in jobs}))
-    results = {job.name: store.read(job.name) for job in jobs}
+    jobs = sweep.jobs()
+    with open_backend(processes, scheduler) as backend:
+        store = Store(Path(folder), sweep.identity(), sorted({job.seed for job in jobs}))
+        return _complete(store, jobs, backend, progress)
+
+
+def _complete(store: Store, jobs: list[Job], backend: Backend, progress: str | None) -> SweepResult:
+    folder, results = store.folder, {job.name: store.read(job.name) for job in jobs}
     todo, errors = [job for job in jobs if results[job.name] is None], {}
-    outcomes = run_on_cluster(todo, scheduler) if scheduler else run_locally(todo, processes)
     reused = len(jobs) - len(todo)
     try:
         with progress_bar(progress or "", len(jobs), progress is not None, reused) as advance:
-            for name, outcome in outcomes:
+            for name, outcome in backend(todo):
                 if isinstance(outcome, str):
                     errors[name] = outcome
                 else:
