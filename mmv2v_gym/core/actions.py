@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import square_distance_m2
 from mmv2v_gym.core.jit import inline, kernel, routine
-from mmv2v_gym.core.model import Array, Radio, Record
+from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.road import Road, X, survey
 
 
@@ -34,11 +35,6 @@ def from_ranks(radio: Radio, rank: Array, width_deg: Array) -> Array:
     """The action with these ranks and widths by row. A rank of −1 asks for no link."""
     picks = np.where(rank >= 0, pick_for(rank.clip(0), len(rank)), 1)
     return np.stack([picks, width_action(radio, width_deg)], axis=1, dtype=np.float32).ravel()
-
-
-@inline
-def square_distance_m2(a: Record, b: Record) -> float:
-    return (b.x_m - a.x_m) ** 2 + (b.y_m - a.y_m) ** 2
 
 
 @inline

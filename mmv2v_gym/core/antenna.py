@@ -38,12 +38,18 @@ def direction(dx_m: float, dy_m: float) -> tuple[float, float]:
 
 
 @inline
+def half_angle(beamwidth_deg: float) -> tuple[float, float]:
+    """The cosine and sine of half a beam's width. At 360° the sine is exactly 0: no blind spot."""
+    half_rad = math.radians(beamwidth_deg) / 2
+    return math.cos(half_rad), math.sin(half_rad) if beamwidth_deg < 360 else 0.0
+
+
+@inline
 def steer(radio: Radio, vehicle: Record, target: Record, beamwidth_deg: float) -> Beam:
     """The beam that `vehicle` aims at where `target` is at the period's start."""
     aim_x, aim_y = direction(target.x_m - vehicle.x_m, target.y_m - vehicle.y_m)
-    half_rad = math.radians(beamwidth_deg) / 2
-    sin_half = math.sin(half_rad) if beamwidth_deg < 360 else 0.0  # exactly: no blind spot behind
-    return Beam(aim_x, aim_y, math.cos(half_rad), sin_half, main_lobe_gain(radio, beamwidth_deg))
+    cos_half, sin_half = half_angle(beamwidth_deg)
+    return Beam(aim_x, aim_y, cos_half, sin_half, main_lobe_gain(radio, beamwidth_deg))
 
 
 @inline

@@ -5,6 +5,7 @@ import numpy as np
 from mmv2v_gym.core.antenna import Beam, antenna_gain
 from mmv2v_gym.core.blockage import obstruction_now, obstruction_over_slots
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import offset_m, square_distance_m2
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.model import Array, Radio, Record
 from mmv2v_gym.core.packmath import from_db, padded
@@ -17,11 +18,7 @@ from mmv2v_gym.core.simd import WIDTH, Pack, load, ramp, spread, store
 @inline
 def separation_m(radio: Radio, a: Record, b: Record, first_slot: int) -> tuple[Pack, Pack]:
     """Where b is, seen from a, at the starts of the 16 slots from `first_slot`."""
-    time_s = (ramp() + first_slot) * radio.slot_s
-    return (
-        b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s,
-        b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s,
-    )
+    return offset_m(a, b, (ramp() + first_slot) * radio.slot_s)
 
 
 @inline
@@ -80,7 +77,7 @@ def _gather_terms(
 ) -> None:
     for k in range(len(rows_a)):
         a, b = fleet[rows_a[k]], fleet[rows_b[k]]
-        terms[0, k] = (b.x_m - a.x_m) ** 2 + (b.y_m - a.y_m) ** 2
+        terms[0, k] = square_distance_m2(a, b)
         terms[1, k] = obstruction_now(radio, road, rows_a[k], rows_b[k])
         if radio.is_3gpp:
             terms[2, k], terms[3, k] = a.height_m, b.height_m

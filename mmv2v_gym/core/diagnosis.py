@@ -5,6 +5,7 @@ import numpy as np
 from mmv2v_gym.core.antenna import lobe_margin
 from mmv2v_gym.core.blockage import obstruction_now
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import offset_m
 from mmv2v_gym.core.jit import kernel
 from mmv2v_gym.core.links import beam_of, form_links
 from mmv2v_gym.core.model import Array, Radio
@@ -21,9 +22,8 @@ def link_states(radio: Radio, fleet: Fleet, partner: Array, width_deg: Array, sl
     for link in range(len(links.tx)):
         if links.end_slot[link] <= slot:
             continue
-        tx, rx, time_s = links.tx[link], links.rx[link], slot * radio.slot_s
-        dx_m = fleet[rx].x_m - fleet[tx].x_m + (fleet[rx].vx_mps - fleet[tx].vx_mps) * time_s
-        dy_m = fleet[rx].y_m - fleet[tx].y_m + (fleet[rx].vy_mps - fleet[tx].vy_mps) * time_s
+        tx, rx = links.tx[link], links.rx[link]
+        dx_m, dy_m = offset_m(fleet[tx], fleet[rx], slot * radio.slot_s)
         tx_margin = lobe_margin(beam_of(links.tx_beams, link), dx_m, dy_m)
         if min(tx_margin, lobe_margin(beam_of(links.rx_beams, link), -dx_m, -dy_m)) < 0:
             states[tx] = MISALIGNED

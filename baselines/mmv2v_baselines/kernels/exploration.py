@@ -1,14 +1,14 @@
 """Link exploration (Section III-C): rates learned from random pairings on the control channel."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import Beam, alignment_share, antenna_gain, main_lobe_gain
+from mmv2v_gym.core.antenna import Beam, alignment_share, antenna_gain, half_angle, main_lobe_gain
 from mmv2v_gym.core.channel import isotropic_power, losses_now_db, separation_m
 from mmv2v_gym.core.draws import below, derive
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import offset_m
 from mmv2v_gym.core.jit import inline, kernel, routine
 from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.packmath import from_db
@@ -105,11 +105,9 @@ def _list_reachable(
     """For each vRx, a count and then the vTx within coverage at the block's end."""
     time_s = (road.first_slot + road.slots) * radio.slot_s
     for rx in listeners:
-        b, count = fleet[rx], 0
+        count = 0
         for tx in senders:
-            a = fleet[tx]
-            dx_m = b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s
-            dy_m = b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s
+            dx_m, dy_m = offset_m(fleet[tx], fleet[rx], time_s)
             out[rx, 1 + count] = tx
             count += dx_m * dx_m + dy_m * dy_m <= radio.coverage_m**2
         out[rx, 0] = count
@@ -144,9 +142,7 @@ def _pair_at_random(
             continue
         tx = options[below(key, 2 * turn + 1, np.int64(count))]  # type: ignore[arg-type]
         free[tx] = 0
-        a, b = fleet[tx], fleet[rx]
-        dx_m = b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s
-        dy_m = b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s
+        dx_m, dy_m = offset_m(fleet[tx], fleet[rx], time_s)
         # Eq. 2 only tests a sign, so an aim need not be a unit vector.
         probes.partner[tx, slot], probes.partner[rx, slot] = rx, tx
         probes.aim_x[tx, slot], probes.aim_x[rx, slot] = dx_m, -dx_m
@@ -166,9 +162,8 @@ def _measure(
 ) -> None:
     """Eqs. 6 and 5 at one vRx, 16 slots at a time: each vTx is its signal or its interference."""
     path, signal, interference = powers[0], powers[1], powers[2]
-    half_rad = math.radians(radio.min_beamwidth_deg) / 2
-    cos_half = spread(math.cos(half_rad))
-    sin_half = spread(math.sin(half_rad) if radio.min_beamwidth_deg < 360 else 0.0)
+    cosine, sine = half_angle(radio.min_beamwidth_deg)
+    cos_half, sin_half = spread(cosine), spread(sine)
     gain = spread(main_lobe_gain(radio, radio.min_beamwidth_deg))
     for slot in range(0, road.slots, WIDTH):
         store(signal, slot, 0)

@@ -7,6 +7,7 @@ import numpy as np
 from mmv2v_gym.core.antenna import alignment_share, steer
 from mmv2v_gym.core.channel import apply_beams, isotropic_power
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import offset_m
 from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.packmath import log2
@@ -58,9 +59,8 @@ def _run_queues(packets: Packets, queues: Queues, slots: int) -> Array:
 @inline
 def _covering_width_deg(radio: Radio, a: Record, b: Record, slots: int) -> float:
     """Twice the turn of the bearing by the link's last slot, within the legal range."""
-    time_s = (slots - 1) * radio.slot_s
     x0, y0 = b.x_m - a.x_m, b.y_m - a.y_m
-    x1, y1 = x0 + (b.vx_mps - a.vx_mps) * time_s, y0 + (b.vy_mps - a.vy_mps) * time_s
+    x1, y1 = offset_m(a, b, (slots - 1) * radio.slot_s)
     turn_deg = math.degrees(math.atan2(abs(x0 * y1 - y0 * x1), x0 * x1 + y0 * y1))
     return min(max(2 * turn_deg + 0.01, radio.min_beamwidth_deg), radio.sector_deg)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import alignment_share, main_lobe_gain
+from mmv2v_gym.core.antenna import alignment_share, half_angle, main_lobe_gain
 from mmv2v_gym.core.channel import losses_now_db
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.fleet import Fleet
@@ -93,8 +93,7 @@ def _list_paths(
     """Keep the paths that could matter under some choice of widths, by the core's own bound."""
     count, path = len(links.tx), 0
     peak_gain = main_lobe_gain(radio, radio.min_beamwidth_deg)
-    half_rad = math.radians(radio.sector_deg) / 2
-    cos_half, sin_half = math.cos(half_rad), math.sin(half_rad) if radio.sector_deg < 360 else 0.0
+    cos_half, sin_half = half_angle(radio.sector_deg)
     for link in range(count):
         problem.signal[link] = power[link * count + link]
         for source in range(count):
