@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmv2v_gym import checks
+from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.snapshot import Snapshot
 
 
@@ -32,6 +33,15 @@ class Schedule:
             and np.array_equal(self.partner, other.partner)
             and np.allclose(self.beamwidth_deg, other.beamwidth_deg, rtol=1e-6, atol=2e-5)
         )
+
+
+def with_link_widths(
+    scenario: Scenario, vehicles: int, tx: Any, rx: Any, link_width_deg: ArrayLike
+) -> Schedule:
+    """Both ends of link k get `link_width_deg[k]`, and the other rows the narrowest beam."""
+    widths_deg = np.full(vehicles, scenario.min_beamwidth_deg)
+    widths_deg[tx] = widths_deg[rx] = link_width_deg
+    return Schedule.from_links(vehicles, tx, rx, widths_deg)
 
 
 def legal(schedule: Schedule, snapshot: Snapshot) -> Schedule:

@@ -11,7 +11,7 @@ from mmv2v_gym import checks
 from mmv2v_gym.assignment import best_links
 from mmv2v_gym.core.actions import from_ranks, width_from
 from mmv2v_gym.core.model import Array, radio_of
-from mmv2v_gym.schedule import Schedule
+from mmv2v_gym.schedule import with_link_widths
 
 
 class _OverCandidates(gym.ActionWrapper):
@@ -66,9 +66,8 @@ class LinkScores(_OverCandidates, RecordConstructorArgs):
         tx, rank = np.nonzero(self.candidates >= 0)
         rx, (score, width) = self.candidates[tx, rank], table[tx, rank].clip(-1, 1).T
         chosen = best_links(tx, rx, score)
-        widths_deg = np.full(vehicles, scenario.min_beamwidth_deg)
-        widths_deg[tx[chosen]] = widths_deg[rx[chosen]] = width_from(self.radio, width[chosen])
-        return self.core.encode(Schedule.from_links(vehicles, tx[chosen], rx[chosen], widths_deg))
+        links = tx[chosen], rx[chosen], width_from(self.radio, width[chosen])
+        return self.core.encode(with_link_widths(scenario, vehicles, *links))
 
 
 class DiscreteChoices(_OverCandidates, RecordConstructorArgs):

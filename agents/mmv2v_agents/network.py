@@ -15,6 +15,7 @@ from mmv2v_agents.features import FEATURES, Candidates
 from mmv2v_gym import Scenario, Schedule
 from mmv2v_gym.assignment import best_links
 from mmv2v_gym.core.model import Array
+from mmv2v_gym.schedule import with_link_widths
 
 FORMAT_VERSION = 1
 HIDDEN = (64, 64)
@@ -80,10 +81,8 @@ def schedule_links(
 ) -> Schedule:
     """Each action sets both ends' width, evenly in ratio from the narrowest (−1) to the sector."""
     ratio = scenario.sector_deg / scenario.min_beamwidth_deg
-    widths_deg = np.full(vehicles, scenario.min_beamwidth_deg)
     shares = (np.clip(actions, -1, 1).astype(float) + 1) / 2
-    widths_deg[tx] = widths_deg[rx] = scenario.min_beamwidth_deg * ratio**shares
-    return Schedule.from_links(vehicles, tx, rx, widths_deg)
+    return with_link_widths(scenario, vehicles, tx, rx, scenario.min_beamwidth_deg * ratio**shares)
 
 
 def _forward(layers: Layers, values: Array) -> Array:

@@ -2,13 +2,12 @@
 
 import functools
 
-import numpy as np
-
 from mmv2v_baselines.kernels.forecast import forecast_links, reward_by_rate
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
 from mmv2v_gym.core.model import Array, packets_of, radio_of
+from mmv2v_gym.schedule import with_link_widths
 
 
 class MaxWeight(Policy):
@@ -18,9 +17,8 @@ class MaxWeight(Policy):
         tx, rx, _ = snapshot.feasible_links()
         reward, width_deg = self.forecast(snapshot, tx, rx)
         chosen = best_links(tx, rx, reward)
-        widths_deg = np.full(snapshot.vehicles, snapshot.scenario.min_beamwidth_deg)
-        widths_deg[tx[chosen]] = widths_deg[rx[chosen]] = width_deg[chosen]
-        return Schedule.from_links(snapshot.vehicles, tx[chosen], rx[chosen], widths_deg)
+        links = tx[chosen], rx[chosen], width_deg[chosen]
+        return with_link_widths(snapshot.scenario, snapshot.vehicles, *links)
 
     def forecast(self, snapshot: Snapshot, tx: Array, rx: Array) -> tuple[Array, Array]:
         """Each link's reward if alone on the air, and the narrowest beam that covers its drift."""
