@@ -47,11 +47,12 @@ def main(arguments: list[str] | None = None) -> NoReturn:
 
 def _users_line(error: Exception) -> str:
     """Where the error arose, if that is in a user's own policy."""
-    place = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = Path(frame.filename)
     ours = any(part.startswith("mmv2v_") or part == "site-packages" for part in place.parts)
     if ours or not place.is_relative_to(Path.cwd()):
         return ""
-    return f" (at {place.name}, line {traceback.extract_tb(error.__traceback__)[-1].lineno})"
+    return f" (at {place.name}, line {frame.lineno})"
 
 
 def _fail(message: str, status: int) -> NoReturn:

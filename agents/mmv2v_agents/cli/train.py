@@ -1,6 +1,5 @@
 """`mmv2v train`"""
 
-import dataclasses
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -91,7 +90,7 @@ def _check_unchanged(
     }
     fields = parse_assignments(texts or [])
     for stored in run.scenarios.values():
-        asked = dataclasses.asdict(stored.from_settings(stored.settings() | fields))
+        asked = stored.from_settings(stored.settings() | fields).settings()
         given |= {name: (asked[name], getattr(stored, name)) for name in fields}
     for name, (now, then) in given.items():
         if now is not None and now != then:

@@ -48,7 +48,7 @@ class V2VCallback(BaseCallback):
         self.eval_seeds = range(EVAL_SEED, EVAL_SEED + episodes)
         self.levels: dict[str, dict[str, float]] = {}  # by reference policy
         self.history: dict[int, dict[str, float]] = {}  # by step
-        self._policy = policy or _ModelPolicy
+        self._policy = policy or self._model_policy
         self._tally = Tally()
         self._writers: dict[str, SummaryWriter] = {}
 
@@ -84,10 +84,11 @@ class V2VCallback(BaseCallback):
         for writer in self._writers.values():
             writer.close()
 
+    def _model_policy(self, model: Any) -> Any:
+        return _ModelPolicy(model, self.eval_env)
+
     def _evaluate(self) -> None:
         steps, policy = self.model.num_timesteps, self._policy(self.model)
-        if isinstance(policy, _ModelPolicy):
-            policy.env = self.eval_env
         self.history[steps] = self._run(self.eval_env, policy)
         self._record(self.tag, self.history[steps])
         self.logger.dump(steps)
@@ -110,10 +111,8 @@ class V2VCallback(BaseCallback):
 class _ModelPolicy:
     """A model acting deterministically, with the normalisation and masks that it trains with."""
 
-    env: Any
-
-    def __init__(self, model: Any) -> None:
-        self.model, self.normaliser = model, model.get_vec_normalize_env()
+    def __init__(self, model: Any, env: Any) -> None:
+        self.model, self.env, self.normaliser = model, env, model.get_vec_normalize_env()
         self.masked = "action_masks" in inspect.signature(model.predict).parameters
 
     def predict(self, observation: Any) -> Any:

@@ -58,12 +58,12 @@ class _Road:
         env, count = self.env, len(self.tx)
         stay = env.view(self.observation)["stay"][self.tx]  # a vTx that leaves has less to send
         schedule = schedule_links(env.scenario, env.vehicles, self.tx, self.rx, actions[:count])
-        self.observation, reward, _, truncated, info = env.step(env.encode(schedule))
+        self.observation, _, _, truncated, info = env.step(env.encode(schedule))
         if truncated:
             self.observation, _ = env.reset()
         rewards = np.zeros(self.slots, np.float32)
         rewards[:count] = own_rewards(info)[self.tx] * stay - REWARD_CENTRE
-        return rewards, [info | {"reward": reward}, *({} for _ in range(self.slots - 1))]
+        return rewards, [info, *({} for _ in range(self.slots - 1))]
 
 
 class LinkVecEnv(VecEnv):
