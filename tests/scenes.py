@@ -1,6 +1,7 @@
 """Helpers: environments with vehicles placed by hand, and the command run in this process."""
 
 import contextlib
+import csv
 import io
 from types import SimpleNamespace
 
@@ -85,3 +86,9 @@ def refusal(*arguments):
     assert result.out == ""
     (line,) = [line for line in result.err.splitlines() if "compiling" not in line]
     return line
+
+
+def rows(path, **wanted):
+    """The rows of a CSV that the command wrote, or those with these cells."""
+    with path.open(newline="") as file:
+        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]

@@ -1,7 +1,5 @@
 """`mmv2v paper`"""
 
-import csv
-
 import numpy as np
 import pytest
 from PIL import Image
@@ -10,7 +8,7 @@ from mmv2v_baselines.episode import play
 from mmv2v_baselines.intervals import Estimate
 from mmv2v_baselines.paper.claims import Claim
 from mmv2v_baselines.paper.tables import Cell, published
-from scenes import command, make, refusal
+from scenes import command, make, refusal, rows
 
 TINY = ("paper", "--seeds", 2, "--set", "episode_ms=1000", "--jobs", 1)
 
@@ -20,11 +18,6 @@ def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
     assert command(*TINY, "--out", folder).status == 0
     return folder
-
-
-def rows(path, **wanted):
-    with path.open(newline="") as file:
-        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
 
 
 def test_the_published_tables_are_whole():

@@ -1,6 +1,5 @@
 """`mmv2v sweep`"""
 
-import csv
 import json
 import shutil
 import socket
@@ -13,18 +12,13 @@ from distributed import LocalCluster
 
 from mmv2v_baselines import evaluate
 from mmv2v_baselines.sweep import Sweep, backends, grid, run_sweep
-from scenes import command, refusal
+from scenes import command, refusal, rows
 from user_policies import Flaky
 
 SWEEP = (
     *("sweep", "--grid", "density_per_km=40,70", "--grid", "packets_per_ms=1/2,1/60"),
     *("--policies", "random,da-pso", "--seeds", 2, "--set", "episode_ms=500"),
 )
-
-
-def rows(path):
-    with path.open(newline="") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.fixture(scope="module")
