@@ -1,7 +1,8 @@
-"""What the released 0.1.0 gave. Run against that commit, this file wrote `data/released/`."""
+"""What each release gave. Run on that release's code, this file wrote `data/released/RELEASE/`."""
 
 import ast
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -9,15 +10,26 @@ import gymnasium as gym
 import numpy as np
 
 from mmv2v_baselines import evaluate
+from mmv2v_gym import __version__
 
 DATA = Path(__file__).parent / "data/released"
-IDS = [f"MmV2V-{name}-v0" for name in ("Low", "Mid", "High", "Ultra", "UltraHeavy")]
-POLICIES = ["random", "asyn", "mind", "waf", "da-pso", "max-weight", "trained", "untrained"]
+_FIRST = ["random", "asyn", "mind", "waf", "da-pso", "max-weight", "trained", "untrained"]
+_SECOND = [
+    *("local-weight", "local-search", "lookahead", "waf@csi=exact", "da-pso@qsi=actual"),
+    *("trained-local", "trained-jam", "trained-backlog", "trained-backlog@untrained=true"),
+]
+_IDS = [f"MmV2V-{name}-v0" for name in ("Low", "Mid", "High", "Ultra", "UltraHeavy")]
+IDS = {"0.1.0": _IDS, "0.2.0": [*_IDS, "MmV2V-Jam-v0", "MmV2V-Backlog-v0"]}
+POLICIES = {"0.1.0": _FIRST, "0.2.0": _FIRST + _SECOND}
 SMALL = ("--env", "MmV2V-Low-v0", "--set", "density_per_km=8", "--set", "episode_ms=1000")
-SWEEP = (
-    *("sweep", "--grid", "density_per_km=40,70", "--set", "episode_ms=500"),
-    *("--policies", "da-pso,max-weight,trained,released_policy:Wide,link"),
-)
+TRAINED = {"0.1.0": ["link", "ppo"], "0.2.0": ["local", "rivals", "backlog"]}
+AGENTS = ["wrapped", "vector", "vehicles"]  # `save_agent`'s folders, from 0.2.0 on
+_SWEEP = ("sweep", "--grid", "density_per_km=40,70", "--set", "episode_ms=500", "--policies")
+SWEEP = {
+    "0.1.0": (*_SWEEP, "da-pso,max-weight,trained,released_policy:Wide,link"),
+    "0.2.0": (*_SWEEP, "da-pso,local-weight,vehicles,released_policy:Wide,backlog"),
+}
+BOARD = ("leaderboard", "--quick", "--env", "MmV2V-Backlog-v0", "--out", "board")
 
 
 def episode(env_id):
@@ -31,11 +43,11 @@ def episode(env_id):
         )
         counts = [info[name] for name in ("arrived", "delivered", "dropped", "links")]
         periods.append([reward, info["paper_delay_ms"], observation @ weights, *counts])
-    return np.reshape(periods, (10, 30, -1)).sum(axis=1).round(7).tolist()
+    return np.reshape(periods, (10, len(periods) // 10, -1)).sum(axis=1).round(7).tolist()
 
 
-def scores(env_id):
-    found = evaluate(POLICIES, env_id, episodes=2, seed=3, episode_ms=2000)
+def scores(release, env_id):
+    found = evaluate(POLICIES[release], env_id, episodes=2, seed=3, episode_ms=2000)
     return {name: figures["reward"].round(8).tolist() for name, figures in found.episodes.items()}
 
 
@@ -68,11 +80,51 @@ def interface(root):
     return found
 
 
+def store_agents():
+    """Between them, they name every function that an `agent.zip` can."""
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+    from mmv2v_agents.runs import save_agent
+    from mmv2v_agents.vec_env import SB3VecEnv, VehicleVecEnv
+    from mmv2v_baselines.wrappers import BeamwidthOnly
+    from released_policy import Shifted
+
+    small = {"density_per_km": 8, "episode_ms": 1000}
+    road = BeamwidthOnly(Shifted(gym.make("MmV2V-Low-v0", **small), -0.3))
+    batch = gym.wrappers.vector.NormalizeObservation(gym.make_vec("MmV2V-Low-v0", 1, **small))
+    envs = (
+        VecFrameStack(VecNormalize(DummyVecEnv([lambda: road])), 2),
+        SB3VecEnv(batch),
+        VehicleVecEnv("MmV2V-Low-v0", **small),
+    )
+    for name, env in zip(AGENTS, envs):
+        tiny = {"n_steps": 16, "batch_size": 16, "policy_kwargs": {"net_arch": [2]}}
+        save_agent(PPO("MlpPolicy", env, seed=0, learning_rate=0.01, **tiny).learn(32), name)
+
+
+def store_folders():
+    from scenes import command
+
+    for algorithm in TRAINED[__version__]:
+        command("train", *SMALL, "--algorithm", algorithm, "--steps", 100, "--out", algorithm)
+    store_agents()
+    stored = ",".join([*TRAINED[__version__], *AGENTS])
+    compared = command("compare", *SMALL, "--episodes", 2, "--json", "--policies", stored)
+    Path("compared.json").write_text(compared.out)
+    command(*SWEEP[__version__], "--seeds", 1, "--out", "sweep")
+    command(*BOARD, "--policies", "released_policy:Wide")
+
+
 if __name__ == "__main__":
-    for name, content in {
-        "episodes": {env_id: episode(env_id) for env_id in IDS},
-        "scores": {env_id: scores(env_id) for env_id in IDS},
+    pins = {
+        "episodes": {env_id: episode(env_id) for env_id in IDS[__version__]},
+        "scores": {env_id: scores(__version__, env_id) for env_id in IDS[__version__]},
         "interface": interface(Path(sys.argv[1])),
-    }.items():
+    }
+    os.chdir(DATA / __version__)
+    sys.path.append(str(Path.cwd()))
+    for name, content in pins.items():
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-        (DATA / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        Path(f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    store_folders()

@@ -142,7 +142,7 @@ def test_a_notebook_s_class_runs_in_workers_and_never_mixes(tmp_path):
 
 def test_a_changed_trace_or_checkpoint_is_another_sweep(tmp_path):
     trace = Path(shutil.copy(DATA / "sumo.csv", tmp_path))
-    agent = shutil.copytree(DATA / "released/link", tmp_path / "agent")
+    agent = shutil.copytree(DATA / "released/0.1.0/link", tmp_path / "agent")
     common = "sweep", "--set", "episode_ms=200", "--seeds", 1, "--jobs", 1, "--out"
     on_trace = *common, tmp_path / "a", "--policies", "mind", "--set", f"trace={trace}"
     of_agent = *common, tmp_path / "b", "--policies", agent

@@ -5,6 +5,7 @@ import inspect
 import json
 import operator
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -14,33 +15,38 @@ from mmv2v_agents.runs import Checkpoint
 from scenes import command, rows
 
 
-def pinned(name):
-    return json.loads((released.DATA / f"{name}.json").read_text())
+EACH_ID = [(release, env_id) for release, ids in released.IDS.items() for env_id in ids]
+
+
+def pinned(release, name):
+    return json.loads((released.DATA / release / f"{name}.json").read_text())
 
 
 @pytest.fixture
-def stored(tmp_path, monkeypatch):
-    folder = shutil.copytree(released.DATA, tmp_path / "stored")
+def stored(tmp_path, monkeypatch, release):
+    folder = shutil.copytree(released.DATA / release, tmp_path / "stored")
     monkeypatch.chdir(folder)
     monkeypatch.syspath_prepend(folder)
+    monkeypatch.delitem(sys.modules, "released_policy", raising=False)
     return folder
 
 
-@pytest.mark.parametrize("env_id", released.IDS)
-def test_episodes(env_id):
-    now, then = np.array(released.episode(env_id)), np.array(pinned("episodes")[env_id])
+@pytest.mark.parametrize(("release", "env_id"), EACH_ID)
+def test_episodes(release, env_id):
+    now, then = np.array(released.episode(env_id)), np.array(pinned(release, "episodes")[env_id])
     np.testing.assert_allclose(now[:, :3], then[:, :3], rtol=1e-5, atol=1e-4)
     np.testing.assert_array_equal(now[:, 3:], then[:, 3:])
 
 
-@pytest.mark.parametrize("env_id", released.IDS)
-def test_policies_score_the_same(env_id):
-    for name, rewards in released.scores(env_id).items():
-        assert rewards == pytest.approx(pinned("scores")[env_id][name], abs=1e-5), name
+@pytest.mark.parametrize(("release", "env_id"), EACH_ID)
+def test_policies_score_the_same(release, env_id):
+    for name, rewards in released.scores(release, env_id).items():
+        assert rewards == pytest.approx(pinned(release, "scores")[env_id][name], abs=1e-5), name
 
 
-def test_every_public_name_and_argument_remains():
-    for module, names in pinned("interface").items():
+@pytest.mark.parametrize("release", released.IDS)
+def test_every_public_name_and_argument_remains(release):
+    for module, names in pinned(release, "interface").items():
         loaded = importlib.import_module(module)
         for name, arguments in names.items():
             found, then = operator.attrgetter(name)(loaded), arguments.split()
@@ -52,19 +58,42 @@ def test_every_public_name_and_argument_remains():
                 assert by_place[: len(then)] == then[: len(by_place)], (module, name)
 
 
-@pytest.mark.parametrize("algorithm", ["link", "ppo"])
-def test_a_training_folder_scores_the_same_and_resumes(stored, algorithm):
-    asked = ("compare", *released.SMALL, "--episodes", 2, "--json", "--policies", algorithm)
-    then = pinned("compared")["policies"][algorithm]["reward"]
-    assert json.loads(command(*asked).out)["policies"][algorithm]["reward"] == pytest.approx(then)
+def assert_scores_the_same(release, folder):
+    asked = ("compare", *released.SMALL, "--episodes", 2, "--json", "--policies", folder)
+    then = pinned(release, "compared")["policies"][folder]["reward"]
+    assert json.loads(command(*asked).out)["policies"][folder]["reward"] == pytest.approx(then)
+
+
+@pytest.mark.parametrize(
+    ("release", "algorithm"), [(k, one) for k, own in released.TRAINED.items() for one in own]
+)
+def test_a_training_folder_scores_the_same_and_resumes(stored, release, algorithm):
+    assert_scores_the_same(release, algorithm)
     done = Checkpoint(algorithm).run.steps
     assert command("train", "--resume", "--steps", done + 1, "--out", algorithm).status == 0
     assert Checkpoint(algorithm).run.steps > done
 
 
-def test_a_sweep_folder_resumes(stored):
+@pytest.mark.parametrize(("release", "agent"), [("0.2.0", name) for name in released.AGENTS])
+def test_an_agent_folder_scores_the_same(stored, release, agent):
+    assert_scores_the_same(release, agent)
+
+
+@pytest.mark.parametrize("release", released.IDS)
+def test_a_sweep_folder_resumes(stored, release):
     before = rows(stored / "sweep/results.csv")
-    result = command(*released.SWEEP, "--seeds", 2, "--jobs", 1, "--out", "sweep")
+    result = command(*released.SWEEP[release], "--seeds", 2, "--jobs", 1, "--out", "sweep")
     assert "20 runs, of which 10" in result.out
     for old, new in zip(before, rows(stored / "sweep/results.csv", seed="0"), strict=True):
         assert old.items() <= new.items()
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])
+def test_a_leaderboard_resumes_with_every_row(stored, release):
+    def rewards():
+        (task,) = json.loads((stored / "board/leaderboard.json").read_text())["tasks"].values()
+        return {label: own["rewards"] for label, own in task["policies"].items()}
+
+    before = rewards()
+    assert command(*released.BOARD, "--policies", "released_policy:Wide").status == 0
+    assert before.items() <= rewards().items()
