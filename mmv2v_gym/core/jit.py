@@ -12,6 +12,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from mmv2v_gym.core._parts import PartCompiler
 from mmv2v_gym.core.cache import keep_on_disk
 
 if numba.config.DISABLE_JIT:
@@ -24,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # NumPy's error model leaves out the test for zero before each division.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_PART_OPTIONS = {"pipeline_class": PartCompiler, **_OPTIONS}
 _kernels: list[Any] = []
 
 
@@ -37,12 +39,12 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A part of a kernel that allocates arrays. Called from Python, it runs as plain Python."""
-    return cast(Function, register_jitable(_nrt=True, forceinline=False, **_OPTIONS)(function))
+    return cast(Function, register_jitable(_nrt=True, forceinline=False, **_PART_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A part of a hot loop: inlined, with no allocation and so no reference counting."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_PART_OPTIONS)(function))
 
 
 class _CompileNotice(event.Listener):
