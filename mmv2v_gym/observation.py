@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -21,6 +21,17 @@ from mmv2v_gym.core.observe import (
     Frame,
 )
 from mmv2v_gym.scenario import Scenario
+
+
+class Graph(NamedTuple):
+    """An observation in PyTorch Geometric's terms, with the fields as observed."""
+
+    x: Array
+    """(V, own fields): a node for each row."""
+    edge_index: Array
+    """(2, E), int64: a listed neighbour's row, and then the row that lists it."""
+    edge_attr: Array
+    """(E, fields): that neighbour's fields, without `valid` and `row`."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +55,10 @@ class ObservationLayout:
         return len(OWN_FIELDS) + self.neighbours * len(self.neighbour_fields)
 
     def space(self) -> Box:
-        return Box(-1, 1, (self.vehicles * self.row_size,), np.float32)
+        """A plain `Box` that carries this as its `layout`, which its size alone cannot tell."""
+        space = Box(-1, 1, (self.vehicles * self.row_size,), np.float32)
+        vars(space)["layout"] = self
+        return space
 
     def rows(self, observation: ArrayLike) -> Array:
         """The observation as (…, V, row_size)."""
@@ -78,6 +92,17 @@ class ObservationLayout:
         rows = self.rows(observation)
         others = np.rint(self.field(rows, "row") * self.vehicles).astype(np.int64)
         return np.where(self.field(rows, "valid") > 0, others, -1)
+
+    def graph(self, observation: ArrayLike) -> Graph:
+        """One observation as a graph. Its edges go by the row that lists them, nearest first."""
+        rows, others = self.rows(observation), self.neighbour_rows(observation)
+        if rows.ndim != 2:
+            raise ValueError(f"graph takes one observation, got a batch of {rows.shape[:-2]}")
+        own, listed = np.split(rows, [len(OWN_FIELDS)], axis=1)
+        row, rank = np.nonzero(others >= 0)
+        fields = listed.reshape(self.vehicles, self.neighbours, -1)[row, rank]
+        first = NEIGHBOUR_FIELDS.index("dx")
+        return Graph(own.copy(), np.stack([others[row, rank], row]), fields[:, first:].copy())
 
     def physical(
         self, observation: ArrayLike, scenario: Scenario, frame: Frame

@@ -1,1 +1,51 @@
-"""Training, the trained agents, and the `mmv2v` command. Only training imports PyTorch."""
+"""Training, the trained agents, and the `mmv2v` command.
+
+Importing this package loads no PyTorch; only the names that need it do.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from mmv2v_gym._lazy import lazily
+
+if TYPE_CHECKING:
+    from mmv2v_agents.pairing.head import Pairing, PairingHead
+    from mmv2v_agents.pairing.network import Candidates, V2VNetwork
+    from mmv2v_agents.pairing.policy import V2VPolicy
+    from mmv2v_agents.runs import load_policy, save_agent
+    from mmv2v_agents.training.callback import V2VCallback
+    from mmv2v_agents.vec_env import SB3VecEnv
+    from mmv2v_agents.vehicle_env import VehicleVecEnv
+
+PPO_SETTINGS: dict[str, Any] = {
+    "gamma": 0.0,  # on all tasks but Backlog, no action affects the next period
+    "learning_rate": 3e-3,
+    "n_steps": 128,
+    "batch_size": 64,
+    "n_epochs": 2,
+}
+"""The keywords with which PPO trains a `V2VPolicy`. They hold no seed."""
+
+__all__ = [
+    "PPO_SETTINGS",
+    "Candidates",
+    "Pairing",
+    "PairingHead",
+    "SB3VecEnv",
+    "V2VCallback",
+    "V2VNetwork",
+    "V2VPolicy",
+    "VehicleVecEnv",
+    "load_policy",
+    "save_agent",
+]
+__getattr__, __dir__ = lazily(
+    __name__,
+    {
+        "mmv2v_agents.pairing.head": ("Pairing", "PairingHead"),
+        "mmv2v_agents.pairing.network": ("Candidates", "V2VNetwork"),
+        "mmv2v_agents.pairing.policy": ("V2VPolicy",),
+        "mmv2v_agents.runs": ("load_policy", "save_agent"),
+        "mmv2v_agents.training.callback": ("V2VCallback",),
+        "mmv2v_agents.vec_env": ("SB3VecEnv", "VehicleVecEnv"),
+    },
+)

@@ -1,0 +1,74 @@
+"""The network that `V2VPolicy` shares among all links, and what it is given."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+
+class Candidates(NamedTuple):
+    """The links that could be made: the K nearest vRx of each of a batch's N vTx.
+
+    Fields go by their names in the observation, on its scales.
+    """
+
+    tx: Mapping[str, Tensor]
+    """The vTx's own fields, each (N, 1)."""
+    rx: Mapping[str, Tensor]
+    """Each listed vRx's own fields, each (N, K)."""
+    link: Mapping[str, Tensor]
+    """The neighbour fields, each (N, K). `last_partner` is 0 where the task has none."""
+    rx_per_tx: Tensor
+    """(N, 1): the ratio of the roles on the vTx's road."""
+    rows: Tensor
+    """(roads × V, row size): the whole observation, for a network that wants more."""
+    tx_row: Tensor
+    """(N,): where each vTx is in `rows`."""
+    rx_row: Tensor
+    """(N, K): where each listed vRx is in `rows`. Without `link["valid"]`, it means nothing."""
+
+
+class V2VNetwork(nn.Module):
+    """Judges every link with the same weights, so it fits any number of vehicles.
+
+    Subclass it, or write any module with this `forward`, and give it to `V2VPolicy` as
+    `policy_kwargs={"network_class": Mine}`.
+
+    Args:
+        hidden: The size of the one hidden layer.
+    """
+
+    def __init__(self, hidden: int = 32) -> None:
+        super().__init__()
+        self.body = nn.LazyLinear(hidden)
+        self.actor = nn.Linear(hidden, 2)
+        self.critic = nn.LazyLinear(1)
+
+    def features(self, links: Candidates) -> Tensor:
+        """(N, K, features), each mostly within ±2. An override may give any number of them."""
+        tx, rx, link = links.tx, links.rx, links.link
+        dx, dy = link["dx"], link["dy"]
+        columns = (
+            3 * dx,
+            (10 * dy).tanh(),
+            (4 * dx.hypot(dy) + 0.04).log(),
+            (20 * link["drift"].abs() + 0.4).log(),
+            5 * link["path_loss"],
+            link["last_partner"],
+            tx["stay"] * rx["stay"] - 1,
+            tx["queue"].expand_as(dx),
+            torch.linspace(-1, 1, dx.shape[1], device=dx.device).expand_as(dx),  # the rank
+        )
+        return torch.stack(columns, dim=-1)
+
+    def forward(self, links: Candidates) -> tuple[Tensor, Tensor, Tensor]:
+        """Returns each link's logit and width, both (N, K), and each vTx's value, (N,).
+
+        Making no link has a logit of 0. A width of 0 is the narrowest beam, and 1 the widest.
+        """
+        hidden = self.body(self.features(links)).relu()
+        logit, width = self.actor(hidden).unbind(-1)
+        # Most of a reward is the road's luck in roles, which the critic must know to remove.
+        value = self.critic(torch.cat([hidden[:, 0].detach(), links.rx_per_tx.clamp(max=1)], 1))
+        return 4 * logit + 3, width / 2 + 0.3, value[:, 0]

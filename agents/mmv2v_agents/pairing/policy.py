@@ -1,0 +1,121 @@
+"""The pairing head as a Stable-Baselines3 policy."""
+
+import copy
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box, Space
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
+from torch import Tensor, nn
+
+from mmv2v_agents.pairing.head import ALTERED, Pairing, PairingHead
+from mmv2v_agents.pairing.network import V2VNetwork
+from mmv2v_gym.observation import ObservationLayout
+
+
+class V2VPolicy(ActorCriticPolicy):
+    """The policy for PPO and A2C on any of our ids: `PPO(V2VPolicy, env, **PPO_SETTINGS)`.
+
+    The algorithm gives the first four arguments. The others go in its `policy_kwargs`.
+
+    Args:
+        observation_space: The environment's own, which carries its layout.
+        action_space: The environment's own.
+        lr_schedule: The learning rate, by the share of the training that remains.
+        use_sde: Must be False.
+        network_class: A module with the `forward` of `V2VNetwork`.
+        network_kwargs: Its keywords, such as `{"hidden": 64}`.
+        nearest: How many of its listed neighbours a vTx chooses among.
+        optimizer_class: As in Stable-Baselines3.
+        optimizer_kwargs: As in Stable-Baselines3.
+
+    Raises:
+        ValueError: For altered observations, another action space or an off-policy algorithm.
+    """
+
+    def __init__(
+        self,
+        observation_space: Space,
+        action_space: Space,
+        lr_schedule: Schedule,
+        use_sde: bool = False,
+        network_class: type[nn.Module] = V2VNetwork,
+        network_kwargs: dict[str, Any] | None = None,
+        nearest: int = 10,
+        optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
+        optimizer_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        if use_sde:
+            raise ValueError("V2VPolicy explores by itself; leave use_sde off")
+        # Skip the parent's flat network, and keep its interface.
+        BasePolicy.__init__(self, observation_space, action_space)
+        self.layout = _layout_of(observation_space, action_space)
+        self._keywords = {
+            "network_class": network_class,
+            "network_kwargs": network_kwargs,
+            "nearest": nearest,
+            "optimizer_class": optimizer_class,
+            "optimizer_kwargs": optimizer_kwargs,
+        }
+        self.head = PairingHead(network_class(**network_kwargs or {}), nearest)
+        self._pairing(torch.zeros(1, self.layout.vehicles * self.layout.row_size))  # sizes layers
+        options: dict[str, Any] = {"lr": lr_schedule(1), **(optimizer_kwargs or {})}
+        self.optimizer = optimizer_class(self.parameters(), **options)
+
+    @property
+    def actor(self) -> NoReturn:
+        """Off-policy algorithms ask for this, and are refused."""
+        raise ValueError(
+            "V2VPolicy is for on-policy algorithms; use PPO or A2C. For SAC, TD3 and the like, use"
+            ' "MlpPolicy" on VehicleVecEnv'
+        )
+
+    def resized(self, observation_space: Space, action_space: Space) -> Self:
+        """The same weights, not copied, for the spaces of a road with other vehicles."""
+        twin = copy.copy(self)
+        twin.layout = _layout_of(observation_space, action_space)
+        twin.observation_space, twin.action_space = observation_space, action_space
+        return twin
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        """Flat actions (roads, 2·V), values (roads, 1) and log-probabilities (roads,)."""
+        pairing = self._pairing(obs)
+        actions = pairing.sample(deterministic)
+        return actions, pairing.value[:, None], pairing.log_prob(actions)
+
+    def evaluate_actions(self, obs: PyTorchObs, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Values (roads, 1), and the log-probabilities and entropies (roads,) of `actions`."""
+        pairing = self._pairing(obs)
+        return pairing.value[:, None], pairing.log_prob(actions), pairing.entropy(actions)
+
+    def predict_values(self, obs: PyTorchObs) -> Tensor:
+        """(roads, 1): the critic's estimates."""
+        return self._pairing(obs).value[:, None]
+
+    def get_distribution(self, obs: PyTorchObs) -> NoReturn:
+        """TRPO asks for this, and is refused."""
+        raise ValueError("V2VPolicy has none of Stable-Baselines3's distributions; use PPO or A2C")
+
+    def _predict(self, observation: PyTorchObs, deterministic: bool = False) -> Tensor:
+        return self._pairing(observation).sample(deterministic)
+
+    def _pairing(self, observations: PyTorchObs) -> Pairing:
+        return self.head(observations, self.layout)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        spaces = {"observation_space": self.observation_space, "action_space": self.action_space}
+        return spaces | {"lr_schedule": self._dummy_schedule} | self._keywords
+
+
+def _layout_of(observation_space: Space, action_space: Space) -> ObservationLayout:
+    layout = getattr(observation_space, "layout", None)
+    if not isinstance(layout, ObservationLayout) or observation_space != layout.space():
+        raise ValueError(ALTERED)
+    if action_space != Box(-1, 1, (2 * layout.vehicles,), np.float32):
+        raise ValueError(
+            f"V2VPolicy gives the environment's own flat action, and this one takes {action_space};"
+            ' remove the action wrapper, or use "MlpPolicy" with it'
+        )
+    return layout
