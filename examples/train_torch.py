@@ -1,9 +1,9 @@
-"""Plain PyTorch on `gym.make_vec`: learn each vehicle's beamwidth, and compare the result.
+"""Plain PyTorch on `gym.make_vec`: learn both pairing and beamwidths, and compare the result.
 
-python examples/train_torch.py && tensorboard --logdir runs
+    python examples/train_torch.py && tensorboard --logdir runs
 
-One small network is shared by all vehicle rows. Every vTx picks its nearest vRx. A vehicle learns
-its width from its own reward and its nearest partner's, by REINFORCE with a learned baseline.
+The network and the pairing head are those of `V2VPolicy`. The learner is REINFORCE, with the
+network's own critic as its baseline.
 """
 
 from pathlib import Path
@@ -12,64 +12,41 @@ import gymnasium as gym
 import numpy as np
 import torch
 import typer
-from torch import nn
 from torch.utils.tensorboard import SummaryWriter
 
+from mmv2v_agents import PairingHead, V2VNetwork
 from mmv2v_baselines import evaluate
-from mmv2v_gym.observation import ObservationLayout
-from mmv2v_gym.rewards import own_rewards
 
-ENV_ID, ROADS = "MmV2V-UltraHeavy-v0", 8
-SPREAD = 0.15  # of the exploring widths, in the action's units
+ENV_ID, ROADS = "MmV2V-UltraHeavy-v0", 16
 TRAINING_SEED = 10_000  # apart from the seeds of the final table
 
 
-class Agent(nn.Module):
-    def __init__(self, layout: ObservationLayout) -> None:
-        super().__init__()
-        self.layout = layout
-        self.net = nn.Sequential(nn.Linear(3, 32), nn.Tanh(), nn.Linear(32, 2))
+class Agent:
+    def __init__(self, envs: gym.vector.VectorEnv) -> None:
+        self.layout = vars(envs.unwrapped)["layout"]
+        self.head = PairingHead(V2VNetwork())
 
-    def forward(self, observation: np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
-        """Each row's width and expected reward, from what it sees of its nearest partner."""
-        view = self.layout.view(observation)
-        drift, loss, dx = (view[name][..., 0] for name in ("drift", "path_loss", "dx"))
-        inputs = np.stack([10 * abs(drift), 5 * loss + 1, 10 * abs(dx)], axis=-1)
-        width, value = self.net(torch.from_numpy(inputs)).unbind(-1)
-        return width.tanh(), value
-
-    @torch.no_grad()
     def predict(self, observation: np.ndarray) -> np.ndarray:
         """All that `evaluate` needs."""
-        return flat_action(self(observation)[0])
-
-
-def flat_action(widths: torch.Tensor) -> np.ndarray:
-    nearest = torch.zeros_like(widths)
-    return torch.stack([nearest, widths], dim=-1).flatten(-2).numpy()
+        return self.head(observation[None], self.layout).sample(deterministic=True)[0].numpy()
 
 
 def main(updates: int = 1500, episodes: int = 5, logs: Path = Path("runs/torch")) -> None:
     torch.manual_seed(0)
     torch.set_num_threads(1)
     envs = gym.make_vec(ENV_ID, ROADS, autoreset_mode="SameStep")
-    layout = envs.unwrapped.layout  # type: ignore[attr-defined]
-    agent, untrained = Agent(layout), Agent(layout)
-    optimiser = torch.optim.Adam(agent.parameters(), lr=3e-3)
+    agent, untrained = Agent(envs), Agent(envs)
+    optimiser = torch.optim.Adam(agent.head.parameters(), lr=3e-3)
     observations, _ = envs.reset(seed=TRAINING_SEED)
 
     with SummaryWriter(logs) as writer:
         for update in range(updates):
-            means, values = agent(observations)
-            exploring = torch.distributions.Normal(means, SPREAD)
-            widths = exploring.sample()
-            nearest = layout.neighbour_rows(observations)[..., 0]
-            observations, rewards, _, _, info = envs.step(flat_action(widths))
-
-            own = own_rewards(info.get("final_info", info))  # 0 for a vRx
-            earned = own + np.take_along_axis(own, nearest, axis=1)
-            advantage = torch.from_numpy(earned).float() - values
-            loss = (advantage**2 - exploring.log_prob(widths) * advantage.detach()).mean()
+            pairing = agent.head(observations, agent.layout)
+            actions = pairing.sample()
+            observations, rewards, *_ = envs.step(actions.numpy())
+            advantage = torch.as_tensor(rewards, dtype=torch.float32) - pairing.value
+            centred = advantage.detach() - advantage.detach().mean()
+            loss = (advantage**2 - pairing.log_prob(actions) * centred).mean()
             optimiser.zero_grad()
             loss.backward()
             optimiser.step()

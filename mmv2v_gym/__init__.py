@@ -8,7 +8,7 @@ from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.snapshot import Snapshot
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["ENV_IDS", "Scenario", "Schedule", "Snapshot", "make_scenario"]
 
 register_envs()

@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from mmv2v_gym import checks
+from mmv2v_gym._form import SETTING_NAMES, Form, fixed_setting
 from mmv2v_gym.core.batch import Outcome
 from mmv2v_gym.core.metrics import METRICS
 from mmv2v_gym.core.model import Array
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 RENDER_MODES = ["human", "rgb_array"]
 
 
-class MmV2VEnv(gym.Env[Array, Array]):
+class MmV2VEnv(Form, gym.Env[Array, Array]):
     """One road. A step pairs the vehicles, sets their beams, and runs one scheduling period.
 
     Every field of `Scenario` is a keyword. `record_slots=True` adds `info["slots"]`.
@@ -36,12 +37,12 @@ class MmV2VEnv(gym.Env[Array, Array]):
     def __init__(
         self, render_mode: str | None = None, record_slots: bool = False, **settings: Any
     ) -> None:
-        self.scenario = Scenario.from_settings(settings, also=ENV_KEYWORDS)
+        scenario = Scenario.from_settings(settings, also=ENV_KEYWORDS)
         if render_mode is not None:
             checks.choice("render_mode", render_mode, RENDER_MODES)
         self.render_mode = render_mode
-        self.metadata = self.metadata | {"render_fps": frames_per_second(self.scenario)}
-        self.simulator = Simulator(self.scenario, 1, checks.flag("record_slots", record_slots))
+        self.metadata = self.metadata | {"render_fps": frames_per_second(scenario)}
+        self.simulator = Simulator(scenario, 1, checks.flag("record_slots", record_slots))
         self.vehicles = self.simulator.vehicles
         self.episode_periods = self.simulator.traffic.periods
         self.layout, self.frame = self.simulator.layout, self.simulator.frame
@@ -88,14 +89,6 @@ class MmV2VEnv(gym.Env[Array, Array]):
         self._started()
         return self.simulator.decode(0, self._checked(action))
 
-    def view(self, observation: ArrayLike) -> dict[str, Array]:
-        """An observation's parts by name, each with one entry per vehicle row."""
-        return self.layout.view(observation)
-
-    def physical(self, observation: ArrayLike) -> dict[str, Array]:
-        """The same in metres, seconds, degrees and decibels."""
-        return self.layout.physical(observation, self.scenario, self.frame)
-
     def fork(self) -> "MmV2VEnv":
         """A copy that goes on by itself, with the same future: a quick `copy.deepcopy`."""
         twin = copy.copy(self)
@@ -125,6 +118,12 @@ class MmV2VEnv(gym.Env[Array, Array]):
         if self._renderer is not None:
             self._renderer.close()
             self._renderer = None
+
+    def set_wrapper_attr(self, name: str, value: object, **keywords: bool) -> Any:
+        """As in Gymnasium, but a setting raises a ValueError, as it could not apply."""
+        if name in SETTING_NAMES and name not in vars(self):
+            raise ValueError(fixed_setting(name))
+        return super().set_wrapper_attr(name, value, **keywords)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_renderer": None}

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from mmv2v_gym import checks
+from mmv2v_gym._form import FixedSettings
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.env import RENDER_MODES, make_road
 from mmv2v_gym.preferences import match
@@ -22,7 +23,7 @@ except ImportError as error:
     ) from error
 
 
-class MmV2VParallelEnv(ParallelEnv):
+class MmV2VParallelEnv(FixedSettings, ParallelEnv):
     """One agent for each vehicle row, which passes to a vehicle's replacement when it leaves.
 
     An agent observes its own row. Its `action` is `"picks"`, its two entries of the flat action, or

@@ -12,6 +12,8 @@ from mmv2v_gym.core.model import Radio, radio_of
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.snapshot import Snapshot
 
+_NO_WIDTH = 0.0  # of every row, in a schedule with no link to take a width from
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -21,12 +23,35 @@ class Schedule:
     beamwidth_deg: NDArray[np.float64]
 
     @classmethod
-    def from_links(cls, vehicles: int, tx: Any, rx: Any, beamwidth_deg: ArrayLike) -> Self:
-        """Pair row `tx[k]` with row `rx[k]`. The width is one number, or one per vehicle."""
+    def from_links(
+        cls, vehicles: int, tx: ArrayLike, rx: ArrayLike, beamwidth_deg: ArrayLike
+    ) -> Self:
+        """Pair row `tx[k]` with row `rx[k]`.
+
+        Args:
+            vehicles: V, the number of rows.
+            tx: The row of each link's vTx.
+            rx: The row of each link's vRx.
+            beamwidth_deg: One width for all, one for each link, or one for each row.
+
+        Raises:
+            ValueError: If the lengths of the arguments do not fit.
+        """
         tx, rx = np.asarray(tx, np.int64), np.asarray(rx, np.int64)
-        partner = np.full(vehicles, -1)
+        given_deg, partner = np.asarray(beamwidth_deg, np.float64), np.full(vehicles, -1)
+        if tx.size != rx.size:
+            raise ValueError(f"tx and rx must be equally long, got {tx.size} and {rx.size} rows")
         partner[tx], partner[rx] = rx, tx
-        return cls(partner, np.full(vehicles, beamwidth_deg, np.float64))
+        if given_deg.shape in ((), (1,), (vehicles,)):
+            return cls(partner, np.full(vehicles, given_deg))
+        if given_deg.shape != tx.shape:
+            raise ValueError(
+                f"beamwidth_deg must be one number, {tx.size} (by link) or {vehicles} (by row),"
+                f" got shape {given_deg.shape}"
+            )
+        widths_deg = np.full(vehicles, given_deg.min() if tx.size else _NO_WIDTH)
+        widths_deg[tx] = widths_deg[rx] = given_deg
+        return cls(partner, widths_deg)
 
     def __eq__(self, other: object) -> bool:
         """The same pairs, and the same widths as far as a float32 action can tell."""
@@ -82,6 +107,8 @@ def legal_for(schedule: Schedule, radio: Radio, fleet: Fleet) -> Schedule:
     numbers = checks.real_array("partner", schedule.partner, fleet.shape)
     width_deg = checks.real_array("beamwidth_deg", schedule.beamwidth_deg, fleet.shape)
     low, high = radio.min_beamwidth_deg, radio.sector_deg
+    if width_deg[0] == _NO_WIDTH == width_deg.max() and numbers.max() < 0:
+        width_deg[:] = low
     rule, row = first_fault(radio, fleet, numbers, width_deg)
     if row >= 0:
         limits = {"low": low, "high": high, "vehicles": len(fleet), "coverage": radio.coverage_m}

@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from mmv2v_gym import checks
+from mmv2v_gym._form import Form
 from mmv2v_gym.core.batch import Outcome
 from mmv2v_gym.core.metrics import METRICS
 from mmv2v_gym.core.model import Array
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 _KEYWORDS = ("num_envs", "threads", "autoreset_mode", *ENV_KEYWORDS)
 
 
-class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
+class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
     """`num_envs` roads, stepped in compiled code on `threads` threads (default: every core).
 
     Road k gives exactly the episodes of a single environment with the same seed.
@@ -50,7 +51,7 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         record_slots: bool = False,
         **settings: Any,
     ) -> None:
-        self.scenario = Scenario.from_settings(settings, also=_KEYWORDS)
+        scenario = Scenario.from_settings(settings, also=_KEYWORDS)
         self.num_envs = checks.whole("num_envs", num_envs, 1, 16_384)
         threads = usable_cores() if threads is None else checks.whole("threads", threads, 1)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
@@ -61,11 +62,11 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         self.render_mode = render_mode
         self.metadata = self.metadata | {
             "autoreset_mode": self.autoreset_mode,
-            "render_fps": frames_per_second(self.scenario),
+            "render_fps": frames_per_second(scenario),
         }
 
         record_slots = checks.flag("record_slots", record_slots)
-        self.simulator = Simulator(self.scenario, self.num_envs, record_slots)
+        self.simulator = Simulator(scenario, self.num_envs, record_slots)
         self.vehicles, self.layout = self.simulator.vehicles, self.simulator.layout
         self.frame = self.simulator.frame
         self.episode_periods = self.simulator.traffic.periods
@@ -144,10 +145,12 @@ class MmV2VVectorEnv(VectorEnv[Array, Array, Array]):
         return tuple(self.simulator.decode(road, action) for road, action in enumerate(checked))
 
     def view(self, observations: ArrayLike) -> dict[str, Array]:
-        return self.layout.view(observations)
+        """Each road's fields by name: see `MmV2VEnv.view`."""
+        return super().view(observations)
 
     def physical(self, observations: ArrayLike) -> dict[str, Array]:
-        return self.layout.physical(observations, self.scenario, self.frame)
+        """The same in units: see `MmV2VEnv.physical`."""
+        return super().physical(observations)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As in Gymnasium's own vector environments: an attribute or a result, for each road."""

@@ -82,13 +82,13 @@ def interface(root):
 
 def store_agents():
     """Between them, they name every function that an `agent.zip` can."""
+    from released_policy import Shifted
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
     from mmv2v_agents.runs import save_agent
     from mmv2v_agents.vec_env import SB3VecEnv, VehicleVecEnv
     from mmv2v_baselines.wrappers import BeamwidthOnly
-    from released_policy import Shifted
 
     small = {"density_per_km": 8, "episode_ms": 1000}
     road = BeamwidthOnly(Shifted(gym.make("MmV2V-Low-v0", **small), -0.3))

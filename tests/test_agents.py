@@ -15,7 +15,6 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
-    VecEnvWrapper,
     VecFrameStack,
     VecNormalize,
 )
@@ -103,6 +102,8 @@ def test_recurrent_state_is_carried(tmp_path):
     model = RecurrentPPO("MlpLstmPolicy", envs, policy_kwargs={"lstm_hidden_size": 8}, **TINY)
     model.learn(16).save(tmp_path / "model")
     assert score(model) == compared(tmp_path / "model.zip") == by_hand(model, envs)
+    with pytest.warns(UserWarning, match="no wrappers were applied"):
+        score(tmp_path / "model.zip")
 
 
 class FiveWidths(gym.ActionWrapper):
@@ -248,21 +249,10 @@ def test_wrappers_that_would_falsify_the_score_are_refused(agent, message):
         score(agent)
 
 
-class Doubled(VecEnvWrapper):
-    def reset(self):
-        return 2 * self.venv.reset()
-
-    def step_wait(self):
-        observation, *rest = self.venv.step_wait()
-        return 2 * observation, *rest
-
-
 def test_what_cannot_be_rebuilt_is_refused(tmp_path):
     def model(envs):
         return PPO("MlpPolicy", envs, **TINY)
 
-    with pytest.raises(ValueError, match=r"Doubled wraps a whole batch.*Wrapped"):
-        score(model(Doubled(batch(plain))))
     with pytest.raises(ValueError, match=r"\(Shifted\) cannot be copied.*Wrapped"):
         save_agent(model(Shifted(road(), threading.Lock())), tmp_path / "never")
     assert not (tmp_path / "never").exists()

@@ -17,7 +17,9 @@ from distributed import LocalCluster
 
 from mmv2v_baselines.files import locked
 from mmv2v_baselines.sweep import Sweep, run_sweep
+from mmv2v_baselines.sweep._replay import witness
 from mmv2v_baselines.sweep.measure import Parcel, attempt_parcel
+from mmv2v_gym import __version__
 from scenes import command, refusal, rows
 
 DATA = Path(__file__).parent / "data"
@@ -36,10 +38,6 @@ def width_deg(policy, folder, seeds=(0,), **where):
     plan = Sweep([{}], {"mine": policy}, seeds, settings=SHORT)
     done = run_sweep(plan, folder, **where or {"processes": 1})
     return done.failures[0][1] if done.failures else done.runs[0][1]["metrics"]["beamwidth_deg"]
-
-
-def identity(policy):
-    return Sweep([{}], {"mine": policy}).identity()
 
 
 @pytest.fixture
@@ -79,7 +77,8 @@ def test_workers_run_the_code_on_disk_and_dask_says_when_it_has_none(project, ca
 def test_a_class_that_is_older_than_its_file_is_refused(project):
     policy = importlib.import_module("my_policy").Mine
     (project / "my_helper.py").write_text(HELPER.format(40.0))
-    assert "reload" in width_deg(policy, project / "out")
+    with pytest.raises(ValueError, match="reload"):
+        width_deg(policy, project / "out")
 
 
 @pytest.mark.filterwarnings("ignore::mmv2v_gym.traces.TraceWarning")
@@ -130,8 +129,11 @@ def cell(helper):
     ],
 )
 def test_any_change_in_a_notebook_is_noticed_and_a_rerun_cell_is_none(helper):
-    first = identity(cell(helper.format(5)))
-    assert first == identity(cell("\n\n" + helper.format(5))) != identity(cell(helper.format(40)))
+    first, again, changed = (
+        witness(Sweep([{}], [cell(text)], [0], settings=SHORT).jobs()[0])
+        for text in (helper.format(5), "\n\n" + helper.format(5), helper.format(40))
+    )
+    assert first == again != changed
 
 
 def test_a_notebook_s_class_runs_in_workers_and_never_mixes(tmp_path):
@@ -157,7 +159,7 @@ def test_a_released_folder_notices_an_edit_to_a_policy_s_own_file(project):
     """Such a folder has the file's digest, and nothing more."""
     width_deg("my_policy:Mine", project / "out")
     manifest = json.loads((project / "out/sweep.json").read_text())
-    assert manifest.pop("release") == "0.2.0"
+    assert manifest.pop("release") == __version__
     del manifest["policy code"]
     (project / "out/sweep.json").write_text(json.dumps(manifest))
     (project / "my_policy.py").write_text(HELPER.format(40) + POLICY)

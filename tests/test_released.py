@@ -14,7 +14,6 @@ import released
 from mmv2v_agents.runs import Checkpoint
 from scenes import command, rows
 
-
 EACH_ID = [(release, env_id) for release, ids in released.IDS.items() for env_id in ids]
 
 

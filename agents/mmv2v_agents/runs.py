@@ -18,8 +18,17 @@ from mmv2v_agents.evolved.agents import AGENTS
 from mmv2v_agents.evolved.scorer import Scorer
 from mmv2v_agents.extras import require_training
 from mmv2v_agents.network import LinkNetwork
-from mmv2v_agents.stored import AGENT, DAMAGE, StoredModel, check_format, write_agent
+from mmv2v_agents.stored import (
+    _TO_ACT,
+    AGENT,
+    DAMAGE,
+    StoredModel,
+    _check_python,
+    check_format,
+    write_agent,
+)
 from mmv2v_agents.trained import LinkPolicy
+from mmv2v_baselines._copying.proof import generators_kept
 from mmv2v_baselines.files import replacing, write_text
 from mmv2v_baselines.running.models import check_fit
 from mmv2v_gym import Scenario
@@ -106,13 +115,18 @@ class Checkpoint:
             return AGENTS[self.run.algorithm](env, seed, scorer=self.scorer)
         if self.network is not None:
             return LinkPolicy(env, seed, network=self.network)
-        return self.model()
+        require_training()
+        with generators_kept():
+            model = self.model(**_TO_ACT)
+        model.trained_unwrapped = True  # so it needs no warning of unknown wrappers
+        return model
 
     def model(self, env: Any = None, **changes: Any) -> Any:
         """The Stable-Baselines3 model. Its archive holds pickles: load only what you trust."""
         require_training()
         from stable_baselines3 import PPO, SAC
 
+        _check_python(self.archive, self.path)
         algorithm = SAC if self.run.algorithm == "sac" else PPO
         return algorithm.load(io.BytesIO(self.archive), env, "cpu", custom_objects=changes)
 

@@ -4,6 +4,7 @@ That folder's `agent.zip` is the library's own archive, with `agent.json` and th
 added. Loading either unpickles, so load only what you trust.
 """
 
+import base64
 import functools
 import hashlib
 import importlib
@@ -11,6 +12,8 @@ import inspect
 import io
 import json
 import pickle
+import re
+import sys
 import zipfile
 import zlib
 from importlib.util import find_spec
@@ -21,12 +24,14 @@ import cloudpickle
 
 from mmv2v_agents.extras import require_training
 from mmv2v_baselines import Wrapped
+from mmv2v_baselines._copying.proof import generators_kept
 from mmv2v_baselines.files import replacing
 from mmv2v_baselines.running import models
 from mmv2v_gym import Scenario, __version__
 
 FORMAT_VERSION = 1
 AGENT, _DESCRIPTION, _PARTS = "agent.zip", "agent.json", "agent.pkl"
+_TO_ACT = {"buffer_size": 1, "seed": None}  # no replay buffer, and no seeding of the process
 DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, AttributeError)
 
 
@@ -37,7 +42,7 @@ def write_agent(model: Any, folder: Path) -> None:
         raise ValueError(
             "the model has no environment to take its wrappers from; load it with env=..."
         )
-    stack, archive = models.stack_of(model.get_env()), io.BytesIO()
+    stack, archive = models._stack_of_model(model), io.BytesIO()
     parts = [model, *model.policy.modules()]
     described = {
         "format_version": FORMAT_VERSION,
@@ -91,6 +96,7 @@ class StoredModel:
     @functools.cached_property
     def _policy(self) -> Any:
         require_training()
+        _check_python(self.archive, self.path)
         try:
             if self.described is None:
                 return self._load(self._likeliest_algorithm())
@@ -105,9 +111,8 @@ class StoredModel:
         return Wrapped(model, stack)
 
     def _load(self, algorithm: Any) -> Any:
-        """To act only: with no replay buffer, and without seeding the process's generators."""
-        changes = {"buffer_size": 1, "seed": None}
-        return algorithm.load(io.BytesIO(self.archive), device="cpu", custom_objects=changes)
+        with generators_kept():  # a new network draws its weights before it loads them
+            return algorithm.load(io.BytesIO(self.archive), device="cpu", custom_objects=_TO_ACT)
 
     def _likeliest_algorithm(self) -> Any:
         """Of those that take the archive's policy, the one whose arguments it holds the most of."""
@@ -128,6 +133,23 @@ class StoredModel:
         if not any(fit(algorithm)):
             raise ValueError("no known algorithm takes its policy; store it with save_agent")
         return algorithm
+
+
+def _check_python(archive: bytes, path: Path) -> None:
+    """Refuse pickled code from another Python, which could crash this one, or run otherwise."""
+    with zipfile.ZipFile(io.BytesIO(archive)) as members:
+        system, data, parts = (
+            members.read(name) if name in members.namelist() else b""
+            for name in ("system_info.txt", "data", _PARTS)
+        )
+    found, here = re.search(rb"Python: (\d+\.\d+)", system), "{}.{}".format(*sys.version_info)
+    if found and (there := found[1].decode()) != here:
+        pickles = map(base64.b64decode, re.findall(rb'":serialized:": "([^"]*)"', data))
+        if any(b"CodeType" in one for one in (parts, *pickles)):
+            raise ValueError(
+                f"{path} holds code from Python {there}, which Python {here} cannot run; use"
+                f" Python {there}, or move that code into a module and store the agent again"
+            )
 
 
 def check_format(version: int, newest: int) -> None:

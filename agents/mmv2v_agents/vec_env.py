@@ -3,12 +3,14 @@
 import copy
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from mmv2v_agents.vehicle_env import VehicleVecEnv
+from mmv2v_gym._form import SETTING_NAMES, FixedSettings, fixed_setting
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.vector import MmV2VVectorEnv, info_of_road
 from mmv2v_gym.wrappers import layers_of
@@ -16,7 +18,7 @@ from mmv2v_gym.wrappers import layers_of
 __all__ = ["SB3VecEnv", "VehicleVecEnv"]
 
 
-class SB3VecEnv(VecEnv):
+class SB3VecEnv(FixedSettings, VecEnv):
     """`SB3VecEnv(gym.make_vec(env_id, n))`: native, sync or async, in any autoreset mode.
 
     As Stable-Baselines3 expects, an episode's last step returns the next episode's first
@@ -81,6 +83,8 @@ class SB3VecEnv(VecEnv):
         return [values[road] for road in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if attr_name in SETTING_NAMES:
+            raise ValueError(fixed_setting(attr_name))
         roads = set(self._get_indices(indices))
         if self._is_native and len(roads) != self.num_envs:
             raise ValueError(f"the roads of a batch share {attr_name}; set it for all of them")
@@ -109,6 +113,11 @@ class SB3VecEnv(VecEnv):
             any(isinstance(layer, wrapper_class) for layer in layers_of(envs[road]))
             for road in self._get_indices(indices)
         ]
+
+    @staticmethod
+    def _around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
+        """The arguments that put one road into this form, for scoring through a subclass."""
+        return (gym.vector.SyncVectorEnv([lambda: env]),)
 
     def _holder(self, attr_name: str) -> Any:
         """The vector wrapper or native batch that has this attribute for all roads, if any."""

@@ -12,7 +12,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from mmv2v_baselines.kernels.neighbourhood import NEIGHBOUR_FEATURES
 from mmv2v_baselines.policies.base import attribute_of, snapshots_of
 from mmv2v_baselines.policies.local import neighbour_features
-from mmv2v_gym import checks, make_scenario
+from mmv2v_gym import Scenario, checks, make_scenario
+from mmv2v_gym._form import FixedSettings
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.preferences import match
 from mmv2v_gym.registry import DEFAULT_ENV_ID, ENV_KEYWORDS
@@ -26,7 +27,7 @@ _NEAREST = 8  # neighbours that a slot sees and judges; any others follow them, 
 _PLACES = 3  # by which an action of ±1 moves a neighbour up or down the order of distance
 
 
-class VehicleVecEnv(VecEnv):
+class VehicleVecEnv(FixedSettings, VecEnv):
     """One network for all vehicles: `PPO("MlpPolicy", VehicleVecEnv(env_id, roads=4), gamma=0)`.
 
     A slot sees a scaled digest of its vehicle's own row. For each of its nearest neighbours it
@@ -47,6 +48,11 @@ class VehicleVecEnv(VecEnv):
         self.credit, mode = checks.choice("reward", reward, CREDITS), AutoresetMode.DISABLED
         self.envs: Any
         if isinstance(env_id, gym.Env):
+            if given := [*settings, *["roads"] * (roads != 1)]:
+                raise ValueError(
+                    f"{given[0]} cannot apply to an environment that is already made; give"
+                    " VehicleVecEnv an id with it"
+                )
             self.envs = gym.vector.SyncVectorEnv([lambda: env_id], autoreset_mode=mode)
         else:
             own = {
@@ -55,9 +61,7 @@ class VehicleVecEnv(VecEnv):
             fields = make_scenario(env_id, **settings).settings()
             roads = checks.whole("roads", roads, 1, 16_384)
             self.envs = MmV2VVectorEnv(roads, autoreset_mode=mode, **own, **fields)
-        self.scenario, self.layout = (
-            attribute_of(self.envs, name) for name in ("scenario", "layout")
-        )
+        self.layout = attribute_of(self.envs, "layout")
         self.slots_per_road = self.layout.vehicles
         self._judged = min(_NEAREST, self.layout.neighbours)
         each = len(_SHOWN) + self.layout.marks_last_partner
@@ -66,6 +70,13 @@ class VehicleVecEnv(VecEnv):
             gym.spaces.Box(-4, 4, (len(_OWN) + each * self._judged,), np.float32),
             gym.spaces.Box(-1, 1, (2 * self._judged,), np.float32),
         )
+
+        vars(self.observation_space)["as_layer"] = self.as_layer()  # which a checkpoint then keeps
+
+    @property
+    def scenario(self) -> Scenario:
+        """The roads' settings."""
+        return attribute_of(self.envs, "scenario")
 
     def as_layer(self) -> Any:
         """What puts another road into this form."""
@@ -127,6 +138,11 @@ class VehicleVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+    @staticmethod
+    def _around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
+        """The arguments that put one road into this form, for scoring through a subclass."""
+        return env, 1, state["credit"]
 
     def _show(self, observations: Array) -> Array:
         self._rows = self.layout.rows(observations)

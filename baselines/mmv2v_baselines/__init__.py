@@ -2,9 +2,9 @@
 
 from mmv2v_baselines.catalogue import REFERENCE_POLICIES, make_policy, policy_names
 from mmv2v_baselines.evaluation import Comparison, evaluate
+from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.local import LocalPolicy
-from mmv2v_baselines.running.wrapped import Wrapped
 
 __all__ = [
     "REFERENCE_POLICIES",

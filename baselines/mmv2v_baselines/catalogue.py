@@ -3,17 +3,19 @@
 import functools
 import importlib
 import inspect
+import os
 from collections.abc import Callable, Iterable, Mapping
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Any
 
+from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.policies.asyn import Asynchronous
 from mmv2v_baselines.policies.greedy import MinDistance, Random
 from mmv2v_baselines.policies.interference import LocalSearch
 from mmv2v_baselines.policies.local import LocalWeight
 from mmv2v_baselines.policies.max_weight import Lookahead, MaxWeight
 from mmv2v_baselines.policies.waf import DaPso, WeightedAlphaFair
-from mmv2v_baselines.running.wrapped import Wrapped
 from mmv2v_baselines.values import parse_assignments
 from mmv2v_gym import checks
 
@@ -58,7 +60,7 @@ def parse_name(name: str) -> tuple[Callable[..., Any], dict[str, Any]]:
 
 def as_policy(policy: Any, env: Any, seed: int) -> Any:
     """An object with `schedule` or `predict`, or a `Wrapped`, from a name, a class or a factory."""
-    if isinstance(policy, str):
+    if isinstance(policy := _opened(policy), str):
         return make_policy(policy, env, seed)
     return construct(policy, env, seed, {})
 
@@ -139,10 +141,24 @@ def label_policies(policies: Any) -> dict[str, Any]:
             labelled[label] = policy
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'da-pso'")
-    return labelled
+    return {label: _opened(policy) for label, policy in labelled.items()}
+
+
+def _opened(policy: Any) -> Any:
+    """The stored agent that `policy` is the path of, or else `policy` itself."""
+    if isinstance(policy, str):
+        name, path = policy.partition("@")[0], Path(policy)
+        looks_like_one = path.suffix == ".zip" or (path.name != policy and ":" not in policy)
+        if name in policy_names() or not (looks_like_one or os.path.exists(policy)):  # noqa: PTH110
+            return policy
+    elif not isinstance(policy, os.PathLike):
+        return policy
+    return entry_points(group="mmv2v.stored")["open"].load()(policy)
 
 
 def _label(policy: Any) -> str:
     if isinstance(policy, Wrapped):
         return _label(policy.policy)
-    return policy if isinstance(policy, str) else getattr(policy, "__name__", type(policy).__name__)
+    if isinstance(policy, str | os.PathLike):
+        return str(policy)
+    return getattr(policy, "__name__", type(policy).__name__)

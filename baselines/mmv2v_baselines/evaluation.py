@@ -2,21 +2,25 @@
 
 import contextlib
 import itertools
+import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from joblib import cpu_count
 
-from mmv2v_baselines.catalogue import REFERENCE_POLICIES, is_made, label_policies
+from mmv2v_baselines.catalogue import REFERENCE_POLICIES, _label, is_made, label_policies
 from mmv2v_baselines.comparison import REFERENCE, Comparison
 from mmv2v_baselines.episode import Yardstick, mean_pairing_ceiling
+from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.progress import progress_bar
+from mmv2v_baselines.running import models
 from mmv2v_baselines.running.driver import Driver
-from mmv2v_baselines.running.wrapped import Wrapped
 from mmv2v_baselines.stopping import sigterm_interrupts
+from mmv2v_baselines.sweep._replay import UNREPEATABLE, series, witness
 from mmv2v_baselines.sweep.code import code_of
-from mmv2v_baselines.sweep.measure import Outcome, measure
+from mmv2v_baselines.sweep.measure import _DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_baselines.sweep.workers import DIED, run_locally
 from mmv2v_gym import Scenario, checks, make_scenario
@@ -52,11 +56,10 @@ def evaluate(
     if jobs is None:
         work = env.vehicles * env.episode_periods * episodes * len(labelled)
         jobs = min(max(work // _WORK_FOR_A_PROCESS, 1), cpu_count())
-    for policy in labelled.values():
-        driver = Driver(env, policy, seed)  # refuses a bad one before any work
-        if jobs != 1 and not _is_live(policy):
-            next(iter(driver))  # compiles here, for all workers to load
-
+    for label, policy in labelled.items():
+        if models.is_model(policy) and policy.get_env() is not None:  # proved once, for all seeds
+            labelled[label] = policy = Wrapped(policy, models._stack_of_model(policy))
+        Driver(env, policy, seed)  # refuses a bad one before any work
     columns = [*labelled.values(), Yardstick("pairing_ceiling", mean_pairing_ceiling)]
     *by_policy, ceilings = _run_all(
         scenario, columns, seeds, checks.whole("jobs", jobs, 1), progress
@@ -86,23 +89,28 @@ def _run_all(
     def here(job: Job) -> Outcome:
         return job.name, measure(job)
 
-    # Only a job that a worker may take needs its code described.
-    codes = [code_of(one) if processes > 1 and not _is_live(one) else None for one in policies]
-    jobs = {
-        f"{k}-{seed}": Job(f"{k}-{seed}", {}, scenario, policy, seed, False, codes[k])
-        for seed in seeds
-        for k, policy in enumerate(policies)
-    }
+    jobs: dict[str, Job] = {}
+    for k, policy in enumerate(policies):
+        first = Job(f"{k}-{seeds[0]}", {}, scenario, policy, seeds[0], False)
+        if processes > 1 and not _is_live(policy):  # the witness also compiles, for all to load
+            start = None if isinstance(policy, Yardstick) else witness(first)
+            first = replace(first, code=code_of(policy), witness=start)
+        jobs |= {f"{k}-{seed}": replace(first, name=f"{k}-{seed}", seed=seed) for seed in seeds}
     found: dict[str, Any] = {}
     bar = progress_bar("Evaluating", len(jobs), progress)
-    shared = [job for job in jobs.values() if job.code is not None]
+    shared = sorted((job for job in jobs.values() if job.code), key=lambda job: job.seed)
+    unshared = set()
     outcomes = run_locally(shared, processes - 1, here)
     with sigterm_interrupts(), bar as advance, contextlib.closing(outcomes):
         own = (here(job) for job in jobs.values() if job.code is None)
         for name, result in itertools.chain(outcomes, own):
             if result == DIED:
                 raise ChildProcessError(f"a policy ended its process on seed {jobs[name].seed}")
-            # What fails in a worker is run again here: it then works, or raises its own error.
+            if result == _DIFFERS and series(jobs[name]) not in unshared:
+                unshared.add(series(jobs[name]))
+                if witness(jobs[name], tries=2) is None:
+                    warnings.warn(f"{_label(jobs[name].policy)} {UNREPEATABLE}", stacklevel=3)
+            # What a worker fails or differs in is run here: it then works, or raises its own error.
             found[name] = measure(jobs[name]) if isinstance(result, str) else result
             advance(1)
     return [[found[f"{k}-{seed}"] for seed in seeds] for k in range(len(policies))]

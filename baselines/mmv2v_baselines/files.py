@@ -5,6 +5,7 @@ import io
 import math
 import os
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,13 +35,20 @@ def write_text(path: Path, text: str) -> None:
         file.write(text.encode())
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """The columns are the rows' keys. NaN and None leave a cell empty."""
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> Path:
+    """Returns where it wrote. The columns are the rows' keys. NaN and None leave a cell empty."""
     rows, text = list(rows), io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
-    write_text(path, text.getvalue())
+    try:
+        write_text(path, text.getvalue())
+    except PermissionError:  # on Windows, while a spreadsheet has it open
+        beside = path.with_stem(f"{path.stem}-{uuid.uuid4().hex[:4]}")
+        write_text(beside, text.getvalue())
+        warnings.warn(f"{path} is open elsewhere, and out of date; see {beside}", stacklevel=1)
+        return beside
+    return path
 
 
 def _cell(value: Any) -> Any:

@@ -26,6 +26,9 @@ def sweep(
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
+    replay: Annotated[
+        bool, typer.Option(help="Prove stored runs by repeating one, before reusing them.")
+    ] = True,
 ) -> None:
     """Run a grid over scenario fields, policies and seeds, and write one tidy CSV."""
     from mmv2v_baselines import sweep as sweeps
@@ -35,9 +38,12 @@ def sweep(
     points = sweeps.grid(**_axes(grid or [], fields))
     chosen = options.resolve_policies(policies)
     plan = sweeps.Sweep(points, chosen, range(seed, seed + seeds), env, fields)
-    done = sweeps.run_sweep(plan, out, processes=jobs, scheduler=scheduler, progress="Sweeping")
+    done = sweeps.run_sweep(
+        plan, out, processes=jobs, scheduler=scheduler, progress="Sweeping", replay=replay
+    )
     if done.runs:
         print(f"{done.csv} has {len(done.runs)} runs, of which {done.reused} were there already.")
+        print(f"Reused {done.reused}, and ran {len(done.runs) - done.reused}.")
     if done.failures:
         for job, why in done.failures[:5]:
             print(

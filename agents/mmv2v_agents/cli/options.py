@@ -1,6 +1,5 @@
 """The options that the subcommands share."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -33,17 +32,7 @@ def checked_settings(env_id: str, texts: list[str] | None) -> dict[str, Any]:
 
 def resolve_policies(text: str) -> dict[str, Any]:
     """A label and a policy for each entry of a `--policies` list."""
-    from mmv2v_agents.runs import open_stored
-    from mmv2v_baselines import policy_names
+    from mmv2v_baselines.catalogue import _opened
     from mmv2v_baselines.values import split_list
 
-    def is_path(name: str) -> bool:
-        if name.partition("@")[0] in policy_names():
-            return False
-        return (
-            name.endswith(".zip")
-            or Path(name).exists()
-            or (Path(name).name != name and ":" not in name)
-        )
-
-    return {name: open_stored(name) if is_path(name) else name for name in split_list(text)}
+    return {name: _opened(name) for name in split_list(text)}

@@ -1,6 +1,7 @@
 """`mmv2v train`"""
 
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +10,7 @@ import typer
 
 from mmv2v_agents.cli import options
 from mmv2v_agents.extras import require_training
-from mmv2v_gym import checks, make_scenario
+from mmv2v_gym import Scenario, checks, make_scenario
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
 if TYPE_CHECKING:
@@ -67,11 +68,19 @@ def train(
     if result.interrupted:
         print(f"Go on with: mmv2v train --resume --steps {steps} --out {folder}")
         raise typer.Exit(130)
-    scenario = f"--env {next(iter(run.scenarios))}"
-    scenario += "".join(f" --set {shlex.quote(text)}" for text in settings or [])
+    scenario = shlex.join(_options_for(*next(iter(run.scenarios.items()))))
     rivals = ",".join(k for k in next(iter(result.rewards.values())) if k not in _NO_RIVALS)
     print(f"Curves:  tensorboard --logdir {folder}")
     print(f"Compare: mmv2v compare {scenario} --policies {rivals},{folder}")
+
+
+def _options_for(env_id: str, scenario: Scenario) -> Iterator[str]:
+    """The options that give `scenario`, whichever command began the run."""
+    yield from ("--env", env_id)
+    usual = make_scenario(env_id).settings()
+    for name, value in scenario.settings().items():
+        if value != usual[name]:
+            yield from ("--set", f"{name}={value}")
 
 
 def _new_run(

@@ -36,16 +36,12 @@ class PairingHead(nn.Module):
 
     Args:
         network: Anything with the `forward` of `V2VNetwork`, which is the default.
-        nearest: K, how many of its listed neighbours a vTx chooses among.
         width_std: The spread of the exploring widths at the start. It is learned.
     """
 
-    def __init__(
-        self, network: nn.Module | None = None, nearest: int = 10, width_std: float = 0.2
-    ) -> None:
+    def __init__(self, network: nn.Module | None = None, width_std: float = 0.2) -> None:
         super().__init__()
         self.network = V2VNetwork() if network is None else network
-        self.nearest = checks.whole("nearest", nearest, 1)
         self.log_std = nn.Parameter(torch.tensor(math.log(width_std)))
 
     def forward(self, observations: Array | Tensor, layout: ObservationLayout) -> "Pairing":
@@ -69,14 +65,17 @@ class Pairing:
     def __init__(self, head: PairingHead, observations: Array, layout: ObservationLayout) -> None:
         self._vehicles, self._log_std = vehicles, log_std = layout.vehicles, head.log_std
         self._tensor = tensor = functools.partial(torch.as_tensor, device=log_std.device)
-        rows, names = layout.rows(observations).reshape(-1, layout.row_size), layout.neighbour_fields
+        rows, names = (
+            layout.rows(observations).reshape(-1, layout.row_size),
+            layout.neighbour_fields,
+        )
         own = rows[:, : len(OWN_FIELDS)].T.copy()
-        (present, is_tx, x), nearest = own[:3], min(head.nearest, layout.neighbours)
+        present, is_tx, x = own[:3]
         self._roads, (tx,) = len(rows) // vehicles, is_tx.nonzero()
         road = tx // vehicles
         self._tx = tx = tx[(4 * road + x[tx]).argsort(kind="stable")]  # in road order
-        listed = rows[tx, len(own) : len(own) + nearest * len(names)]
-        listed = listed.reshape(len(tx), nearest, len(names)).transpose(2, 0, 1).copy()
+        listed = rows[tx, len(own) :].reshape(len(tx), layout.neighbours, len(names))
+        listed = listed.transpose(2, 0, 1).copy()
         valid, other = listed[:2]
         if any(np.count_nonzero(flags * flags - flags) for flags in (own[:2], valid)):
             raise ValueError(ALTERED)

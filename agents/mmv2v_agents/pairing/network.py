@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 
 class Candidates(NamedTuple):
-    """The links that could be made: the K nearest vRx of each of a batch's N vTx.
+    """The links that could be made: the K listed neighbours of each of a batch's N vTx.
 
     Fields go by their names in the observation, on its scales.
     """

@@ -27,7 +27,6 @@ class V2VPolicy(ActorCriticPolicy):
         use_sde: Must be False.
         network_class: A module with the `forward` of `V2VNetwork`.
         network_kwargs: Its keywords, such as `{"hidden": 64}`.
-        nearest: How many of its listed neighbours a vTx chooses among.
         optimizer_class: As in Stable-Baselines3.
         optimizer_kwargs: As in Stable-Baselines3.
 
@@ -43,7 +42,6 @@ class V2VPolicy(ActorCriticPolicy):
         use_sde: bool = False,
         network_class: type[nn.Module] = V2VNetwork,
         network_kwargs: dict[str, Any] | None = None,
-        nearest: int = 10,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, Any] | None = None,
     ) -> None:
@@ -55,11 +53,10 @@ class V2VPolicy(ActorCriticPolicy):
         self._keywords = {
             "network_class": network_class,
             "network_kwargs": network_kwargs,
-            "nearest": nearest,
             "optimizer_class": optimizer_class,
             "optimizer_kwargs": optimizer_kwargs,
         }
-        self.head = PairingHead(network_class(**network_kwargs or {}), nearest)
+        self.head = PairingHead(network_class(**network_kwargs or {}))
         self._pairing(torch.zeros(1, self.layout.vehicles * self.layout.row_size))  # sizes layers
         options: dict[str, Any] = {"lr": lr_schedule(1), **(optimizer_kwargs or {})}
         self.optimizer = optimizer_class(self.parameters(), **options)

@@ -2,30 +2,35 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.wrappers import NormalizeObservation
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import TensorBoardOutputFormat
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from torch.utils.tensorboard import SummaryWriter
 
 from mmv2v_agents.vehicle_env import VehicleVecEnv
 from mmv2v_baselines import Wrapped
+from mmv2v_baselines._copying.proof import all_layers
 from mmv2v_baselines.episode import Tally, run_episode
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running import models
-from mmv2v_baselines.running.packing import same, step_limit
+from mmv2v_baselines.running.packing import step_limit
 from mmv2v_baselines.tasks import task_like
 from mmv2v_gym import Scenario, checks
 from mmv2v_gym.env import MmV2VEnv
-from mmv2v_gym.wrappers import layers_of
 
 METRICS = ("reward", "delivery_ratio", "delay_ms", "drop_ratio", "paired_share", "beamwidth_deg")
 EVAL_SEED = 1_000_000  # far from the seeds that people train and test on
+_FIRST_CHART = "0_reward"  # TensorBoard sorts its charts by name
+_HIGH_DISCOUNT = 0.5
+_ADVICE = ", given to V2VCallback as policy=lambda model: Wrapped(...)"
 
 
 class V2VCallback(BaseCallback):
@@ -59,29 +64,33 @@ class V2VCallback(BaseCallback):
         self.eval_seeds = range(EVAL_SEED, EVAL_SEED + episodes)
         self.levels: dict[str, dict[str, float]] = {}  # by reference policy
         self.history: dict[int, dict[str, float]] = {}  # by step
-        self._policy = policy or (lambda model: model)
+        self._policy, self._usual_references, self._warned = policy, references is None, False
+        self._levels_scenario: Scenario | None = None
         self._tally = Tally()
         self._writers: dict[str, SummaryWriter] = {}
 
     def _on_training_start(self) -> None:
-        self._road = MmV2VEnv(**self._scenario().settings())
+        self._tally, self._road = Tally(), MmV2VEnv(**self._scenario().settings())
         self.history = {k: v for k, v in self.history.items() if k < self.model.num_timesteps}
-        self._tally = Tally()
-        if self.references is None:
-            self.references = task_like(self._road.scenario).levels
         if self._usual_pace and isinstance(base := self.training_env.unwrapped, VehicleVecEnv):
             self.eval_every_steps = 2_000 * base.slots_per_road
-        self.levels = self.levels or {name: self._run(self._road, name) for name in self.references}
+        scenario = self._road.scenario
+        if self._usual_references:
+            self.references = task_like(scenario).levels
+        if scenario != self._levels_scenario:  # as after `set_env`
+            self.levels = {name: self._run(self._road, name) for name in self.references or ()}
+            self._levels_scenario = scenario
         if any(isinstance(out, TensorBoardOutputFormat) for out in self.logger.output_formats):
             folder = Path(str(self.logger.get_dir()))
             self._writers = {
                 name: SummaryWriter(folder / name, filename_suffix=f".{self.tag}")
                 for name in self.levels
             }
+        self._warn_of_discount(scenario)
         self._evaluate()
 
     def _on_step(self) -> bool:
-        for info in self.locals["infos"]:
+        for info in self.locals.get("infos", ()):
             if "vehicle_reward" in info:  # whose sum is the reward before any wrapper scaled it
                 self._tally.add(info | {"reward": info["vehicle_reward"].sum()})
         if self.num_timesteps // self.eval_every_steps > max(self.history) // self.eval_every_steps:
@@ -98,48 +107,78 @@ class V2VCallback(BaseCallback):
         for writer in self._writers.values():
             writer.close()
 
+    def _warn_of_discount(self, scenario: Scenario) -> None:
+        carries_over = scenario.association_slots or scenario.deadline_ms > scenario.period_ms / 10
+        discount = getattr(self.model, "gamma", 0)
+        if discount > _HIGH_DISCOUNT and not carries_over and not self._warned:
+            self._warned = True
+            warnings.warn(
+                f"gamma={discount:g} is a high discount for this task: no action affects the next"
+                " period, so later rewards only add noise. Pass gamma=0, as PPO_SETTINGS does",
+                stacklevel=1,
+            )
+
     def _scenario(self) -> Scenario:
         if isinstance(self.eval_env, gym.Env):
-            return models.limit_steps(
-                attribute_of(self.eval_env, "scenario"), step_limit(self.eval_env)
-            )
+            scenario = attribute_of(self.eval_env, "scenario")
+            return models.limit_steps(scenario, step_limit(self.eval_env))
         try:
-            return self._stack().scenario
-        except ValueError:  # `policy` may yet state the wrappers
+            return models.stack_of(self.eval_env or self.training_env).scenario
+        except ValueError as error:  # `policy` may yet state the wrappers
+            if self._policy is None:
+                raise ValueError(f"{error}{_ADVICE * (models.ADVICE in str(error))}") from error
             return attribute_of(self.eval_env or self.training_env, "scenario")
 
     def _evaluate(self) -> None:
-        steps, policy = self.model.num_timesteps, self._policy(self.model)
-        if isinstance(self.eval_env, gym.Env):
-            env = self._with_training_statistics(self.eval_env)
-            agent = Wrapped(policy, same) if models.is_model(policy) else policy
-        elif isinstance(policy, Wrapped):
-            env, agent = self._road, policy
-        else:
-            stack = self._stack()
-            env = self._road
-            agent = Wrapped(policy, lambda e: self._with_training_statistics(stack(e)))
-        self.history[steps] = self._run(env, agent)
-        self._record(self.tag, self.history[steps])
+        steps = self.model.num_timesteps
+        policy = self.model if self._policy is None else self._policy(self.model)
+        self.history[steps] = figures = self._run(*self._road_and_agent(policy))
+        self._record(self.tag, figures)
+        self.logger.record(f"{_FIRST_CHART}/{self.tag}", figures["reward"])
         self.logger.dump(steps)
         for name, writer in self._writers.items():
             for metric, level in self.levels[name].items():
                 writer.add_scalar(f"{self.tag}/{metric}", level, steps)
+            writer.add_scalar(f"{_FIRST_CHART}/{self.tag}", self.levels[name]["reward"], steps)
             writer.flush()
 
-    def _stack(self) -> models.Stack:
+    def _road_and_agent(self, policy: Any) -> tuple[Any, Any]:
+        """The model's own wrappers serve, unless `eval_env` or `policy` states others."""
+        given, is_model = self.eval_env, models.is_model(policy)
+        if isinstance(given, gym.Env) and not is_model:
+            return self._with_training_statistics(given), policy
+        if isinstance(policy, Wrapped):
+            return self._road, policy
+        if isinstance(given, gym.Env):
+            given = DummyVecEnv([lambda: cast(gym.Env, self.eval_env)])
         try:
-            return models.stack_of(self.eval_env or self.training_env, with_vec_layers=False)
+            stack = None if given is None else models.stack_of(given, with_vec_layers=False)
+            if stack is None or not stack.layers:
+                return self._road, Wrapped(policy, models._stack_of_model(self.model, is_model))
         except ValueError as error:
-            advice = "to V2VCallback as policy=lambda model: Wrapped(...)"
-            raise ValueError(f"{error}, given {advice}") from error
+            raise ValueError(f"{error}{_ADVICE}") from error
+        own = getattr(self.training_env.unwrapped, "as_layer", None)
+
+        def wrap(road: gym.Env) -> Any:
+            env = self._with_training_statistics(stack(road))
+            env = own()(env) if own and not models.is_vec_env(env) else env
+            return models.apply(models._peel(self.training_env)[0] if is_model else [], env)
+
+        return self._road, Wrapped(policy, wrap)
 
     def _with_training_statistics(self, env: Any) -> Any:
-        """Where `eval_env` normalises as Gymnasium does, it must do so as in training."""
-        for layer in layers_of(env) if self.eval_env is not None else ():
-            normalises = isinstance(layer, gym.wrappers.NormalizeObservation)
-            if normalises and self.training_env.has_attr("obs_rms"):
-                vars(layer)["obs_rms"] = copy.deepcopy(self.training_env.get_attr("obs_rms", 0)[0])
+        """Where training normalises as Gymnasium does, `eval_env` must do so in the same way."""
+        normalisers = [one for one in all_layers(env) if isinstance(one, NormalizeObservation)]
+        training = self.model.get_env()
+        if training is None or not training.unwrapped.has_attr("obs_rms"):
+            return env
+        if not normalisers and env is not self.eval_env:
+            raise ValueError(
+                "training runs under NormalizeObservation, and eval_env has other wrappers but not"
+                " that one; add it, or give a plain eval_env"
+            )
+        for layer in normalisers:
+            layer.obs_rms = copy.deepcopy(training.unwrapped.get_attr("obs_rms", 0)[0])
         return env
 
     def _run(self, env: Any, policy: Any) -> dict[str, float]:

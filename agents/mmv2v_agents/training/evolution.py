@@ -59,6 +59,9 @@ class Evolution:
             road.reset(seed=seed + k)
         self._turn = 0
 
+    def get_env(self) -> None:
+        """It has roads of its own, and no `VecEnv`."""
+
     def set_logger(self, logger: Any) -> None:
         self.logger = logger
 

@@ -1,5 +1,6 @@
 """`mmv2v train` as a function: progress, checkpoints, Ctrl-C and resuming."""
 
+import copy
 import dataclasses
 import signal
 import threading
@@ -100,8 +101,11 @@ class _SideBySide(V2VCallback):
     """Each seed on a thread of its own, for our networks, which keep no state."""
 
     def _episodes(self, env: Any, policy: Any) -> list[dict[str, float]]:
+        def run(seed: int) -> dict[str, float]:
+            return run_episode(env.fork(), copy.copy(policy), seed)
+
         with ThreadPoolExecutor() as pool:
-            return list(pool.map(lambda s: run_episode(env.fork(), policy, s), self.eval_seeds))
+            return list(pool.map(run, self.eval_seeds))
 
 
 def _evaluator(run: Run, env_id: str, steps: int) -> V2VCallback:

@@ -1,5 +1,6 @@
 """Policies in which every vehicle decides for itself, from its own row of the observation."""
 
+import copy
 from abc import abstractmethod
 from typing import Any
 
@@ -33,8 +34,11 @@ class LocalPolicy(Policy):
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         rows = observation_of(snapshot).reshape(snapshot.vehicles, -1)
-        own = rows.copy()
-        actions = self.act(own) if self.acts_on_batches else [self.act(row) for row in own]
+        own, actor = rows.copy(), self
+        if snapshot.scenario is not self.scenario and snapshot.scenario != self.scenario:
+            actor = copy.copy(self)  # made for another task, whose constants would mislead it
+            actor.scenario = snapshot.scenario
+        actions = actor.act(own) if self.acts_on_batches else [actor.act(row) for row in own]
         shape = snapshot.vehicles, 2 * snapshot.scenario.neighbours
         return match(snapshot.scenario, rows, checks.real_array("act(row)", actions, shape))
 

@@ -1,5 +1,6 @@
 """An agent on a road: its wrappers put on and checked, and its decisions carried out."""
 
+import copy
 import inspect
 import time
 import warnings
@@ -9,10 +10,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from mmv2v_baselines._copying.proof import all_layers, learning_switch
 from mmv2v_baselines.catalogue import as_policy
+from mmv2v_baselines.policies._moving import moved_to
+from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.running import models
-from mmv2v_baselines.running.packing import is_idle, step_limit
-from mmv2v_baselines.running.wrapped import Wrapped
+from mmv2v_baselines.running.packing import is_idle, same, step_limit
 from mmv2v_gym import Schedule
 from mmv2v_gym.wrappers import as_action_of, layers_of, require_flat_action
 
@@ -65,7 +68,8 @@ class Driver:
         self.tap = Tap(env, seed)
         self.env: Any = self.tap
         self._observation = self._reset()
-        self.policy = self._dress(agent, env, seed)
+        self.policy = self._put_on_wrappers(agent, env, seed)
+        self._moved = moved_to(self.env, self.policy)
         if models.is_model(self.policy):
             self._check_model()
         # A policy that can decide from a snapshot does so, unless wrappers alter what it reads.
@@ -77,7 +81,7 @@ class Driver:
         if not self._schedules:
             self._keywords = self._keywords_of(self.policy.predict)
         self._state: Any = None
-        parts = (self.policy, *_all_layers(self.env))
+        parts = (self.policy, *all_layers(self.env))
         is_distributed = any(getattr(part, "distributed", False) is True for part in parts)
         self.pairing = "distributed" if is_distributed else "central"
 
@@ -86,7 +90,8 @@ class Driver:
         while not tap.ended:
             decide = self.policy.schedule if self._schedules else self.policy.predict
             start_s = time.perf_counter()
-            decision = decide(tap.road.snapshot()) if self._schedules else self._predict(first)
+            with self._moved():
+                decision = decide(tap.road.snapshot()) if self._schedules else self._predict(first)
             about = {"decision_ms": 1000 * (time.perf_counter() - start_s), "pairing": self.pairing}
             try:
                 ended = self._step(decision)
@@ -102,16 +107,24 @@ class Driver:
                 yield info | about
                 about["decision_ms"] = 0.0  # a wrapper may run several periods on one decision
 
-    def _dress(self, agent: Any, given: Any, seed: int) -> Any:
+    def _put_on_wrappers(self, agent: Any, given: Any, seed: int) -> Any:
         """Put the agent's wrappers on `self.env`, and return the policy within."""
         policy, self._stated = as_policy(agent, given, seed), False
         while isinstance(policy, Wrapped):
             self._wrap(policy.wrap)
             policy, self._stated = as_policy(policy.policy, self.env, seed), True
-        if models.is_model(policy) and self._stated:
+        if not models.is_model(policy):
+            return policy
+        if self._stated:
             self._wrap(lambda env: models.apply(models.vec_layers(policy, env), env))
-        elif models.is_model(policy) and policy.get_env() is not None:
-            self._wrap(models.stack_of(policy.get_env()))
+        elif policy.get_env() is not None:
+            self._wrap(models._stack_of_model(policy))
+        else:  # a model.zip, whose observation space may know its form
+            self._wrap(getattr(policy.observation_space, "as_layer", same))
+        if hasattr(policy.policy, "resized"):  # its weights fit any number of vehicles
+            policy, spaces = copy.copy(policy), (self.env.observation_space, self.env.action_space)
+            policy.policy, policy._last_obs = policy.policy.resized(*spaces), None
+            policy.observation_space, policy.action_space = spaces
         return policy
 
     def _wrap(self, wrap: Any) -> None:
@@ -120,9 +133,9 @@ class Driver:
             return
         if not (isinstance(env, gym.Env) or models.is_vec_env(env)):
             raise TypeError(f"wrap must return an environment, got {env!r}")
-        if not any(layer is self.tap for layer in _all_layers(env)):
+        if not any(layer is self.tap for layer in all_layers(env)):
             raise ValueError("wrap must return the environment that it is given, in its wrappers")
-        for layer in _all_layers(env):
+        for layer in all_layers(env):
             _freeze(layer)
         self.env = env
         self._observation = self._reset()
@@ -134,14 +147,19 @@ class Driver:
             if not _same_space(own, here, bounds=name == "action_space" or not self._stated):
                 raise ValueError(
                     f"the model's {name} is {_brief(own)}, and this environment's is"
-                    f" {_brief(here)}; give the id and settings of its training, and {advice}"
+                    f" {_brief(here)}; give the id and settings of its training, and {advice}."
+                    " If it trained on a VehicleVecEnv, give wrap=VehicleVecEnv"
                 )
-        last = model._last_obs  # kept in the model's archive, and so a witness to its wrappers
-        unknown = not self._stated and model.get_env() is None
-        if unknown and last is not None and not self.tap.road.layout.is_plain(last):
+        if self._stated or model.get_env() is not None or hasattr(model, "trained_unwrapped"):
+            return
+        last = model._last_obs if self.env is self.tap else None  # a witness to its wrappers
+        altered = last is not None and not self.tap.road.layout.is_plain(last)
+        if altered or (self.env is not self.tap and model._last_original_obs is not None):
             raise ValueError(
                 f"the model was trained on altered observations, as under VecNormalize; {advice}"
             )
+        unproved = "a plain model.zip cannot show its wrappers, so no wrappers were applied"
+        warnings.warn(f"{unproved}; if it had any, {advice}", stacklevel=1)
 
     def _keywords_of(self, predict: Any) -> set[str]:
         """Which of Stable-Baselines3's keywords `predict` takes."""
@@ -218,29 +236,15 @@ def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
         innermost.env = road
 
 
-def _all_layers(env: Any) -> Iterator[Any]:
-    """Every wrapper down to the road, through a batch of one."""
-    while env is not None:
-        yield env
-        held = vars(env)
-        env = held.get("venv", held.get("env", held.get("envs")))
-        env = env[0] if isinstance(env, list) else env
-
-
 def _freeze(layer: Any) -> None:
-    if isinstance(layer, gym.wrappers.NormalizeObservation):
-        statistics, switch = layer.obs_rms, "update_running_mean"
-    elif "norm_obs" in vars(layer):  # VecNormalize
-        statistics, switch = vars(layer).get("obs_rms"), "training"
-    else:
-        return
-    if getattr(statistics, "count", 1) < 1 and getattr(layer, switch):
+    switch = learning_switch(layer)
+    if switch and getattr(vars(layer).get("obs_rms"), "count", 1) < 1 and getattr(layer, switch):
         warnings.warn(
             f"the agent's {type(layer).__name__} has no statistics, and so gathers them anew in"
             " each episode; give it those from training",
             stacklevel=1,
         )
-    else:
+    elif switch:
         setattr(layer, switch, False)
 
 

@@ -1,4 +1,4 @@
-"""What stands between a Stable-Baselines3 model and its road, worked out from its environment.
+"""What stands between a Stable-Baselines3 model and its road, moved to another road and proved.
 
 Stable-Baselines3 is imported only once there is a model, and so once it is loaded anyway.
 """
@@ -7,16 +7,20 @@ import copy
 import functools
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
 
+from mmv2v_baselines._copying.proof import generators_kept, prove
+from mmv2v_baselines._copying.subclasses import as_vec_env, own_batch, rebatch
+from mmv2v_baselines._copying.whole import is_users
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running.packing import Packed, is_idle, pack, pack_remote, unpack
 from mmv2v_gym import Scenario
+from mmv2v_gym.env import MmV2VEnv
 
-ADVICE = "state its wrappers with Wrapped(model, wrap=...)"
+ADVICE = "state its wrappers with Wrapped(model, wrap=lambda env: YourWrapper(env))"
 # These fix what an observation or an action means, so an agent cannot carry over a change in them.
 _MEANING = ("neighbours", "coverage_m", "min_beamwidth_deg", "sector_deg")
 
@@ -76,20 +80,37 @@ def check_fit(trained: Scenario, vehicles: int | None, env: Any, agent: str) -> 
 
 
 def stack_of(env: Any, with_vec_layers: bool = True) -> Stack:
-    """The wrappers of a `VecEnv`, or an error that says what to pass."""
+    """The wrappers of a `VecEnv`, proved to act as it does, or an error that says what to pass."""
+    if "supersuit" in type(env).__module__:
+        raise ValueError(
+            "a SuperSuit batch hides its roads from us. Train on VehicleVecEnv(env_id, roads=4) in"
+            " its place, or score the model as a LocalPolicy whose act(row) calls its predict"
+        )
     try:
         outer, base = _peel(env)
-        outer = outer if with_vec_layers else []
-        scenario, vehicles = attribute_of(base, "scenario"), attribute_of(base, "vehicles")
-        if hasattr(base, "as_layer"):  # one of ours, whose slots are not whole roads
-            return Stack([base.as_layer(), *outer], scenario, None, [])
         between, batch = _peel_batch(base)
-        packed = _pack_roads(batch)
-    except (ValueError, AttributeError) as error:
+        packed, first = _pack_roads(batch), attribute_of(base, "simulator")
+        layers = [functools.partial(unpack, packed.pickled)] if packed.names else []
+        by_vehicle = [base.as_layer()] if hasattr(base, "as_layer") else []
+        layers += between + ([own_batch(base)] if is_users(type(base)) else by_vehicle)
+        own = [layer.args[0] for layer in (*layers, *outer) if layer.func is rebatch]
+        stack = Stack(
+            [*layers, *outer],
+            limit_steps(first.scenario, packed.max_episode_steps),
+            None if by_vehicle else first.vehicles,
+            packed.settled + [kind.__name__ for kind in own],
+            (*packed.modules, *(kind.__module__ for kind in own)),
+        )
+        with generators_kept():
+            prove(env, as_vec_env(stack(MmV2VEnv(**stack.scenario.settings()))))
+    except Exception as error:  # the user's code runs in the proof, and can raise anything
         raise ValueError(f"the model's environment cannot be rebuilt: {error}; {ADVICE}") from error
-    inner = [functools.partial(unpack, packed.pickled)] if packed.names else []
-    limited = limit_steps(scenario, packed.max_episode_steps)
-    return Stack([*inner, *between, *outer], limited, vehicles, packed.settled, packed.modules)
+    return stack if with_vec_layers else replace(stack, layers=list(layers))
+
+
+def _stack_of_model(model: Any, with_vec_layers: bool = True) -> Stack:
+    stack = stack_of(model.get_env(), with_vec_layers)
+    return replace(stack, vehicles=None) if hasattr(model.policy, "resized") else stack
 
 
 def limit_steps(scenario: Scenario, steps: int | None) -> Scenario:
@@ -98,12 +119,12 @@ def limit_steps(scenario: Scenario, steps: int | None) -> Scenario:
 
 def vec_layers(model: Any, wrapped: Any) -> list[Layer]:
     """The model's `VecNormalize` and `VecFrameStack`, unless the user's `wrapped` states those."""
-    if model.get_env() is None or (is_vec_env(wrapped) and not hasattr(wrapped, "as_layer")):
+    if model.get_env() is None or (is_vec_env(wrapped) and not hasattr(type(wrapped), "as_layer")):
         return []
     return _peel(model.get_env())[0]
 
 
-def _peel(env: Any) -> tuple[list[Layer], Any]:
+def _peel(env: Any) -> tuple[list[Any], Any]:
     """Take off Stable-Baselines3's wrappers."""
     from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
 
@@ -114,9 +135,7 @@ def _peel(env: Any) -> tuple[list[Layer], Any]:
         elif type(env) is VecFrameStack:
             layers.insert(0, functools.partial(vec_frame_stack, *_stacking(env.stacked_obs)))
         elif not is_idle(env):
-            raise ValueError(
-                f"{type(env).__name__} wraps a whole batch, so wrap must return a VecEnv"
-            )
+            layers.insert(0, own_batch(env))
         env = env.venv
     return layers, env
 
@@ -128,7 +147,7 @@ def _stacking(stacked: Any) -> tuple[int, Any]:
     return stacked.n_stack, "first" if stacked.channels_first else "last"
 
 
-def _peel_batch(base: Any) -> tuple[list[Layer], Any]:
+def _peel_batch(base: Any) -> tuple[list[Any], Any]:
     """Take off Gymnasium's vector wrappers under an `SB3VecEnv`, as their single forms."""
     batch: Any = getattr(base, "envs", None)
     if not isinstance(batch, gym.vector.VectorEnv):
@@ -148,7 +167,7 @@ def _peel_batch(base: Any) -> tuple[list[Layer], Any]:
         elif isinstance(single, gym.wrappers.TransformAction):
             form = {"func": single.func, "action_space": single.action_space}
             layers.insert(0, functools.partial(gym.wrappers.TransformAction, **form))
-        elif not is_idle(batch):
+        elif not is_idle(batch) and (is_users(type(batch)) or "Reward" not in str(type(batch))):
             raise ValueError(f"{type(batch).__name__} wraps a whole batch")
         batch = batch.env
     return layers, batch
@@ -178,17 +197,11 @@ def vec_normalize(state: dict[str, Any], env: Any) -> Any:
 
     wrapper = VecNormalize.__new__(VecNormalize)
     wrapper.__setstate__(state)
-    wrapper.set_venv(_as_vec_env(env))
+    wrapper.set_venv(as_vec_env(env))
     return wrapper
 
 
 def vec_frame_stack(frames: int, channels_order: Any, env: Any) -> Any:
     from stable_baselines3.common.vec_env import VecFrameStack
 
-    return VecFrameStack(_as_vec_env(env), frames, channels_order)
-
-
-def _as_vec_env(env: Any) -> Any:
-    from stable_baselines3.common.vec_env import DummyVecEnv
-
-    return env if is_vec_env(env) else DummyVecEnv([lambda: env])
+    return VecFrameStack(as_vec_env(env), frames, channels_order)

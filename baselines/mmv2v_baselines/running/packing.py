@@ -1,26 +1,31 @@
 """A stack of Gymnasium wrappers, pickled with a hole where its road was, to go around another."""
 
 import functools
-import gc
+import inspect
 import io
 import pickle
 from typing import Any, NamedTuple
 
-import cloudpickle
 import gymnasium as gym
 
+from mmv2v_baselines._copying.subclasses import graft
+from mmv2v_baselines._copying.whole import (
+    LIBRARIES,
+    PACKAGES,
+    PROBE,
+    RECORDERS,
+    Copier,
+    in_workers,
+    is_users,
+    package_of,
+)
+from mmv2v_gym._form import SETTING_NAMES, fixed_setting
+from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.wrappers import layers_of
 
-# These only check, count, film or change the reward, so an agent acts the same without them.
-_IDLE = {
-    *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "DictInfoToList"),
-    *("Monitor", "VecMonitor", "RecordEpisodeStatistics", "VecCheckNan"),
-    *("RecordVideo", "VecVideoRecorder", "RenderCollection", "HumanRendering"),
-    *("NormalizeReward", "TransformReward", "ClipReward", "VectorizeTransformReward"),
-}
-_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
-_PACKAGES = ("mmv2v_gym", "mmv2v_baselines")
-_ROAD_PARTS = ("scenario", "simulator", "layout")
+# These only check or count. The proof confirms that an agent acts the same without them.
+_IDLE = {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "DictInfoToList"}
+_IDLE |= {"RecordEpisodeStatistics", "VecCheckNan", "RenderCollection", *RECORDERS}
 
 
 class Packed(NamedTuple):
@@ -32,22 +37,23 @@ class Packed(NamedTuple):
 
 
 def is_idle(wrapper: Any) -> bool:
-    return _package(wrapper) in _LIBRARIES and type(wrapper).__name__ in _IDLE
+    return package_of(type(wrapper)) in LIBRARIES and type(wrapper).__name__ in _IDLE
 
 
 def pack(env: gym.Env) -> Packed:
-    """The wrappers as they are now, running statistics included. `env` is left untouched."""
+    """The wrappers, and any subclass of the road, as they are now. `env` is left untouched."""
+    for layer in layers_of(env):  # where `set_attr` leaves a value
+        if not is_users(type(layer)) and (given := SETTING_NAMES & set(vars(layer))):
+            raise ValueError(fixed_setting(min(given)))
+    pickler, usual = _Packer(env.unwrapped), {*vars(gym.Wrapper(env)), "_saved_kwargs", PROBE}
     layers = [layer for layer in layers_of(env) if not is_idle(layer)]
-    usual = {*vars(gym.Wrapper(env)), "_saved_kwargs", _Probe.NAME}
-    own = [one for one in layers if _package(one) not in (*_LIBRARIES, *_PACKAGES)]
-    names, file = [type(layer).__name__ for layer in layers], io.BytesIO()
-    try:
-        _Pickler(file, env.unwrapped).dump(env)
-    except Exception as error:  # a wrapper can hold anything
-        raise ValueError(f"its wrappers ({', '.join(names)}) cannot be copied: {error}") from error
-    settled = [type(layer).__name__ for layer in own if set(vars(layer)) - usual]
-    modules = tuple(type(layer).__module__ for layer in own)
-    return Packed(names, settled, file.getvalue(), step_limit(env), modules)
+    kept = {type(one): set(vars(one)) - usual for one in layers if is_users(type(one))}
+    if pickler.added is not None:
+        layers, kept[type(env.unwrapped)] = [*layers, pickler.road], set(pickler.added)
+    names = [type(layer).__name__ for layer in layers]
+    pickled = pickler.dumps(env, f"its wrappers ({', '.join(names)})")
+    stateful = [kind.__name__ for kind, attributes in kept.items() if attributes]
+    return Packed(names, stateful, pickled, step_limit(env), tuple(k.__module__ for k in kept))
 
 
 def step_limit(env: gym.Env) -> int | None:
@@ -57,65 +63,48 @@ def step_limit(env: gym.Env) -> int | None:
 
 def pack_remote(batch: Any, call: Any) -> list[Packed]:
     """`pack` for each environment of a batch whose environments live in other processes."""
-    batch.set_attr(_Probe.NAME, _Probe())
-    found = list(call(_Probe.NAME))
-    for one in found:
-        if isinstance(one, str):
-            raise ValueError(one)
-    return found
+    return in_workers(batch, call, pack)
 
 
 def unpack(pickled: bytes, env: gym.Env) -> gym.Env:
-    return _Unpickler(io.BytesIO(pickled), env).load()
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, hole: str) -> Any:
+            return env if hole == "road" else getattr(env.unwrapped, hole)
 
-
-def _package(wrapper: Any) -> str:
-    return type(wrapper).__module__.partition(".")[0]
+    return Unpickler(io.BytesIO(pickled)).load()
 
 
 def same(env: gym.Env) -> gym.Env:
-    """What an idle wrapper is unpickled as. Stored agents name this function."""
+    """What a wrapper that is left out is unpickled as. Stored agents name this function."""
     return env
 
 
-class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, road: Any) -> None:
-        super().__init__(file)
-        self.holes = {id(road): "road"} | {id(getattr(road, name)): name for name in _ROAD_PARTS}
+class _Packer(Copier):
+    """Leaves a hole for the road. `added` is what a subclass or a patch adds to it, if any does."""
+
+    def __init__(self, road: Any) -> None:
+        super().__init__()
+        usual = {*vars(MmV2VEnv()), "spec", "_np_random", "_np_random_seed", PROBE}
+        added = {name: one for name, one in road.__getstate__().items() if name not in usual}
+        flat = gym.spaces.Box(-1, 1, (2 * road.vehicles,))
+        for name, space in (("observation_space", road.layout.space()), ("action_space", flat)):
+            added |= {} if getattr(road, name) == space else {name: getattr(road, name)}
+        is_plain = type(road) is MmV2VEnv and not any(map(callable, added.values()))
+        self.road, self.added, self.hole = road, None if is_plain else added, object()
+        self.holes = {id(getattr(road, name)): name for name in ("scenario", "simulator", "layout")}
+        self.holes[id(road if is_plain else self.hole)] = "road"
 
     def persistent_id(self, value: Any) -> str | None:
         return self.holes.get(id(value))
 
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, gym.Wrapper):
-            if is_idle(value):
-                return same, (value.env,)
-            if _package(value) in _PACKAGES:  # ours are made anew, for the new road's scenario
-                return functools.partial(type(value), **vars(value)["_saved_kwargs"]), (value.env,)
+        if value is self.road:
+            return graft, (type(value), self.hole, list(self.added or ())), self.added
+        if self.added and inspect.ismethod(value) and value.__self__ is self.road:  # in a patch
+            return getattr, (self.road, value.__name__)
+        if isinstance(value, gym.Wrapper) and is_idle(value):
+            return same, (value.env,)
+        if isinstance(value, gym.Wrapper) and package_of(type(value)) in PACKAGES:
+            # Ours are made anew, for the new road's scenario.
+            return functools.partial(type(value), **vars(value)["_saved_kwargs"]), (value.env,)
         return super().reducer_override(value)
-
-
-class _Unpickler(pickle.Unpickler):
-    def __init__(self, file: io.BytesIO, env: gym.Env) -> None:
-        super().__init__(file)
-        self.env = env
-
-    def persistent_load(self, hole: str) -> Any:
-        return self.env if hole == "road" else getattr(self.env.unwrapped, hole)
-
-
-class _Probe:
-    """Set on a worker's environment and called there, it packs the environment that holds it.
-
-    A batch has no other way to reach a worker's outermost wrapper. An error is returned as text,
-    as raising it would end the worker.
-    """
-
-    NAME = "mmv2v_probe"
-
-    def __call__(self) -> Packed | str:
-        envs = (one for one in gc.get_objects() if issubclass(type(one), gym.Env))
-        try:
-            return pack(next(env for env in envs if vars(env).get(self.NAME) is self))
-        except Exception as error:
-            return str(error)

@@ -44,7 +44,14 @@ def _connect(address: str) -> Any:
 def _run_on_cluster(jobs: list[Job], client: Any) -> Generator[Outcome, None, None]:
     from distributed import as_completed
 
-    futures = client.map(attempt_parcel, [Parcel.of(job) for job in jobs], pure=False)
+    agents: dict[int, Any] = {}  # each goes once, as a task of its own
+    futures = []
+    for job in jobs:
+        if id(job.policy) not in agents:
+            pickled, is_name = Parcel.of(job).policy, isinstance(job.policy, str)
+            agents[id(job.policy)] = pickled if is_name else client.submit(bytes, pickled)
+        parcel = Parcel.of(job, policy=b"")
+        futures.append(client.submit(attempt_parcel, parcel, agents[id(job.policy)], pure=False))
     names = dict(zip(futures, (job.name for job in jobs)))
     finished, remind_s = as_completed(futures, loop=client.loop), 0.0
     for _ in jobs:

@@ -1,9 +1,12 @@
 """Runs one job, in whichever process it is sent to."""
 
 import functools
+import itertools
 import pickle
 import threading
 import traceback
+import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +15,8 @@ import numpy as np
 
 from mmv2v_baselines.episode import Yardstick, run_episode
 from mmv2v_baselines.running.blame import users_line
-from mmv2v_baselines.sweep.code import Code, check_files, check_loaded, file_digest, refresh
+from mmv2v_baselines.running.driver import play
+from mmv2v_baselines.sweep.code import Code, check_files, file_digest, refresh
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
 from mmv2v_gym.env import MmV2VEnv
@@ -31,7 +35,10 @@ RATE_GRID_BPS = np.logspace(2, 11, 361)
 DELAY_GRID_MS = np.logspace(-5, 3, 321)
 
 Outcome = tuple[str, dict[str, Any] | str]  # the job's name, and its result or its error
-_IMPORTING, _verified = threading.Lock(), set[str]()
+_START_PERIODS = 20
+_DIFFERS = "a worker does not repeat the calling process's run"
+_IMPORTING = threading.Lock()
+_proved: set[tuple[Any, ...]] = set()  # in a worker: the witnesses that it has repeated
 
 
 def attempt(job: Job) -> Outcome:
@@ -48,23 +55,32 @@ class Parcel(NamedTuple):
     release: str
     code: Code
     pickled: bytes
+    policy: bytes = b""  # apart, so that a large one is sent once
 
     @classmethod
-    def of(cls, job: Job) -> Self:
-        return cls(job.name, __version__, job.code or Code({}, "", ""), cloudpickle.dumps(job))
+    def of(cls, job: Job, policy: bytes | None = None) -> Self:
+        rest = cloudpickle.dumps(replace(job, policy=None))
+        policy = cloudpickle.dumps(job.policy) if policy is None else policy
+        return cls(job.name, __version__, job.code or Code({}), rest, policy)
 
 
-def attempt_parcel(parcel: Parcel) -> Outcome:
-    """`attempt`, with the release, code and files that the sender recorded, or not at all."""
+def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
+    """`attempt`, with the release, code, files and start that the sender had, or not at all."""
+
+    def unpacked() -> Job:
+        with _IMPORTING:
+            refresh(parcel.code)
+            return replace(pickle.loads(parcel.pickled), policy=pickle.loads(pickled_policy))
+
     try:
         if parcel.release != __version__:
             raise ValueError(f"the worker has mmv2v-gym {__version__}, not {parcel.release}")
-        with _IMPORTING:
-            refresh(parcel.code)
-            job = pickle.loads(parcel.pickled)
-            if parcel.code.loaded not in _verified:  # now, before a run can change anything
-                check_loaded(parcel.code, job.policy)
-                _verified.add(parcel.code.loaded)
+        pickled_policy = policy or parcel.policy
+        job = unpacked()
+        if job.witness and (key := (hash(pickled_policy), repr(job.witness))) not in _proved:
+            if not _same_start(_start_of(replace(unpacked(), seed=job.witness[0])), job.witness[1]):
+                return parcel.name, _DIFFERS
+            _proved.add(key)
         result = measure(job)
         check_files(parcel.code)  # a module may have been imported only during the run
         for path, digest in job.files.items():
@@ -74,6 +90,14 @@ def attempt_parcel(parcel: Parcel) -> Outcome:
         return parcel.name, result
     except (Exception, SystemExit) as error:
         return parcel.name, describe(error)
+
+
+def _start_of(job: Job) -> list[float]:
+    return measure(replace(job, only_start=True))["start"]
+
+
+def _same_start(one: list[float], other: list[float]) -> bool:
+    return one[0] == other[0] and np.allclose(one[1:], other[1:], rtol=1e-6, atol=1e-9)
 
 
 @functools.lru_cache(maxsize=64)
@@ -88,16 +112,19 @@ def describe(error: BaseException) -> str:
 def measure(job: Job) -> dict[str, Any]:
     env = MmV2VEnv(record_slots=job.detailed, **job.scenario.settings())
     if isinstance(job.policy, Yardstick):
-        return {
-            "release": __version__,
-            "metrics": {job.policy.metric: job.policy.measure(env, job.seed)},
-        }
-    result: dict[str, Any] = {"release": __version__, "decision_ms": 0.0}
+        metrics = {job.policy.metric: job.policy.measure(env, job.seed)}
+        return {"release": __version__, "metrics": metrics}
+    start: list[Any] = [0, 0.0, 0.0]  # of the first periods: a digest of the pairs, and two sums
+    result: dict[str, Any] = {"release": __version__, "decision_ms": 0.0, "start": start}
+    watched = itertools.count()
     periods: dict[str, list[float]] = {name: [] for name in BY_PERIOD}
     rate_counts = np.zeros(len(RATE_GRID_BPS) + 1)
 
     def watch(info: dict[str, Any]) -> None:
         result["pairing"] = info["pairing"]
+        if next(watched) < _START_PERIODS:
+            pairs = zlib.crc32(env.simulator.world.partner.data, start[0])
+            start[:] = pairs, start[1] + info["reward"], start[2] + info["beamwidth_deg"]
         result["decision_ms"] += info["decision_ms"] / env.episode_periods
         if not job.detailed:
             return
@@ -108,6 +135,10 @@ def measure(job: Job) -> dict[str, Any]:
             np.searchsorted(rates_bps, RATE_GRID_BPS, "right"), len(rates_bps)
         )
 
+    if job.only_start:
+        for info in itertools.islice(play(env, job.policy, job.seed), _START_PERIODS):
+            watch(info)
+        return result
     result["metrics"] = run_episode(env, job.policy, job.seed, watch)
     if not job.detailed:
         return result

@@ -16,8 +16,8 @@ from mmv2v_baselines.catalogue import (
     parse_name,
     policy_names,
 )
+from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.running.models import is_model
-from mmv2v_baselines.running.wrapped import Wrapped
 from mmv2v_baselines.sweep.code import Code, code_of, file_digest
 from mmv2v_gym import Scenario, checks, make_scenario
 from mmv2v_gym.registry import DEFAULT_ENV_ID
@@ -46,6 +46,8 @@ class Job:
     detailed: bool
     code: Code | None = None  # that a worker must run
     files: Mapping[str, str] = field(default_factory=dict)  # that it must read: path → digest
+    only_start: bool = False  # whether to stop once the run's `start` is known
+    witness: tuple[int, list[float]] | None = None  # a seed and a start that a worker must repeat
 
 
 @dataclass(frozen=True)

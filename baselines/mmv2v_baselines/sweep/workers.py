@@ -1,6 +1,8 @@
 """Worker processes on this machine. They start anew for each call, and never outlive it."""
 
 import collections
+import contextlib
+import math
 import os
 import queue
 import signal
@@ -11,7 +13,8 @@ from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from joblib.externals.loky import ProcessPoolExecutor
+import psutil
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from mmv2v_baselines.sweep.measure import Outcome, Parcel, attempt_parcel, describe
 from mmv2v_baselines.sweep.plan import Job
@@ -32,11 +35,17 @@ def run_locally(
             if here is not None and done.empty() and (job := _next(waiting)):
                 yield here(job)
             else:
-                yield done.get()
+                yield _wait_for(done)
     finally:
         waiting.clear()
         for worker in workers:
             worker.stop()
+
+
+def _wait_for(done: queue.SimpleQueue[Outcome]) -> Outcome:
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return done.get(timeout=0.2)  # on Windows, Ctrl-C cannot end an untimed wait
 
 
 def _next(waiting: collections.deque[Job]) -> Job | None:
@@ -87,11 +96,13 @@ def _settle_in(parent_pid: int) -> None:
     """Leave Ctrl-C and standard output to the parent, and end when it does, however it ends."""
 
     def follow() -> None:
-        while os.getppid() == first_parent_pid:
-            time.sleep(0.5)
+        with contextlib.suppress(psutil.NoSuchProcess):  # `getppid` never changes on Windows
+            parent = psutil.Process(parent_pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
-    first_parent_pid = parent_pid if os.name == "posix" else os.getppid()
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf  # a policy's large model is no leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
     warnings.simplefilter("ignore", TraceWarning)  # the parent has given it

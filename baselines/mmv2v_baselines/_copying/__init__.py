@@ -1,0 +1,1 @@
+"""Copies of a user's environment: `whole`, or their own `subclasses` alone; and the `proof`."""

@@ -1,0 +1,67 @@
+"""A user's own subclass of the road, or of a `VecEnv`, put to work on another road.
+
+Stored agents name `graft` and `rebatch`.
+"""
+
+import functools
+import pickle
+from typing import Any
+
+import cloudpickle
+import gymnasium as gym
+import numpy as np
+
+from mmv2v_baselines._copying.whole import is_users
+from mmv2v_gym.env import MmV2VEnv
+
+
+def graft(kind: type, env: gym.Env, added: list[str]) -> Any:
+    """An instance of a user's subclass of the road, whose `super()` calls reach `env`."""
+
+    class Forwarding(MmV2VEnv):
+        def reset(self, **keywords: Any) -> Any:
+            return follow(env.reset(**keywords))
+
+        def step(self, action: Any) -> Any:
+            return follow(env.step(action))
+
+        def run(self, schedule: Any, observe: bool = True) -> Any:
+            return follow(env.step(self.encode(schedule)))
+
+    def follow(result: Any) -> Any:
+        vars(road).update({k: v for k, v in vars(env.unwrapped).items() if k not in added}, env=env)
+        return result
+
+    bases = (Forwarding,) if kind is MmV2VEnv else (kind, Forwarding)
+    road: Any = object.__new__(type(kind.__name__, bases, {}))
+    return follow(road)
+
+
+def own_batch(batch: Any) -> Any:
+    """A layer that runs the user's own `VecEnv` class, with its state, on one road."""
+    held = ("venv", "envs", "_core", "class_attributes")
+    state = {name: value for name, value in vars(batch).items() if name not in held}
+    return functools.partial(rebatch, type(batch), cloudpickle.dumps(state))
+
+
+def rebatch(kind: type, pickled: bytes, env: Any) -> Any:
+    from stable_baselines3.common.vec_env import VecEnvWrapper
+
+    state, made = pickle.loads(pickled), object.__new__(kind)  # type: dict[str, Any], Any
+    if isinstance(made, VecEnvWrapper):
+        VecEnvWrapper.__init__(made, as_vec_env(env))
+    else:
+        plain: Any = next(one for one in kind.__mro__ if not is_users(one))
+        plain.__init__(made, *getattr(plain, "_around", lambda *_: [[lambda: env]])(env, state))
+    for name, value in state.items():
+        by_slot = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim)
+        if name not in vars(made) or name.endswith("_space"):
+            by_slot = by_slot and len(value) == state["num_envs"]
+            vars(made)[name] = value[: made.num_envs] if by_slot else value
+    return made
+
+
+def as_vec_env(env: Any) -> Any:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    return env if hasattr(env, "env_method") else DummyVecEnv([lambda: env])

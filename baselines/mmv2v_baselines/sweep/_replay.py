@@ -1,0 +1,66 @@
+"""Runs that are proved by repeating them: before a job is handed off, and before one is reused."""
+
+import contextlib
+import copy
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from mmv2v_baselines._copying.proof import generators_kept
+from mmv2v_baselines.sweep.measure import _same_start, _start_of
+from mmv2v_baselines.sweep.plan import Job
+from mmv2v_gym import __version__
+
+_SAME_REWARD = 1e-3  # between releases, float32's rounding can tip a packet or a tie
+UNREPEATABLE = "is not repeatable from its seed; have it draw from the seed that it is given"
+
+
+def series(job: Job) -> str:
+    """Its point and policy."""
+    return job.name.rpartition("-")[0]
+
+
+def witness(job: Job, tries: int = 1) -> tuple[int, list[float]] | None:
+    """The start of `job` in this process, or None if the `tries` differ. It leaves no trace."""
+    starts = []
+    with generators_kept(), warnings.catch_warnings(action="ignore"):
+        for _ in range(tries):
+            twin = job.policy
+            with contextlib.suppress(Exception):  # the worker's copy will say why
+                twin = copy.deepcopy(twin)
+                vars(twin).update(copy.deepcopy(vars(job.policy)))  # whatever pickling drops
+            starts.append(_start_of(replace(job, policy=twin)))
+    return (job.seed, starts[0]) if _same_start(starts[0], starts[-1]) else None
+
+
+def changes(
+    jobs: list[Job], stored: dict[str, Any], backend: Callable[..., Any]
+) -> Iterator[tuple[Job, str]]:
+    """Repeat a stored run of each point, policy and release. Yields those that differ, and why."""
+    again: dict[Any, Job] = {}
+    for job in jobs:
+        if run := stored[job.name]:
+            only_start = run.get("release") == __version__ and "start" in run
+            key = series(job), run.get("release"), only_start
+            again.setdefault(key, replace(job, only_start=only_start))
+    now = dict(backend(list(again.values())))
+    differing = [job for job in again.values() if not _alike(stored[job.name], now[job.name])]
+    once_more = dict(backend(differing))
+    for job in differing:
+        whose = "" if stored[job.name].get("release") == __version__ else "another release's "
+        if isinstance(now[job.name], str):
+            why = f"it now fails with {now[job.name]}"
+        elif _alike(now[job.name], once_more[job.name]):
+            why = "the policy, a file or value that it reads, or our own code has changed"
+        else:
+            why = f"it {UNREPEATABLE}, or pass replay=False (--no-replay)"
+        yield job, f"{whose}runs of {job.columns['policy']} that do not repeat: {why}"
+
+
+def _alike(then: dict[str, Any], now: Any) -> bool:
+    if isinstance(now, str):
+        return False
+    if "metrics" not in now:
+        return _same_start(then["start"], now["start"])
+    return abs(then["metrics"]["reward"] - now["metrics"]["reward"]) <= _SAME_REWARD
