@@ -79,6 +79,15 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         self._started()
         return self.simulator.snapshot(0)
 
+    def true_snapshot(self) -> Snapshot:
+        """`snapshot` without the errors in positions and losses, for pictures and diagnosis.
+
+        A policy that asks for it while it is scored is marked as privileged.
+        """
+        self._started()
+        self.simulator._looks.add("the truth")
+        return self.simulator.snapshot(0, true=True)
+
     def encode(self, schedule: Schedule) -> Array:
         """The action for `schedule`, or a ValueError that says why it is illegal now."""
         self._started()
@@ -126,6 +135,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         return super().set_wrapper_attr(name, value, **keywords)
 
     def __getstate__(self) -> dict[str, Any]:
+        self.simulator._looks.add("a copy")
         return self.__dict__ | {"_renderer": None}
 
     def _check_running(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
+from mmv2v_gym._shipped import TOWN_BUILDINGS, TOWN_TRACE
 from mmv2v_gym.checks import unknown_name
 from mmv2v_gym.scenario import Scenario
 
@@ -40,6 +41,15 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "buffer_packets": 128,
         "episode_ms": 10_000,
         "reward_rule": "additive",
+    },
+    "MmV2V-Town-v0": {
+        "trace": TOWN_TRACE,
+        "trace_random_start": True,
+        "buildings": TOWN_BUILDINGS,
+        "channel": "3gpp-urban",
+        "packet_bits": 1e7,
+        "position_error_m": 3,
+        "path_loss_error_db": 3,
     },
 }
 ENV_IDS = tuple(_SETTINGS)

@@ -1,5 +1,6 @@
 """Credit by link, for learners that want more than the team's one number."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +36,9 @@ def vehicle_rewards(credit: str, info: dict[str, Any], before: "Snapshot", partn
         return np.where(partner >= 0, own + own[partner], 0.0)
     if credit == "team":
         return info["vehicle_reward"].sum() * before.present
+    if before._truth is not None:  # a reward is physics, and goes by the true places
+        fleet = before._truth.fleet
+        before = replace(before, x_m=fleet["x_m"].copy(), y_m=fleet["y_m"].copy())
     tx, rows, _ = before.within_coverage(np.flatnonzero(before.present))
     counts = np.bincount(rows, minlength=len(own))
     return np.bincount(rows, own[tx], len(own)) / np.maximum(counts, 1)

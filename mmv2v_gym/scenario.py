@@ -1,6 +1,7 @@
 """Every setting of a simulation, validated once. `docs/environment.md` explains each."""
 
 import dataclasses
+import functools
 import math
 import os
 import warnings
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from mmv2v_gym import checks
+from mmv2v_gym import _shipped, checks
 
 MAX_VEHICLES = 5_000
 MAX_SLOTS_PER_PERIOD = 5_000
@@ -54,13 +55,19 @@ _RANGES: dict[str, Pair] = {
     "packet_bits": (1, 1e12),
     "packets_per_ms": (1e-9, 1e6),
     "trace_skip_ms": (0, 1e12),
+    "position_error_m": (0, 1e3),
+    "position_error_ms": (0, 1e12),
+    "path_loss_error_db": (0, 100),
 }
 _CHOICES = {
     "drop_rule": ("deadline", "preempt", "flush"),
     "reward_rule": ("share", "additive"),
-    "channel": ("paper", "3gpp-highway"),
+    "channel": ("paper", "3gpp-highway", "3gpp-urban"),
     "rate_model": ("shannon", "80211ad"),
 }
+
+
+_HIGHWAY_ONLY = ("density_per_km", "road_length_m", "lane_speeds_kmh", "truck_share", "min_gap_m")
 
 
 class _Derived(float):
@@ -116,6 +123,7 @@ class Scenario:
     oxygen_db_per_km: float = 15
     shadowing: bool = True
     rate_model: str = "shannon"
+    buildings: str | os.PathLike[str] | None = None
 
     # Packets
     packet_bits: float = 3200
@@ -127,6 +135,9 @@ class Scenario:
 
     # Observation
     neighbours: int = 16
+    position_error_m: float = 0
+    position_error_ms: float = 5_000
+    path_loss_error_db: float = 0
 
     def __post_init__(self) -> None:
         for name, value in self._checked_fields().items():
@@ -135,10 +146,15 @@ class Scenario:
         self._check_beams()
         if self.trace is None:
             self._check_highway()
+        self._check_town()
 
     def __hash__(self) -> int:
         """Of a few fields only, as the core's constants are looked up by scenario in every step."""
         return hash((self.density_per_km, self.packet_bits, self.period_ms, self.packets_per_ms))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By its settings, so that shipped files are found again on another machine."""
+        return functools.partial(type(self), **self.settings()), ()
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any], also: tuple[str, ...] = ()) -> Self:
@@ -160,12 +176,19 @@ class Scenario:
 
     def settings(self) -> dict[str, Any]:
         """Every field, fit for JSON and for `gym.make(env_id, **settings)`."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return fields | {name: _shipped.name_of(fields[name]) for name in ("trace", "buildings")}
 
     @property
     def files(self) -> list[str]:
         """The paths of the files that it reads."""
-        return [str(path) for path in (self.trace, self.trace_vtypes) if self.trace and path]
+        paths = self.trace, self.trace and self.trace_vtypes, self.buildings
+        return [str(path) for path in paths if path]
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether what agents are told differs from the truth."""
+        return self.position_error_m > 0 or self.path_loss_error_db > 0
 
     @property
     def slots_per_period(self) -> int:
@@ -204,6 +227,7 @@ class Scenario:
             "path_loss_table": tuple(_loss_row(row) for row in losses),
             "type_sizes_m": _type_sizes(self.type_sizes_m),
             "trace": _path("trace", self.trace),
+            "buildings": _path("buildings", self.buildings),
             **self._checked_trace_fields(),
         }
 
@@ -262,6 +286,16 @@ class Scenario:
                 f" pilot_share, or alignment outlasts a slot (eq. 4);"
                 f" got {self.min_beamwidth_deg:g}"
             )
+
+    def _check_town(self) -> None:
+        if self.buildings is not None and self.channel != "3gpp-urban":
+            raise ValueError(
+                f"buildings need channel='3gpp-urban', as channel={self.channel!r} has no loss for"
+                " a path behind one"
+            )
+        for name in _HIGHWAY_ONLY if _shipped.name_of(self.trace) == _shipped.TOWN_TRACE else ():
+            if getattr(self, name) != getattr(Scenario, name):
+                raise ValueError(f"{name} lays out the highway, and cannot apply to Town's traffic")
 
     def _check_highway(self) -> None:
         vehicles, lanes = self.highway_vehicles, len(self.lane_speeds_kmh)
@@ -347,7 +381,7 @@ def _path(name: str, value: Any) -> str | None:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be the path of a file, got {value!r}")
     try:
-        return str(Path(value).expanduser().absolute())
+        return str(Path(_shipped.path_of(value)).expanduser().absolute())
     except RuntimeError:
         raise ValueError(f"{name} is {value}, but there is no such home folder") from None
 

@@ -1,7 +1,7 @@
 """One period's decision: who talks to whom, and with how wide a beam."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +10,6 @@ from mmv2v_gym import checks
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.model import Radio, radio_of
 from mmv2v_gym.scenario import Scenario
-from mmv2v_gym.snapshot import Snapshot
 
 _NO_WIDTH = 0.0  # of every row, in a schedule with no link to take a width from
 
@@ -93,7 +92,16 @@ _RULES = (  # in the order of `core.actions.first_fault`
 )
 
 
-def legal(schedule: Schedule, snapshot: Snapshot) -> Schedule:
+class _Moment(Protocol):
+    """What a schedule is judged by, which a `Snapshot` has."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def fleet(self) -> Fleet: ...
+
+
+def legal(schedule: Schedule, snapshot: _Moment) -> Schedule:
     """`schedule` with clean arrays, or an error that says why it cannot run at `snapshot`."""
     return legal_for(schedule, radio_of(snapshot.scenario), snapshot.fleet)
 

@@ -1,17 +1,15 @@
 """What a central controller knows at the start of a period."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmv2v_gym.core.fleet import Fleet, copy_records
-from mmv2v_gym.core.model import radio_of
+from mmv2v_gym.core.model import Radio, radio_of
 from mmv2v_gym.scenario import Scenario
-
-if TYPE_CHECKING:
-    from mmv2v_gym.schedule import Schedule
+from mmv2v_gym.schedule import Schedule, legal
 
 
 class Preview(NamedTuple):
@@ -19,6 +17,15 @@ class Preview(NamedTuple):
 
     sinr: NDArray[np.float64]  # linear
     rate_bps: NDArray[np.float64]
+
+
+class _Truth(NamedTuple):
+    """The road behind a snapshot's reports, on which measurements are made."""
+
+    fleet: Fleet
+    past_fleet: Fleet
+    error_key: int
+    looks: set[str]  # the simulator's, where a policy that reads more than measurements is noted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +53,7 @@ class Snapshot:
     # Each row's partner in the last period, if both are still here, and else −1
     last_partner: NDArray[np.int64] = None  # type: ignore[assignment]
     moves: int = 0  # the environment's resets and steps so far, which tell one state from the next
+    _truth: _Truth | None = None  # only where the reports have errors
 
     def __post_init__(self) -> None:
         if self.last_partner is None:
@@ -88,23 +96,19 @@ class Snapshot:
         )
 
     def path_loss_db(self) -> NDArray[np.float64]:
-        """(V, V): eq. 1, or the 3GPP loss, between every two rows now, blockers included.
+        """(V, V): the loss that each two rows measure now, blockers and buildings included.
 
         It is infinite on the diagonal and for an empty row, as no power passes there.
         """
-        from mmv2v_gym.core.preview import pair_losses_db
-
         pairs = np.triu(self.present & self.present[:, None], 1)
-        a, b = map(np.ascontiguousarray, np.nonzero(pairs))
-        found = pair_losses_db(radio_of(self.scenario), self.channel_key, self.fleet, a, b)
+        a, b = np.nonzero(pairs)
         loss_db = np.full(pairs.shape, np.inf)
-        loss_db[a, b] = loss_db[b, a] = found[: len(a)]
+        loss_db[a, b] = loss_db[b, a] = self._link_loss_db(a, b)
         return loss_db
 
-    def preview(self, schedule: "Schedule") -> Preview:
+    def preview(self, schedule: Schedule) -> Preview:
         """Eqs. 6 and 5 in each slot of the coming period, if every link sent whenever it could."""
         from mmv2v_gym.core.preview import preview_period
-        from mmv2v_gym.schedule import legal
 
         schedule, radio = legal(schedule, self), radio_of(self.scenario)
         links = schedule.partner, schedule.beamwidth_deg, self.last_partner
@@ -116,6 +120,23 @@ class Snapshot:
         fleet = copy_records(self.fleet)
         fleet["odometer_mps"] = 0
         return fleet
+
+    def _link_loss_db(self, a: NDArray[np.intp], b: NDArray[np.intp]) -> NDArray[np.float32]:
+        """`path_loss_db()[a, b]` for present rows, at the cost of those pairs alone."""
+        from mmv2v_gym.core.preview import pair_losses_db
+
+        (radio, truth), rows = self._measuring(), map(np.ascontiguousarray, (a, b))
+        return pair_losses_db(
+            radio, (self.channel_key, truth.error_key, self.period), truth.fleet, *rows
+        )
+
+    def _measuring(self) -> tuple[Radio, _Truth]:
+        """The radio and the road that measurements are made with."""
+        radio = radio_of(self.scenario)
+        if self._truth is not None:
+            return radio, self._truth
+        exact = radio._replace(loss_error_db=0.0) if radio.loss_error_db else radio
+        return exact, _Truth(self.fleet, self.past_fleet, 0, set())
 
     def __repr__(self) -> str:
         return f"Snapshot(period={self.period}, {len(self.tx_rows)} vTx, {len(self.rx_rows)} vRx)"

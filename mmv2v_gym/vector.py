@@ -133,6 +133,11 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         self._require_reset()
         return tuple(self.simulator.snapshot(road) for road in range(self.num_envs))
 
+    def true_snapshot(self) -> tuple[Snapshot, ...]:
+        """Each road's `MmV2VEnv.true_snapshot`."""
+        self._require_reset()
+        return tuple(self.simulator.snapshot(road, true=True) for road in range(self.num_envs))
+
     def encode(self, schedules: Sequence[Schedule]) -> Array:
         """The actions for one schedule per road."""
         schedules = checks.entries("schedules", schedules, self.num_envs, self.num_envs)
@@ -155,7 +160,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """As in Gymnasium's own vector environments: an attribute or a result, for each road."""
         found = getattr(self, name)
-        if name in ("snapshot", "render"):
+        if name in ("snapshot", "true_snapshot", "render"):
             return found(*args, **kwargs)
         if callable(found):
             raise ValueError(f"call {name}() on the batch itself; it has no form for one road")

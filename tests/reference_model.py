@@ -4,8 +4,10 @@ It takes the obvious route everywhere: real angles, every interferer, every bloc
 and a list of packets per vehicle.
 """
 
+import gzip
 import itertools
 from dataclasses import dataclass, field
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -53,8 +55,15 @@ def loss_db(scenario, fleet, slot, a, b, normals=None):
         [0, 9 + m + 4.5 * extra],
         5 + m + 4 * extra,
     )
-    free = 32.4 + 20 * np.log10(d) + 20 * np.log10(60) + scenario.oxygen_db_per_km * d / 1000
-    return free + np.maximum(blockage, 0) + 3 * shadow
+    extra_db, oxygen_db = np.maximum(blockage, 0) + 3 * shadow, scenario.oxygen_db_per_km * d / 1000
+    if scenario.channel == "3gpp-highway":
+        return 32.4 + 20 * np.log10(d) + 20 * np.log10(60) + extra_db + oxygen_db
+    seen = 38.77 + 16.7 * np.log10(d) + 18.2 * np.log10(60) + extra_db
+    hidden = 36.85 + 30 * np.log10(d) + 18.9 * np.log10(60) + 4 * shadow
+    is_hidden = scenario.buildings is not None and touches(
+        polygons_of(scenario), place[a], place[b]
+    )
+    return np.where(is_hidden, hidden, seen) + oxygen_db
 
 
 def places(scenario, fleet, slot):
@@ -210,3 +219,40 @@ class Model:
             "paper_drop_ratio": lost / max(lost + delivered.sum(), 1),
             "delays_ms": np.concatenate(delays),
         }
+
+
+def position_errors(scenario, ids, normals):
+    """(periods, V, 2) from each period's ids and standard normal draws: a Gauss-Markov process
+    that starts at its full size with each new vehicle."""
+    keep = np.exp(-scenario.period_ms / scenario.position_error_ms)
+    errors = scenario.position_error_m * np.array(normals)
+    for k in range(1, len(errors)):
+        same = ids[k] == ids[k - 1]
+        errors[k, same] = keep * errors[k - 1, same] + np.sqrt(1 - keep**2) * errors[k, same]
+    return errors
+
+
+def measured_loss_db(scenario, true_fleet, rows, pair_normals, normals=None):
+    """The true loss, behind its true blockers, and one draw for each unordered pair."""
+    return (
+        loss_db(scenario, true_fleet, 0, rows, rows, normals)
+        + scenario.path_loss_error_db * pair_normals
+    )
+
+
+def touches(polygons, start, end):
+    """(len(start), len(end)): whether each segment meets any solid Shapely polygon."""
+    import shapely
+
+    ends = np.stack(np.broadcast_arrays(start[:, None], end[None]), -1)
+    paths = shapely.linestrings(np.stack([ends.real, ends.imag], -1))
+    return np.any([shapely.intersects(paths, one) for one in polygons], axis=0)
+
+
+def polygons_of(scenario):
+    """The plain reading of a polygon file in which every shape is a building."""
+    import shapely
+
+    with (gzip.open if scenario.buildings.endswith(".gz") else open)(scenario.buildings) as file:
+        shapes = [one.get("shape").split() for one in ElementTree.parse(file).iter("poly")]
+    return [shapely.Polygon([np.array(p.split(","), float) for p in one]) for one in shapes]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 _WORDS = {"true": True, "false": False, "none": None}
-_TEXT_FIELDS = ("trace", "trace_vtypes", "trace_site")
+_TEXT_FIELDS = ("trace", "trace_vtypes", "trace_site", "buildings")
 
 
 def parse_value(text: str) -> Any:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mmv2v_gym.core.actions import decode
-from mmv2v_gym.core.atomic import take_ticket
+from mmv2v_gym.core.atomic import swap, take_ticket
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.links import Links, form_links
@@ -12,6 +12,8 @@ from mmv2v_gym.core.model import Array, Packets, Radio
 from mmv2v_gym.core.observe import Frame, observe
 from mmv2v_gym.core.period import run_period
 from mmv2v_gym.core.queues import Queues
+
+READY = 1  # the ticket of a road that may be observed
 
 
 class World(NamedTuple):
@@ -34,49 +36,40 @@ class Outcome(NamedTuple):
     metrics: Array  # (B,) of METRICS, zeroed
     vehicle_reward: Array  # (B, V)
     slots: Array  # (B, N, V) of SLOT_RECORD, zeroed, with N = 0 when nothing is recorded
-    tickets: Array  # (B + 1,), zeroed: a counter for each road, and last the one for the jobs
+    tickets: Array  # (B + 1,), zeroed: one for each road, and last the count of the roads taken
 
 
 @kernel
-def step_roads(
+def run_roads(
     radio: Radio,
     packets: Packets,
-    frame: Frame,
     world: World,
     fleets: Fleet,
-    next_fleets: Fleet,
+    reported: Fleet,
     actions: Array,
     outcome: Outcome,
 ) -> None:
-    """Run one period on every road, and observe the next. Threads may call this side by side.
+    """Run one period on every road. Threads may call this side by side, and share the roads.
 
-    They take jobs from one counter: first each road's period, then each road's observation, whose
-    shortness lets them end together. A road is observed by whichever comes second, the end of its
-    period or its observation's turn, so no thread ever waits. With no `actions`, the schedules in
-    `world` are run.
+    Actions are read by the `reported` fleets. With none, the schedules in `world` are run.
     """
-    roads = len(fleets)
-    for _ in range(2 * roads):
-        job = take_ticket(outcome.tickets, roads)
-        if job >= 2 * roads:
+    for _ in range(len(fleets)):
+        b = take_ticket(outcome.tickets, len(fleets))
+        if b >= len(fleets):
             break
-        b = job % roads
         fleet, clock, width_deg = fleets[b], world.clock[b], world.beamwidth_deg[b]
         partner, kept = world.partner[b], world.last_partner[b]
         queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
-        if job < roads:
-            if len(actions):
-                decode(radio, fleet, actions[b], partner, width_deg)
-            links = form_links(radio, fleet, partner, width_deg, kept)
-            pooled_slots = run_period(radio, packets, clock, fleet, links, queues, outcome.slots[b])
-            metrics, shares = outcome.metrics[b], outcome.vehicle_reward[b]
-            summarise(radio, packets, fleet, links, width_deg, queues.state, metrics, shares)
-            pooled_metrics(radio, links, queues.state, pooled_slots, metrics)
-            _remember_links(radio, fleet, links, kept, world.associated[b])
-            clock.period += 1
-        if take_ticket(outcome.tickets, b) == 1 and len(outcome.observations):
-            out = outcome.observations[b]
-            observe(radio, packets, frame, clock, next_fleets[b], queues, kept, out)
+        if len(actions):
+            decode(radio, reported[b], actions[b], partner, width_deg)
+        links = form_links(radio, fleet, partner, width_deg, kept)
+        pooled_slots = run_period(radio, packets, clock, fleet, links, queues, outcome.slots[b])
+        metrics, shares = outcome.metrics[b], outcome.vehicle_reward[b]
+        summarise(radio, packets, fleet, links, width_deg, queues.state, metrics, shares)
+        pooled_metrics(radio, links, queues.state, pooled_slots, metrics)
+        _remember_links(radio, fleet, links, kept, world.associated[b])
+        clock.period += 1
+        swap(outcome.tickets, b, READY)
 
 
 @inline
@@ -93,9 +86,23 @@ def _remember_links(
 
 
 @kernel
-def observe_road(
-    radio: Radio, packets: Packets, frame: Frame, world: World, fleet: Fleet, b: int, out: Array
+def observe_roads(
+    radio: Radio,
+    packets: Packets,
+    frame: Frame,
+    world: World,
+    fleets: Fleet,
+    reported: Fleet,
+    tickets: Array,
+    out: Array,
 ) -> None:
-    """Fill `out`, of shape (V, features), for road b."""
-    queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
-    observe(radio, packets, frame, world.clock[b], fleet, queues, world.last_partner[b], out)
+    """Fill `out`, (B, V, features), for each road whose ticket is `READY` and not yet taken.
+
+    Each thread calls this after `run_roads`, so the last to run a road observes it if no other
+    has. No thread ever waits, and observations are short enough for them to end together.
+    """
+    for b in range(len(fleets)):
+        if swap(tickets, b, 0) == READY:
+            queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
+            clock, kept = world.clock[b], world.last_partner[b]
+            observe(radio, packets, frame, clock, reported[b], fleets[b], queues, kept, out[b])

@@ -162,14 +162,12 @@ def _combine(radio: Radio, obstruction: Pack, more: Pack) -> Pack:
 
 @inline
 def obstruction_over_slots(radio: Radio, road: Road, row_a: int, row_b: int, out: Array) -> None:
-    """Write the obstruction between two vehicles in each slot of the block to `out`.
+    """Add the vehicles between two others, in each slot of the block, to the obstruction `out`.
 
     Most vehicles block in every slot or in none, and `_screen` proves which. Only the rest are
     tested slot by slot.
     """
     a, b = place_of(road, row_a), place_of(road, row_b)
-    for slot in range(0, road.slots, WIDTH):
-        store(out, slot, 0)
     steady, span = 0.0, _span(road, a, b)
     for first in range(span.start, span.stop, _GROUP):
         unsure = 0

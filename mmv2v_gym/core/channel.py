@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmv2v_gym.core._buildings import HIDDEN, hidden_at, mark_hidden
 from mmv2v_gym.core.antenna import Beam, antenna_gain
 from mmv2v_gym.core.blockage import obstruction_now, obstruction_over_slots
 from mmv2v_gym.core.fleet import Fleet
@@ -9,7 +10,7 @@ from mmv2v_gym.core.geometry import offset_m, square_distance_m2
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.model import Array, Radio, Record
 from mmv2v_gym.core.packmath import from_db, padded
-from mmv2v_gym.core.pathloss import highway_loss_db, paper_loss_db
+from mmv2v_gym.core.pathloss import loss_3gpp_db, paper_loss_db
 from mmv2v_gym.core.road import Road
 from mmv2v_gym.core.shadowing import normals_now, normals_over_slots
 from mmv2v_gym.core.simd import WIDTH, Pack, load, ramp, spread, store
@@ -26,8 +27,12 @@ def isotropic_power(
     radio: Radio, key: int, fleet: Fleet, road: Road, tx: int, rx: int, out: Array
 ) -> None:
     """Write p·g_c of eq. 6, over the noise, for each slot of the block: no antenna gains yet."""
-    obstruction_over_slots(radio, road, tx, rx, out)
     a, b = fleet[np.uint64(tx)], fleet[np.uint64(rx)]
+    for slot in range(0, road.slots, WIDTH):
+        store(out, slot, 0)
+    start_s = road.first_slot * radio.slot_s
+    if not mark_hidden(radio.walls, a, b, start_s, radio.slot_s, road.slots, out):
+        obstruction_over_slots(radio, road, tx, rx, out)
     for slot in range(0, road.slots, WIDTH):
         dx_m, dy_m = separation_m(radio, a, b, road.first_slot + slot)
         square_m2 = dx_m * dx_m + dy_m * dy_m
@@ -36,7 +41,7 @@ def isotropic_power(
             if radio.shadowing:
                 normals = normals_over_slots(key, a, b, road.first_slot + slot, radio.slot_s)
             heights_m = (spread(a.height_m), spread(b.height_m))
-            loss_db = highway_loss_db(radio, square_m2, load(out, slot), heights_m, normals)
+            loss_db = loss_3gpp_db(radio, square_m2, load(out, slot), heights_m, normals)
         else:
             loss_db = paper_loss_db(radio, square_m2, load(out, slot))
         store(out, slot, from_db(radio.budget_db - loss_db))
@@ -58,14 +63,14 @@ def losses_now_db(
     radio: Radio, key: int, fleet: Fleet, road: Road, rows_a: Array, rows_b: Array
 ) -> Array:
     """The path loss of each pair of rows at the period's start, padded to whole packs."""
-    terms = np.zeros((6 if radio.is_3gpp else 2, padded(len(rows_a))), np.float32)
+    terms = np.zeros((7 if radio.is_3gpp else 2, padded(len(rows_a))), np.float32)
     _gather_terms(radio, key, fleet, road, rows_a, rows_b, terms)
     for k in range(0, len(rows_a), WIDTH):
         square_m2, obstruction = load(terms, (0, k)), load(terms, (1, k))
         if radio.is_3gpp:
             heights_m = (load(terms, (2, k)), load(terms, (3, k)))
             normals = (load(terms, (4, k)), load(terms, (5, k)))
-            store(terms, (0, k), highway_loss_db(radio, square_m2, obstruction, heights_m, normals))
+            store(terms, (0, k), loss_3gpp_db(radio, square_m2, obstruction, heights_m, normals))
         else:
             store(terms, (0, k), paper_loss_db(radio, square_m2, obstruction))
     return terms[0]
@@ -78,7 +83,10 @@ def _gather_terms(
     for k in range(len(rows_a)):
         a, b = fleet[np.uint64(rows_a[k])], fleet[np.uint64(rows_b[k])]
         terms[0, k] = square_distance_m2(a, b)
-        terms[1, k] = obstruction_now(radio, road, rows_a[k], rows_b[k])
+        if hidden_at(radio.walls, a, b, 0.0, terms[-1]):
+            terms[1, k] = HIDDEN
+        else:
+            terms[1, k] = obstruction_now(radio, road, rows_a[k], rows_b[k])
         if radio.is_3gpp:
             terms[2, k], terms[3, k] = a.height_m, b.height_m
             if radio.shadowing:

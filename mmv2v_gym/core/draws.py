@@ -5,6 +5,8 @@ what it is for (this vehicle, this slot), never on how many came before. So acti
 the traffic, threads cannot reorder anything, and there is no hidden state to pickle.
 """
 
+import math
+
 import numpy as np
 
 from mmv2v_gym.core.jit import inline
@@ -31,3 +33,11 @@ def uniform(key: int, counter: int) -> float:
 def below(key: int, counter: int, count: int) -> int:
     """Uniform among 0 … count − 1."""
     return ((derive(key, counter) & (2**32 - 1)) * count) >> 32
+
+
+@inline
+def normal(key: int, counter: int) -> float:
+    """Standard normal, by Box and Muller's transform of one draw's two halves."""
+    drawn = derive(key, counter)
+    radius = math.sqrt(-2 * math.log(((drawn & (2**32 - 1)) + 0.5) * 2.0**-32))
+    return radius * math.cos(np.float32((drawn >> 32) * (2 * math.pi * 2.0**-32)))

@@ -46,9 +46,9 @@ class Paths(NamedTuple):
     """Received powers over the noise, in each slot of a block."""
 
     signal: Array  # (L, slots)
-    summed: Array  # (L, slots): the interference, where who sends was known beforehand
-    first: Array  # (L + 1,): otherwise link k hears the paths first[k] to first[k + 1]
-    source: Array  # (paths,): the link whose vTx a path starts at
+    summed: Array  # (L, slots): the interference of those whose sending is known so far
+    latest: Array  # (L,): the last path kept from each link's vTx, counted from 1, or 0
+    chain: Array  # (paths + 1, 2): the link that hears a path, and that vTx's path before it
     power: Array  # (paths + 1, slots)
 
 
@@ -65,20 +65,18 @@ def link_horizon(radio: Radio, fleet: Fleet, links: Links, skipped: float) -> tu
 
 @routine
 def trace_paths(
-    radio: Radio, key: int, fleet: Fleet, road: Road, links: Links, sending: Array
+    radio: Radio, key: int, fleet: Fleet, road: Road, links: Links, sending: Array, keep: bool
 ) -> Paths:
-    """`sending` is (L, slots) of 1 and 0 if who sends in the block is known, and else empty."""
+    """`sending` is (L, slots): 1 where a link surely sends. If others may, `keep` the paths."""
     count, size = len(links.tx), padded(len(links.tx))
     senders, ceilings = np.zeros((5, size), np.float32), np.empty(size, np.float32)
     heard = np.zeros((count, size // WIDTH), np.uint16)
-    first = np.zeros(count + 1, np.int64)
     _list_senders(radio, fleet, road, links, senders)
-    _choose_paths(radio, fleet, road, links, senders, ceilings, heard, first)
-    if len(sending):
-        first.fill(0)
+    kept = _choose_paths(radio, fleet, road, links, senders, ceilings, heard) * keep
     totals = np.zeros((2, count, padded(road.slots)), np.float32)
-    power = np.empty((first[count] + 1, padded(road.slots)), np.float32)
-    paths = Paths(totals[0], totals[1], first, np.empty(first[count], np.int32), power)
+    power = np.empty((kept + 1, padded(road.slots)), np.float32)
+    chain = np.empty((kept + 1, 2), np.int32)
+    paths = Paths(totals[0], totals[1], np.zeros(count, np.int64), chain, power)
     _fill_paths(radio, key, fleet, road, links, heard, sending, paths)
     return paths
 
@@ -92,12 +90,11 @@ def _choose_paths(
     senders: Array,
     ceilings: Array,
     heard: Array,
-    first: Array,
-) -> None:
+) -> int:
     """Mark the interferers that each link cannot skip as bits of `heard`, and count them."""
     reach_m, budget = link_horizon(radio, fleet, links, SKIPPED_POWER)
+    count = 0
     for link in range(len(links.tx)):
-        first[link + 1] = first[link]
         if links.end_slot[link] <= road.first_slot:
             continue
         start, stop = within(links.section_m, links.rx_along_m[link], reach_m)
@@ -106,7 +103,8 @@ def _choose_paths(
         threshold = skip_threshold(ceilings, near, budget)
         for k in near:
             heard[link, k // WIDTH] = kept = bits(load(ceilings, k) > threshold)
-            first[link + 1] += count_bits(kept)
+            count += count_bits(kept)
+    return count
 
 
 @inline
@@ -176,24 +174,27 @@ def _fill_paths(
     sending: Array,
     paths: Paths,
 ) -> None:
+    path = 0
     for link in range(len(links.tx)):
         if links.end_slot[link] <= road.first_slot:
             continue
-        _receive(radio, key, fleet, road, links, link, link, paths.signal[link])
-        path, summed = paths.first[link], paths.summed[link]
-        for pack in range(heard.shape[1]):
-            kept = np.int64(heard[link, pack])
-            while kept:
-                source, power = pack * WIDTH + lowest_bit(kept), paths.power[path]
-                kept &= kept - 1
-                _receive(radio, key, fleet, road, links, source, link, power)
-                if len(sending):
-                    for slot in range(0, road.slots, WIDTH):
-                        heard_now = load(power, slot) * load(sending, (source, slot))
-                        store(summed, slot, load(summed, slot) + heard_now)
-                else:
-                    paths.source[path] = source
-                    path += 1
+        source, power, summed = link, paths.signal[link], paths.summed[link]
+        pack, kept = -1, 0
+        while True:  # the signal, and then each interferer: one call, so it is compiled once
+            _receive(radio, key, fleet, road, links, source, link, power)
+            for slot in range(0, road.slots * (source != link), WIDTH):
+                heard_now = load(power, slot) * load(sending, (source, slot))
+                store(summed, slot, load(summed, slot) + heard_now)
+            while not kept and pack + 1 < heard.shape[1]:
+                pack, kept = pack + 1, np.int64(heard[link, pack + 1])
+            if not kept:
+                break
+            source, kept = pack * WIDTH + lowest_bit(kept), kept & (kept - 1)
+            if len(paths.power) > 1:
+                path += 1
+                paths.chain[path, 0], paths.chain[path, 1] = link, paths.latest[source]
+                paths.latest[source] = path
+            power = paths.power[path]
 
 
 @inline
@@ -214,12 +215,16 @@ def _receive(
 
 
 @inline
-def sinr(paths: Paths, transmitting: Array, link: int, slot: int) -> float:
-    """Eq. 6 in one slot of the block. `transmitting` is 1 or 0 for each link."""
+def add_sender(paths: Paths, source: int, slot: int) -> None:
+    """Add the interference of a link that sends in one slot, though that was not sure."""
+    path, at = np.uint64(paths.latest[source]), np.uint64(slot)
+    while path:
+        paths.summed[np.uint32(paths.chain[path, 0]), at] += paths.power[path, at]
+        path = np.uint64(paths.chain[path, 1])
+
+
+@inline
+def sinr(paths: Paths, link: int, slot: int) -> float:
+    """Eq. 6 in one slot of the block, once all who send in it are summed."""
     at = link, np.uint64(slot)
-    interference = paths.summed[at]
-    for path in range(np.uint64(paths.first[link]), np.uint64(paths.first[link + 1])):
-        interference += (
-            paths.power[path, np.uint64(slot)] * transmitting[np.uint32(paths.source[path])]
-        )
-    return paths.signal[at] / (1 + interference)
+    return paths.signal[at] / (1 + paths.summed[at])

@@ -15,6 +15,17 @@ Record = Any  # one element of a structured array
 POISSON_GUIDE_SIZE = 1024
 
 
+class Walls(NamedTuple):
+    """Buildings, under three levels of boxes. Box k of a level holds 16 from 16·k of the next."""
+
+    boxes: Array  # (3, 4, padded), float32: the centre's x and y from the origin, and half the size
+    top_boxes: int
+    origin_x_m: float
+    origin_y_m: float
+    first: Array  # (buildings + 1,): building k's ring has the corners first[k] to first[k + 1]
+    corners_m: Array  # (corners, 2), float64, each ring closed
+
+
 class Radio(NamedTuple):
     slots: int  # N, per period
     slot_s: float
@@ -31,6 +42,9 @@ class Radio(NamedTuple):
     shadowing: bool
     is_80211ad: bool
     association_slots: int
+    is_urban: bool
+    loss_error_db: float
+    walls: "Walls | None"  # as None it is another type, for which no code about buildings compiles
 
 
 class Packets(NamedTuple):
@@ -60,11 +74,20 @@ def radio_of(scenario: Scenario) -> Radio:
         budget_db=scenario.tx_power_dbm - noise_dbm - scenario.noise_figure_db,
         oxygen_db_per_m=scenario.oxygen_db_per_km / 1000,
         path_loss_table=np.array(scenario.path_loss_table, np.float32),
-        is_3gpp=scenario.channel == "3gpp-highway",
+        is_3gpp=scenario.channel != "paper",
         shadowing=scenario.shadowing,
         is_80211ad=scenario.rate_model == "80211ad",
         association_slots=scenario.association_slots,
+        is_urban=scenario.channel == "3gpp-urban",
+        loss_error_db=scenario.path_loss_error_db,
+        walls=None if scenario.buildings is None else _walls_of(scenario),
     )
+
+
+def _walls_of(scenario: Scenario) -> Walls | None:
+    from mmv2v_gym._buildings.index import walls_of
+
+    return walls_of(scenario)
 
 
 @functools.lru_cache(maxsize=64)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.channel import losses_now_db
+from mmv2v_gym.core._reports import measured_losses_db
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.model import Array, Packets, Radio, Record
@@ -42,18 +42,22 @@ def observe(
     frame: Frame,
     clock: Record,
     fleet: Fleet,
+    true_fleet: Fleet,
     queues: Queues,
     last_partner: Array,
     out: Array,
 ) -> None:
-    """Fill `out`, which has a line for each vehicle row."""
+    """Fill `out`, which has a line for each row of the reported `fleet`."""
     road = survey(radio, fleet, 0, 1)
     roles, most = split_roles(fleet, road), len(fleet) * frame.neighbours + 1
     entries, pairs = np.empty((4, most), np.int32), np.empty((2, most), np.int64)
     noted = np.zeros((len(roles.rows) - roles.first_tx, _NEARBY), np.int32)
     listed, count = _list_entries(radio, frame, roles, entries, pairs, noted)
     tx, rx = pairs[0, :count], pairs[1, :count]
-    loss_db = losses_now_db(radio, clock.channel_key, fleet, road, tx, rx)
+    is_exact = true_fleet.ctypes.data == fleet.ctypes.data
+    true_road = road if is_exact else survey(radio, true_fleet, 0, 1)
+    keys = clock.channel_key, clock.error_key, clock.period
+    loss_db = measured_losses_db(radio, keys, true_fleet, true_road, tx, rx)
     out.fill(0)
     _write_own(radio, packets, frame, clock, fleet, road, queues, out)
     _write_neighbours(radio, fleet, entries, listed, loss_db, last_partner, out)

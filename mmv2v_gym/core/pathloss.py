@@ -1,11 +1,12 @@
-"""Path loss in dB: the paper's eq. 1, and the highway model of 3GPP TR 37.885.
+"""Path loss in dB: the paper's eq. 1, and the highway and urban models of 3GPP TR 37.885.
 
 A path's `obstruction` is what its channel needs to know of the blockers: their number for eq. 1,
-and the height of the tallest (0 for none) for 3GPP.
+and for 3GPP the height of the tallest: 0 for none, and `HIDDEN` for a building.
 """
 
 import math
 
+from mmv2v_gym.core._buildings import HIDDEN
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Radio
 from mmv2v_gym.core.packmath import DB_PER_OCTAVE, log2
@@ -13,8 +14,11 @@ from mmv2v_gym.core.shadowing import CLIP_SIGMAS
 from mmv2v_gym.core.simd import Pack, maximum, minimum, spread, sqrt, where
 
 CARRIER_GHZ = 60
-SHADOWING_DB = 3.0
-_LOSS_AT_1_M_DB = 32.4 + 20 * math.log10(CARRIER_GHZ)
+SHADOWING_DB, _HIDDEN_SHADOWING_DB = 3.0, 4.0
+# The loss at 1 m in dB, and the exponent of the distance
+_HIGHWAY = 32.4 + 20 * math.log10(CARRIER_GHZ), 2.0
+_URBAN = 38.77 + 18.2 * math.log10(CARRIER_GHZ), 1.67
+_BEHIND_BUILDING = 36.85 + 18.9 * math.log10(CARRIER_GHZ), 3.0
 
 
 @inline
@@ -37,22 +41,28 @@ def paper_loss_db(radio: Radio, square_m2: Pack, blockers: Pack) -> Pack:
 
 
 @inline
-def highway_loss_db(
+def loss_3gpp_db(
     radio: Radio,
     square_m2: Pack,
     tallest_m: Pack,
     heights_m: tuple[Pack, Pack],
     normals: tuple[Pack, Pack],
 ) -> Pack:
-    """TR 37.885's highway loss, for two antenna heights and the pair's two random terms."""
+    """TR 37.885's loss, for two antenna heights and the pair's two random terms."""
     low_m, high_m = minimum(heights_m[0], heights_m[1]), maximum(heights_m[0], heights_m[1])
     distance_m, distance_db = _distance(square_m2 + (high_m - low_m) * (high_m - low_m))
-    clear_db = _LOSS_AT_1_M_DB + 2 * distance_db + radio.oxygen_db_per_m * distance_m
+    at_1_m_db, exponent = _URBAN if radio.is_urban else _HIGHWAY
+    clear_db = at_1_m_db + exponent * distance_db + radio.oxygen_db_per_m * distance_m
     blocked_db = maximum(1.5 * distance_db - 41, 0) + where(
         high_m < tallest_m, 9 + 4.5 * normals[1], 5 + 4 * normals[1]
     )
     extra_db = where(low_m > tallest_m, 0, maximum(blocked_db, 0))
-    return clear_db + extra_db + SHADOWING_DB * normals[0]
+    loss_db = clear_db + extra_db + SHADOWING_DB * normals[0]
+    if not radio.is_urban:
+        return loss_db
+    hidden_db = _BEHIND_BUILDING[0] + _BEHIND_BUILDING[1] * distance_db
+    hidden_db += radio.oxygen_db_per_m * distance_m + _HIDDEN_SHADOWING_DB * normals[0]
+    return where(tallest_m >= HIDDEN, hidden_db, loss_db)
 
 
 @inline
@@ -60,8 +70,12 @@ def least_loss_db(radio: Radio, square_m2: Pack) -> Pack:
     """A floor under the loss at this ground distance or more, whatever blocks the path."""
     distance_m, distance_db = _distance(square_m2)
     if radio.is_3gpp:
-        luck_db = SHADOWING_DB * CLIP_SIGMAS if radio.shadowing else 0.0
-        least_db = _LOSS_AT_1_M_DB - luck_db + 2 * distance_db
+        luck = CLIP_SIGMAS if radio.shadowing else 0.0
+        at_1_m_db, exponent = _URBAN if radio.is_urban else _HIGHWAY
+        least_db = at_1_m_db - SHADOWING_DB * luck + exponent * distance_db
+        if radio.is_urban:  # within 2 m, a building's formula gives the lower loss
+            hidden_db = _BEHIND_BUILDING[0] - _HIDDEN_SHADOWING_DB * luck
+            least_db = minimum(least_db, hidden_db + _BEHIND_BUILDING[1] * distance_db)
     else:
         table = radio.path_loss_table
         least_db = table[0, 0] * distance_db + table[0, 1]

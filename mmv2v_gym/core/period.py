@@ -6,7 +6,7 @@ import numpy as np
 
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.interference import Paths, sinr, trace_paths
+from mmv2v_gym.core.interference import Paths, add_sender, sinr, trace_paths
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.links import Links, share_of_slot, usable
 from mmv2v_gym.core.model import Array, Packets, Radio, Record
@@ -25,7 +25,9 @@ from mmv2v_gym.core.rates import rate_mbps
 from mmv2v_gym.core.road import BLOCK_SLOTS, Road, survey
 from mmv2v_gym.core.simd import WIDTH, load, store
 
-CLOCK = np.dtype([("period", "i8"), ("arrival_key", "i8"), ("channel_key", "i8")])
+CLOCK = np.dtype(
+    [("period", "i8"), ("arrival_key", "i8"), ("channel_key", "i8"), ("error_key", "i8")]
+)
 SLOT_RECORD = np.dtype(
     [("sinr", "f8"), ("rate_bps", "f8"), ("arrivals", "i8"), ("transmitting", "?")], align=True
 )
@@ -34,7 +36,7 @@ SLOT_RECORD = np.dtype(
 class _Air(NamedTuple):
     """Per link, in the slot at hand."""
 
-    transmitting: Array  # 1 or 0
+    sure: Array  # (L, BLOCK_SLOTS): 1 where a packet has just come, so that it is sure to send
     senders: Array  # the links that transmit, listed
     sinr: Array  # in the order of `senders`
     rate_mbps: Array
@@ -57,14 +59,13 @@ def run_period(
     """
     size = padded(len(links.tx))
     air = _Air(
-        np.zeros(size, np.float32),
+        np.zeros((size, BLOCK_SLOTS), np.float32),
         np.zeros(size + 1, np.uint32),
         np.zeros(size, np.float32),
         np.zeros(size, np.float32),
         np.empty((size, BLOCK_SLOTS), np.int32),
     )
-    # No packet outlives a slot under so short a deadline, so arrivals alone say who will send.
-    sending = np.zeros((size * (packets.deadline_slots <= 1), BLOCK_SLOTS), np.float32)
+    outlive_slots = packets.deadline_slots > 1  # or else arrivals alone say who will send
     linked_until = np.zeros(len(fleet), np.int64)
     for link in range(len(links.tx)):
         linked_until[links.tx[link]] = links.end_slot[link]
@@ -74,8 +75,8 @@ def run_period(
     pooled = 0.0
     for first_slot in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
-        _draw_arrivals(radio, packets, clock, road, links, queues, keys, air, sending)
-        paths = trace_paths(radio, clock.channel_key, fleet, road, links, sending)
+        _draw_arrivals(radio, packets, clock, road, links, queues, keys, air)
+        paths = trace_paths(radio, clock.channel_key, fleet, road, links, air.sure, outlive_slots)
         pooled += _run_links(radio, packets, clock, road, links, paths, queues, air, record)
     _run_unlinked(radio, packets, clock, fleet, queues, linked_until, keys, record)
     return pooled / radio.slots
@@ -109,16 +110,14 @@ def _draw_arrivals(
     queues: Queues,
     keys: Array,
     air: _Air,
-    sending: Array,
 ) -> None:
-    """The linked vTx's arrivals in a block and, unless `sending` is empty, when each will send."""
+    """The linked vTx's arrivals in a block, and when each is sure to send."""
     start = clock.period * radio.slots + road.first_slot
     for link in range(len(links.tx)):
         row = links.tx[link]
         waiting = queues.state[row].size
         for k in range(road.slots):
-            if len(sending):
-                sending[link, k] = (waiting > 0) & usable(links, link, road.first_slot + k)
+            air.sure[link, k] = (waiting > 0) & usable(links, link, road.first_slot + k)
             air.arrivals[link, k] = waiting = arrivals(packets, keys[row], start + k)
 
 
@@ -141,11 +140,12 @@ def _run_links(
         senders = 0
         for link in range(len(links.tx)):
             sends = usable(links, link, slot) & (queues.state[np.uint64(links.tx[link])].size > 0)
-            air.transmitting[link] = sends
+            if sends > air.sure[link, np.uint64(slot - road.first_slot)]:
+                add_sender(paths, link, slot - road.first_slot)
             air.senders[np.uint64(senders)] = link
             senders += sends
         for k in range(senders):
-            air.sinr[k] = sinr(paths, air.transmitting, air.senders[k], slot - road.first_slot)
+            air.sinr[k] = sinr(paths, air.senders[k], slot - road.first_slot)
         for k in range(0, senders, WIDTH):
             store(air.rate_mbps, k, rate_mbps(radio, load(air.sinr, k)))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmv2v_gym.core.channel import losses_now_db
+from mmv2v_gym.core._reports import Keys, measured_losses_db
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.interference import trace_paths
 from mmv2v_gym.core.jit import kernel
@@ -14,9 +14,10 @@ from mmv2v_gym.core.simd import WIDTH, load, store
 
 
 @kernel
-def pair_losses_db(radio: Radio, key: int, fleet: Fleet, rows_a: Array, rows_b: Array) -> Array:
-    """`losses_now_db`, for callers in Python. Every listed row must be present."""
-    return losses_now_db(radio, key, fleet, survey(radio, fleet, 0, 1), rows_a, rows_b)
+def pair_losses_db(radio: Radio, keys: Keys, fleet: Fleet, rows_a: Array, rows_b: Array) -> Array:
+    """`measured_losses_db`, for callers in Python. Every listed row must be present."""
+    road = survey(radio, fleet, 0, 1)
+    return measured_losses_db(radio, keys, fleet, road, rows_a, rows_b)[: len(rows_a)]
 
 
 @kernel
@@ -33,7 +34,7 @@ def preview_period(
         for link in range(len(links.tx)):
             for k in range(road.slots):
                 sending[link, k] = usable(links, link, first + k)
-        paths = trace_paths(radio, key, fleet, road, links, sending)
+        paths = trace_paths(radio, key, fleet, road, links, sending, False)
         for link in range(len(links.tx)):
             for k in range(0, road.slots, WIDTH):
                 ratio = load(paths.signal, (link, k)) / (1 + load(paths.summed, (link, k)))

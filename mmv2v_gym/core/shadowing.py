@@ -24,13 +24,13 @@ _NORMAL = np.array(
 
 
 @inline
-def _pair_key(key: int, a: Record, b: Record) -> int:
+def pair_key(key: int, a: Record, b: Record) -> int:
     return derive(derive(key, min(a.vehicle_id, b.vehicle_id)), max(a.vehicle_id, b.vehicle_id))
 
 
 @inline
-def _knot(pair_key: int, knot: int) -> tuple[float, float]:
-    drawn = derive(pair_key, knot)
+def _knot(own_key: int, knot: int) -> tuple[float, float]:
+    drawn = derive(own_key, knot)
     return _NORMAL[drawn & (_QUANTILES - 1)], _NORMAL[(drawn >> 32) & (_QUANTILES - 1)]
 
 
@@ -39,8 +39,8 @@ def normals_now(key: int, a: Record, b: Record) -> tuple[float, float]:
     """The pair's shadowing and blockage terms, in σ, at the period's start."""
     place = (a.odometer_m + b.odometer_m) / KNOT_SPACING_M
     knot = math.floor(place)
-    pair_key = _pair_key(key, a, b)
-    before, after = _knot(pair_key, knot), _knot(pair_key, knot + 1)
+    own_key = pair_key(key, a, b)
+    before, after = _knot(own_key, knot), _knot(own_key, knot + 1)
     f = place - knot
     scale = 1 / math.sqrt(f * f + (1 - f) * (1 - f))
     return (
@@ -56,11 +56,11 @@ def normals_over_slots(
     """The same two terms in the 16 slots from `first_slot`."""
     step = (a.odometer_mps + b.odometer_mps) * slot_s / KNOT_SPACING_M
     start = (a.odometer_m + b.odometer_m) / KNOT_SPACING_M + step * first_slot
-    pair_key = _pair_key(key, a, b)
+    own_key = pair_key(key, a, b)
     shadow, blockage, squares = spread(0), spread(0), spread(0)
     for knot in range(math.floor(start), math.floor(start + step * (WIDTH - 1)) + 2):
         weight = maximum(1 - abs(start - knot + step * ramp()), 0)
-        values = _knot(pair_key, knot)
+        values = _knot(own_key, knot)
         shadow += weight * values[0]
         blockage += weight * values[1]
         squares += weight * weight

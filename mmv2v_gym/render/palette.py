@@ -1,12 +1,13 @@
 """Colours, chosen so that roles and link states stay apart for colour-blind readers too."""
 
-from mmv2v_gym.core.diagnosis import ASSOCIATING, BLOCKED, GOOD, MISALIGNED
+from mmv2v_gym.core.diagnosis import ASSOCIATING, BEHIND_BUILDING, BLOCKED, GOOD, MISALIGNED
 
 PAPER = (250, 250, 248)
 INK = (30, 34, 40)
 FAINT = (110, 116, 124)
 ASPHALT = (226, 228, 231)
 MARKING = (255, 255, 255)
+_BUILDING, _WALL = (222, 208, 186), (160, 142, 114)
 TX = (31, 78, 156)
 RX = (255, 255, 255)
 BEAM_OPACITY = 56
@@ -15,6 +16,7 @@ STATES = {
     BLOCKED: ("blocked", (235, 150, 0)),
     MISALIGNED: ("misaligned", (200, 20, 70)),
     ASSOCIATING: ("associating", (120, 70, 220)),
+    BEHIND_BUILDING: ("hidden", (70, 45, 20)),
 }
 
 

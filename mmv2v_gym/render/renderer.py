@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from mmv2v_gym.core.diagnosis import ASSOCIATING, NO_LINK, link_states
+from mmv2v_gym.core.diagnosis import ASSOCIATING, BEHIND_BUILDING, NO_LINK, link_states
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.model import Array, Record
 from mmv2v_gym.render import palette
 from mmv2v_gym.render.camera import AREA_PX, STRIP_GAP_PX, Camera
 from mmv2v_gym.render.ground import Lanes, Trails
+from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.simulator import Simulator
 
 SIDE_PX, HEADER_PX, LEGEND_PX = 8, 40, 40
@@ -27,8 +28,8 @@ class Renderer:
         tracks = getattr(simulator.traffic, "tracks", None)
         self.ground = Lanes(simulator.scenario) if tracks is None else Trails(tracks)
         self.camera = Camera(self.ground.outline, self.ground.margin_m)
-        self._still_ground = None if self.camera.follows else self.ground.draw(self.camera)
-        self._blank = _legend(self.camera, simulator.radio.association_slots > 0)
+        self._still_ground = None if self.camera.follows else self._draw_ground()
+        self._blank = _legend(self.camera, simulator.scenario)
         self._followed: dict[int, int] = {}  # road → vehicle id
         self._window: Any = None
 
@@ -47,7 +48,7 @@ class Renderer:
 
         if self._still_ground is None:
             self._follow(road, fleet["vehicle_id"][present], place[present], not period)
-            canvas = self.ground.draw(self.camera)
+            canvas = self._draw_ground()
         else:
             canvas = self._still_ground.copy()
         pen = ImageDraw.Draw(canvas, "RGBA")
@@ -55,9 +56,13 @@ class Renderer:
         for own, other in ((tx, partner[tx]), (partner[tx], tx)):
             self._draw_beams(pen, place[own], start[other] - start[own], width_deg[own], states[tx])
         self._draw_vehicles(pen, fleet[present], place[present])
+        if simulator._reports:
+            told = simulator._reports[1 if period else 0][road]
+            error = told["x_m"] + 1j * told["y_m"] - start
+            self._draw_reports(pen, place[present], (place + error)[present])
         ends = self.camera.pixels(np.stack([place[tx], place[partner[tx]]], 1)).reshape(-1, 4)
         for line, state in zip(ends.tolist(), states[tx].tolist()):
-            pen.line(line, palette.STATES[state][1], 2)
+            _draw_link(pen, line, state, 2)
         return np.array(self._compose(canvas, period, metrics))
 
     def show(self, frame: Array, frames_per_s: float) -> None:
@@ -82,6 +87,23 @@ class Renderer:
             import matplotlib.pyplot as plt
 
             plt.close(self._window.figure)
+
+    def _draw_ground(self) -> Image.Image:
+        canvas, walls = self.ground.draw(self.camera), self.simulator.radio.walls
+        if walls is not None:
+            pen, corners = ImageDraw.Draw(canvas), self.camera.pixels(walls.corners_m @ [1, 1j])
+            boxes = [f.reduceat(corners, walls.first[:-1]) for f in (np.minimum, np.maximum)]
+            for k in self._in_view(np.stack(boxes, axis=1)):
+                ring = corners[walls.first[k] : walls.first[k + 1]]
+                pen.polygon(ring.ravel().tolist(), palette._BUILDING, palette._WALL)
+        return canvas
+
+    def _draw_reports(self, pen: Any, place: Array, reported: Array) -> None:
+        """A ring where each vehicle is thought to be, tied to where it is."""
+        ties = self.camera.pixels(np.stack([place, reported], axis=1))
+        for k in self._in_view(ties):
+            pen.line(ties[k].ravel().tolist(), palette.FAINT)
+            pen.circle(ties[k, 1].tolist(), 3, outline=palette.INK)
 
     def _follow(self, road: int, ids: Array, places: Array, anew: bool) -> None:
         """Stay with one vehicle until it leaves, then take the one most amid the others."""
@@ -148,22 +170,35 @@ def _font(size_px: int) -> Any:
     return ImageFont.load_default(size_px)
 
 
-def _legend(camera: Camera, associates: bool) -> Image.Image:
+def _draw_link(pen: Any, ends: list[float], state: int, width_px: int) -> None:
+    """A hidden link is dashed."""
+    start, end = np.reshape(ends, (2, 2))
+    dashes = int(np.hypot(*(end - start)) / 10) * (state == BEHIND_BUILDING)
+    for dash in np.linspace(start, end, 2 * dashes + 2).reshape(-1, 4).tolist():
+        pen.line(dash, palette.STATES[state][1], width_px)
+
+
+def _legend(camera: Camera, scenario: Scenario) -> Image.Image:
     frame = Image.new("RGB", FRAME_PX, palette.PAPER)
     pen, font = ImageDraw.Draw(frame, "RGBA"), _font(17)
+    gap_px = 14 if scenario.buildings or scenario.position_error_m else 36
     x, y = float(SIDE_PX), FRAME_PX[1] - LEGEND_PX // 2
 
     def label(text: str, after_px: float = 30) -> None:
         nonlocal x
         pen.text((x + after_px + 8, y), text, palette.INK, font, "lm")
-        x += after_px + pen.textlength(text, font) + 36
+        x += after_px + pen.textlength(text, font) + gap_px
 
     for text, fill in (("vTx", palette.TX), ("vRx", palette.RX)):
         pen.rectangle((x, y - 7, x + 30, y + 7), fill, palette.INK)
         label(text)
-    for state, (text, colour) in palette.STATES.items():
-        if associates or state != ASSOCIATING:
-            pen.line((x, y, x + 30, y), colour, 3)
+    if scenario.position_error_m:
+        pen.circle((x + 4, y), 4, outline=palette.INK)
+        label("reported", 8)
+    occurs = {ASSOCIATING: scenario.association_slots, BEHIND_BUILDING: scenario.buildings}
+    for state, (text, _) in palette.STATES.items():
+        if occurs.get(state, True):
+            _draw_link(pen, [x, y, x + 30, y], state, 3)
             label(text)
     pen.polygon((x, y, x + 30, y - 7, x + 30, y + 7), (*palette.FAINT, 2 * palette.BEAM_OPACITY))
     label("beam")

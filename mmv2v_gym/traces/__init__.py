@@ -6,9 +6,12 @@ stretches, and `doubts` checks those against each other.
 
 import functools
 import itertools
+import math
 from importlib.resources import files
 from pathlib import Path
 
+from mmv2v_gym import _shipped
+from mmv2v_gym.traces._packed import read_packed
 from mmv2v_gym.traces.csv_format import HEADER_WITHIN_LINES, read_csv
 from mmv2v_gym.traces.doubts import TraceWarning
 from mmv2v_gym.traces.ns2_format import COMMAND, read_ns2
@@ -37,14 +40,22 @@ def _read(path: str, reading: Reading, changed_ns: int, size_bytes: int) -> Samp
     sites = ", ".join(itertools.islice(samples.sites, 12)) + ", …" * (len(samples.sites) > 12)
     if reading.site is None and len(samples.sites) > 1:
         raise TraceError(path, f"it holds several sites; give one as trace_site: {sites}")
-    if reading.site is not None and reading.site not in samples.sites:
+    if reading.site not in (None, *samples.sites, *samples._recordings.names()):
         raise TraceError(path, f"it has no site {reading.site!r}, but {sites or 'names none'}")
+    from_s, to_s = (samples.first_s + ms / 1000 for ms in reading.window_ms or (0, math.inf))
+    if names := samples._recordings.overlapping(reading.site or sites, from_s, to_s):
+        cause = "it holds several recordings that share their clock"
+        raise TraceError(path, f"{cause}; give one as trace_site: {', '.join(names)}")
     if not samples.lines:
         raise TraceError(path, "it holds no vehicle" + _where(samples))
     return samples
 
 
 def _stream(samples: Samples) -> Samples:
+    if _shipped.name_of(samples.path) == _shipped.TOWN_TRACE:
+        read_packed(samples)
+        samples.finish()
+        return samples
     with open_text(samples.path) as pieces:
         for blank_lines, first in enumerate(pieces):
             if first.lstrip().startswith("<"):

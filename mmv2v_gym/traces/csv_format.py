@@ -116,13 +116,16 @@ def _rows(
 
 def _find_header(lines: Iterator[str], samples: Samples, lines_before: int) -> _Header:
     """The first line that fits a layout. Whatever comes before it is a title."""
-    best = _Header(lines_before + 1, ",", [])
+    best, words = _Header(lines_before + 1, ",", []), set[str]()
     for line, text in enumerate(itertools.islice(lines, HEADER_WITHIN_LINES), lines_before + 1):
+        words.update(re.findall(r"[a-z]+", text.lower()))
         for delimiter in ",;\t| ":
             spaced = " ".join(text.split()) if delimiter == " " else text
             cells = next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True), [])
             if _is_ngsim_text(cells):
                 names = layouts.NGSIM_TEXT.split()
+                if sum(map(bool, cells)) == max(layouts.NGSIM_TEXT_WIDTHS):
+                    names += layouts._NGSIM_STREET_COLUMNS.split()
                 return _Header(
                     line, delimiter, names + ["-"] * (len(cells) - len(names)), NGSIM, text
                 )
@@ -135,11 +138,10 @@ def _find_header(lines: Iterator[str], samples: Samples, lines_before: int) -> _
             best = max(best, plain, key=lambda one: len(set(REQUIRED) & set(one.places())))
     missing = [name for name in REQUIRED if name not in best.places()]
     cause = f"no column for {', '.join(missing)}; the header needs time, id, x and y"
-    words = set(re.findall(r"[a-z]+", " ".join(best.cells).lower()))
-    if _DEGREES & words:
-        cause += ", in metres: project longitude and latitude first"
-    elif {"initialframe", "framerate"} & words:
+    if {"initialframe", "framerate"} & words:
         cause += ": give the recording's tracks.csv, and not one of its Meta files"
+    elif _DEGREES & words:
+        cause += ", in metres: project longitude and latitude first"
     raise samples.error(cause, best.line)
 
 

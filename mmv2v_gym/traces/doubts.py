@@ -32,7 +32,8 @@ class Steps(NamedTuple):
     reported_mps: Array
 
 
-def of_speeds(steps: Steps, jumps: int) -> Iterator[str]:
+def of_speeds(steps: Steps, jumps: int, in_frames: bool = False) -> Iterator[str]:
+    """`in_frames` asks for closer agreement, as 25 and 30 frames a second differ by little."""
     speed_mps = abs(steps.move_m) / steps.time_s
     moving = speed_mps > 0
     if jumps > max(0.01 * len(speed_mps), 5) or is_mesoscopic(speed_mps, steps.reported_mps):
@@ -50,7 +51,7 @@ def of_speeds(steps: Steps, jumps: int) -> Iterator[str]:
             f"nothing moves faster than {speed_mps.max():.2g} m/s; if time is in milliseconds,"
             " give trace_time_unit=ms"
         )
-    elif not 0.75 < ratio < 1.33:
+    elif not (0.9 < ratio < 1.1 if in_frames else 0.75 < ratio < 1.33):
         yield (
             f"vehicles move at {ratio:.3g} times the speed that the file reports; check"
             " trace_time_unit and trace_length_unit"
@@ -62,7 +63,7 @@ def of_speeds(steps: Steps, jumps: int) -> Iterator[str]:
         )
 
 
-def of_sizes(written_m: Array, spread: Array) -> Iterator[str]:
+def of_sizes(written_m: Array, spread: Array, scaled_down: bool = False) -> Iterator[str]:
     """`written_m` is (vehicles, 3) as in the file, and `spread` its longest over shortest."""
     length_m, width_m, _ = written_m[~np.isnan(written_m[:, 1])].T
     if len(width_m) and np.mean(width_m > np.nan_to_num(length_m, nan=3.2)) > 0.3:
@@ -75,6 +76,11 @@ def of_sizes(written_m: Array, spread: Array) -> Iterator[str]:
         yield (
             f"vehicles are typically {np.median(length_m):.3g} × {np.median(width_m):.3g} m; if the"
             " file is in feet, give trace_length_unit=ft"
+        )
+    elif scaled_down and len(width_m) and np.median(width_m) < 0.8:
+        yield (
+            f"vehicles are typically {np.median(length_m):.3g} × {np.median(width_m):.3g} m; if the"
+            " file is in metres, give trace_length_unit=m"
         )
     if changing := np.count_nonzero(spread > 1.5):
         yield (

@@ -13,6 +13,7 @@ CONVENTIONS = {
     "south-deg": (-90, 1, "degrees anticlockwise from south, as old releases of SUMO wrote"),
 }
 _STRIDE_M = 4.0  # over which a noisy track's direction is taken
+_GLITCH_M = 15.0  # a shorter move backwards is the tracking's, and not the vehicle's
 
 
 def to_radians(written: Array, convention: str) -> Array:
@@ -22,10 +23,15 @@ def to_radians(written: Array, convention: str) -> Array:
     return np.radians(offset_deg + sign * (written if "deg" in convention else np.degrees(written)))
 
 
-def track_headings_rad(given_rad: Array, place: Array, course_deg: float | None) -> Array:
-    """One track's headings: as given, else along its motion, else the nearest earlier one."""
+def track_headings_rad(
+    given_rad: Array, place: Array, course_deg: float | None, stated_deg: float | None = None
+) -> Array:
+    """One track's headings: as given, else along its motion, else the nearest earlier one.
+
+    With a `course_deg`, the positions are noisy. `stated_deg` is this vehicle's own course.
+    """
     if course_deg is not None:
-        return _steadied_rad(place, course_deg)
+        return _steadied_rad(place, course_deg, stated_deg)
     motion = np.gradient(place) if len(place) > 1 else np.zeros(1)
     along_rad = np.where(abs(motion) > 1e-3, np.angle(motion), np.nan)
     heading_rad = np.where(np.isnan(given_rad), along_rad, given_rad)
@@ -36,14 +42,31 @@ def track_headings_rad(given_rad: Array, place: Array, course_deg: float | None)
     return np.unwrap(heading_rad[known[latest.clip(0)]])
 
 
-def _steadied_rad(place: Array, course_deg: float) -> Array:
+def _steadied_rad(place: Array, course_deg: float, stated_deg: float | None) -> Array:
     """From stride to stride, so that the jitter of a standing vehicle does not spin it round."""
     marks, points = [0], place.tolist()
     for k, point in enumerate(points):
         if abs(point - points[marks[-1]]) >= _STRIDE_M:
             marks.append(k)
-    if len(marks) == 1:
-        whole = place[-1] - place[0]
-        return np.full(len(place), np.angle(whole) if abs(whole) > 1 else np.radians(course_deg))
-    strides_rad = np.unwrap(np.angle(np.diff(place[marks])))
-    return np.interp(np.arange(len(place)), np.add(marks[:-1], marks[1:]) / 2, strides_rad)
+    if len(marks) == 1 and abs(place[-1] - place[0]) > 1:
+        marks.append(len(place) - 1)
+    strides, middles = np.diff(place[marks]), np.add(marks[:-1], marks[1:]) / 2
+    forwards = _forwards(strides, stated_deg)
+    if not forwards.any():
+        return np.full(len(place), np.radians(course_deg if stated_deg is None else stated_deg))
+    strides_rad = np.unwrap(np.angle(strides[forwards]))
+    return np.interp(np.arange(len(place)), middles[forwards], strides_rad)
+
+
+def _forwards(strides: Array, stated_deg: float | None) -> Array:
+    """False in a short run between reversals that goes against the vehicle's way."""
+    reverses = np.r_[False, abs(np.angle(strides[1:] * strides[:-1].conj())) > 2][: len(strides)]
+    run = np.cumsum(reverses)
+    run_m = np.bincount(run, abs(strides))[run]
+    if not len(strides) or run_m.min() >= _GLITCH_M:
+        return run_m > 0
+    sure = np.flatnonzero(run_m >= min(_GLITCH_M, run_m.max()))
+    way = strides[sure[sure.searchsorted(range(len(strides))).clip(max=len(sure) - 1)]]
+    if run_m.max() < _GLITCH_M and stated_deg is not None:
+        way = np.exp(1j * np.radians(stated_deg))
+    return (run_m >= _GLITCH_M) | ((strides * way.conj()).real >= 0)

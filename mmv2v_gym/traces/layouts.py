@@ -41,7 +41,8 @@ NGSIM = Layout(
     "NGSIM",
     {"time": "globaltime", "id": "vehicleid", "x": "localx", "y": "localy", "site": "location"}
     | {"length": "vlength", "width": "vwidth", "speed": "vvel", "type": "vclass"}
-    | {"lifetime": "totalframes"},  # which tells apart two vehicles of one id
+    | {"lifetime": "totalframes"}  # which tells apart two vehicles of one id
+    | {"frame": "frameid", "direction": "direction"},
     "front",
     time_s=1e-3,
     length_m=LENGTH_UNITS_M["ft"],
@@ -53,6 +54,11 @@ NGSIM_TEXT = (
     "vehicleid frameid totalframes globaltime localx localy gx gy vlength vwidth vclass vvel"
 )
 NGSIM_TEXT_WIDTHS = (18, 24)
+_NGSIM_STREET_COLUMNS = "- - - - - - direction"  # which follow in the wider form
+_NGSIM_COURSES_DEG = {"1": 0, "2": 90, "3": 180, "4": 270}  # by `Direction`: east, north, …
+
+_BOXES = _same("id", "x", "y") | {"time": "frame", "length": "width", "width": "height"}
+_BOXES |= {"speed": "xvelocity", "speed_across": "yvelocity"}
 
 LAYOUTS = (  # the first that fits is taken
     NGSIM,
@@ -76,10 +82,15 @@ LAYOUTS = (  # the first that fits is taken
     *map(_sumo, ("vehicle", "person", "container", "")),
     PLAIN,
     Layout(
+        "AD4CHE",
+        _BOXES | _same("orientation"),
+        time_s=1 / 30,
+        course_deg=0,
+        needs=("length", "width", "speed", "orientation"),
+    ),
+    Layout(
         "highD",
-        {"time": "frame", "length": "width", "width": "height"}
-        | _same("id", "x", "y")
-        | {"speed": "xvelocity", "speed_across": "yvelocity"},
+        _BOXES,
         "corner",
         time_s=1 / 25,
         course_deg=0,

@@ -47,14 +47,14 @@ def read_ns2(pieces: Iterator[str], samples: Samples, lines_before: int) -> None
         node: _follow(samples, node, np.reshape(rows, (-1, 6))) for node, rows in nodes.items()
     }
     # SUMO's exporter starts each node with a move to where it is, and stops once it leaves.
-    come_and_go = all(path.enters for path in paths.values())
+    come_and_go = all(path.enters or path.is_fixed for path in paths.values())
     last_s = max((path.last_command_s for path in paths.values()), default=0.0)
     end_s = min(
         max((path.corners[-1][0] for path in paths.values()), default=0.0), last_s + _OVERRUN_S
     )
     for node, path in paths.items():
         corners = path.corners
-        if not come_and_go:
+        if path.is_fixed or not come_and_go:
             corners = [
                 (min(0.0, corners[0][0]), corners[0][1]),
                 *corners,
@@ -67,6 +67,7 @@ class _Path:
     def __init__(self, line: int) -> None:
         self.corners: list[tuple[float, complex]] = []  # times and places, joined by lines
         self.line, self.enters, self.last_command_s = line, False, 0.0
+        self.is_fixed = True  # until a command moves it
 
     def cut(self, time_s: float) -> complex:
         """End the move under way at `time_s`, and return the place then."""
@@ -88,7 +89,8 @@ def _follow(samples: Samples, node: str, rows: np.ndarray) -> _Path:
         if not path.corners:
             if math.isnan(sum(start)):
                 raise samples.error(f"node {node} moves before its X_ and Y_ are set", int(line))
-            path.corners, path.enters = [(time_s, complex(*start))], [x, y] == start
+            path.corners, path.is_fixed = [(time_s, complex(*start))], False
+            path.enters = math.dist([x, y], start) <= (0.1 if speed else 1.0)  # but for rounding
         place, path.last_command_s = path.cut(time_s), time_s
         if command != _SETDEST:  # a jump, which ends one track and starts another
             path.corners.append(

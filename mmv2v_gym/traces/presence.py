@@ -14,13 +14,14 @@ class Presence(NamedTuple):
     time_s: Array  # evenly over the part that was read
     vehicles: Array
     start_s: float  # of that part, from the file's first sample
+    from_sumo: bool = False
 
     @classmethod
     def of(cls, found: Understanding) -> "Presence":
         tracks, time_s = found.tracks, (np.arange(_POINTS) + 0.5) / _POINTS * found.lasts_s
         entered = np.sort(tracks.time_s[tracks.first[:-1]]).searchsorted(time_s, "right")
         left = np.sort(tracks.time_s[tracks.first[1:] - 1]).searchsorted(time_s, "left")
-        return cls(time_s, entered - left, found.start_s)
+        return cls(time_s, entered - left, found.start_s, found.samples.from_sumo)
 
     def mean(self, from_s: float, to_s: float) -> float:
         start, stop = self.time_s.searchsorted([from_s, to_s])
@@ -43,6 +44,6 @@ class Presence(NamedTuple):
             return []
         return [
             f"the episode holds {met:.0f} of the {self.vehicles.max()} vehicles that the road has"
-            " at its fullest; SUMO starts empty, so start later with"
+            f" at its fullest; {'SUMO starts empty, so ' * self.from_sumo}start later with"
             f" trace_window_ms={window_ms[0]},{window_ms[1]} (or with trace_skip_ms)"
         ]

@@ -2,20 +2,25 @@
 
 import bisect
 import math
+import re
 from array import array
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from mmv2v_gym.scenario import LENGTH_UNITS_M, TIME_UNITS_S, Scenario
-from mmv2v_gym.traces.layouts import NGSIM, NGSIM_CLASSES, PLAIN, SIZES, Layout
+from mmv2v_gym.traces._recordings import Recordings
+from mmv2v_gym.traces.layouts import _NGSIM_COURSES_DEG, NGSIM, NGSIM_CLASSES, PLAIN, SIZES, Layout
 from mmv2v_gym.traces.types import is_no_vehicle
 
 MAX_SAMPLES = 10_000_000
 MAX_COORDINATE_M = 1e8
 NO_VEHICLE = "persons, containers and others with no body"
 _ROLES = {"tx": True, "vtx": True, "rx": False, "vrx": False}
-_TRAITS = ("type", "role", *SIZES)
+_TRAITS = ("type", "role", "direction", *SIZES)
+_ROUNDED = re.compile(
+    r"\d[.,]?\d{0,8}E\+\d\d", re.IGNORECASE
+)  # as a spreadsheet shows a long number
 _BEYOND_WINDOW = 2  # samples of a vehicle kept on each side, to know its motion at the edges
 
 
@@ -56,6 +61,7 @@ class Samples:
         self.doubts: list[str] = []
         self.left_out: Counter[str] = Counter()  # rows, by cause
         self.sites: dict[str, None] = {}
+        self._recordings, self._rounding = Recordings(), ""
         self._decimal_mark, self._given_origin_s = "", origin_s
         self.use(PLAIN)
         self.clear()
@@ -90,7 +96,7 @@ class Samples:
 
     def add(self, cells: Mapping[str, str], line: int) -> None:
         """`cells` holds time, id, x and y, and may hold the other keys of `Layout.columns`."""
-        if "site" in cells and not self._at_site(cells["site"]):
+        if ("site" in cells or "frame" in cells) and not self._at_site(cells, line):
             return
         name = cells.get("id", "").strip()
         if not name:
@@ -136,6 +142,10 @@ class Samples:
 
     def time(self, text: str, line: int) -> float:
         """Seconds, from a number or from SUMO's [days:]hours:minutes:seconds."""
+        if "+" in text and _ROUNDED.fullmatch(text.strip()):
+            self._rounding = f"a spreadsheet has rounded the time to {text}; give the original file"
+            if self.layout is NGSIM:
+                raise self.error(self._rounding, line)
         parts = text.split(":")
         if len(parts) not in (3, 4):
             return self.number("time", text, line, 1e12, self._scales["time"])
@@ -174,10 +184,13 @@ class Samples:
     def error(self, cause: str, line: int | None = None) -> TraceError:
         return TraceError(self.path, cause, line)
 
-    def _at_site(self, text: str) -> bool:
-        site = text.strip().lower().removesuffix(".0")
-        self.sites[site] = None
-        return site == (self.reading.site or next(iter(self.sites)))
+    def _at_site(self, cells: Mapping[str, str], line: int) -> bool:
+        names = [site := cells.get("site", "").strip().lower().removesuffix(".0")]
+        if "site" in cells:
+            self.sites[site] = None
+        if (frame := cells.get("frame", "").strip().removesuffix(".0")).isdecimal():
+            names.append(self._recordings.note(site, self.time(cells["time"], line), int(frame)))
+        return (self.reading.site or next(iter(self.sites), "")) in names
 
     def _place(self, name: str, sample: tuple[Any, ...]) -> None:
         time_s, _, x_m, y_m = sample[:4]
@@ -230,6 +243,8 @@ class Samples:
             }
             if "role" in texts:
                 traits["role"] = self._role(texts["role"], line)
+            if (direction := texts.get("direction", "")[:1]) in _NGSIM_COURSES_DEG:
+                traits["course_deg"] = _NGSIM_COURSES_DEG[direction]
             if kind := texts.get("type"):
                 traits["type"] = NGSIM_CLASSES.get(kind, kind) if self.layout is NGSIM else kind
                 self.types.add(traits["type"].lower())

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mmv2v_gym._buildings.index import doubts_of, walls_of
+from mmv2v_gym._buildings.reading import read_buildings
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.presence import Presence
 from mmv2v_gym.traces.tracks import understand
@@ -18,17 +20,24 @@ class Summary:
         self.presence, tracks = Presence.of(found), found.tracks
         driven = np.ones(len(tracks.time_s) - 1, bool)
         driven[tracks.first[1:-1] - 1] = False
-        self.speeds_mps = np.diff(tracks.odometer_m)[driven] / np.diff(tracks.time_s)[driven]
+        self._steps_s = np.diff(tracks.time_s)[driven]
+        self.speeds_mps = np.diff(tracks.odometer_m)[driven] / self._steps_s
         skip_s, length_s = scenario.trace_skip_ms / 1000, scenario.episode_ms / 1000
         self.window_ms = self.presence.best_window_ms(length_s)
         self.doubts = found.doubts + self.presence.doubts(skip_s, skip_s + length_s, length_s)
+        self._buildings = None
+        if scenario.buildings is not None:
+            self._buildings = read_buildings(str(scenario.buildings))
+            self.doubts += doubts_of(scenario, walls_of(scenario))
 
     def __str__(self) -> str:
         found, tracks, samples = self.found, self.found.tracks, self.found.samples
         tenths = self.presence.vehicles.reshape(10, -1).mean(axis=1)
         speeds = "none, as no vehicle has two samples"
         if len(self.speeds_mps):
-            low, median, high = np.percentile(self.speeds_mps, [5, 50, 95])
+            low, median, high = np.percentile(
+                self.speeds_mps, [5, 50, 95], weights=self._steps_s, method="inverted_cdf"
+            )
             speeds = f"median {median:.3g} m/s, and nine in ten from {low:.3g} to {high:.3g}"
         span_s = f"{found.start_s:g} to {found.start_s + found.lasts_s:g} s from the first sample"
         axes = ("x", tracks.x_m), ("y", tracks.y_m)
@@ -45,6 +54,10 @@ class Summary:
             "vehicles": vehicles,
             "speeds": [speeds],
             "sizes": self._sizes(),
+            "buildings": [
+                f"{len(one.first) - 1:,}, and {one.left_out:,} other polygons left out"
+                for one in filter(None, [self._buildings])
+            ],
             "left out": [
                 f"{count:,} rows: {cause}" for cause, count in samples.left_out.items() if count
             ],
@@ -58,7 +71,7 @@ class Summary:
         )
 
     def figure(self) -> Any:
-        from matplotlib.collections import LineCollection
+        from matplotlib.collections import LineCollection, PolyCollection
         from matplotlib.figure import Figure
 
         figure, tracks = Figure(figsize=(11, 7), layout="constrained"), self.found.tracks
@@ -67,14 +80,22 @@ class Summary:
         panels["a"].add_collection(
             LineCollection(paths[:: len(paths) // 5000 + 1], lw=0.6, alpha=0.4)
         )
+        if self._buildings is not None:
+            shapes = PolyCollection(self._buildings.rings(), fc="#d8cbb8", ec="#8a7a62", lw=0.4)
+            panels["a"].add_collection(shapes, autolim=bool(self.doubts)).set_zorder(0)
         panels["a"].plot(*np.transpose([path[0] for path in paths]), "k.", ms=3, label="enters")
         panels["a"].set(xlabel="x (m)", ylabel="y (m)", title=self.found.samples.layout.name)
         panels["a"].set_aspect("equal", adjustable="datalim")
         panels["b"].plot(self.found.start_s + self.presence.time_s, self.presence.vehicles)
         panels["b"].axvspan(*np.divide(self.window_ms, 1000), alpha=0.15, label="suggested window")
         panels["b"].set(xlabel="time from the first sample (s)", ylabel="vehicles", ylim=(0, None))
-        panels["c"].hist(self.speeds_mps, 40, range=(0, 1.05 * self.speeds_mps.max(initial=0.01)))
-        panels["c"].set(xlabel="speed (m/s)", ylabel="samples")
+        panels["c"].hist(
+            self.speeds_mps,
+            40,
+            weights=self._steps_s,
+            range=(0, 1.05 * self.speeds_mps.max(initial=0.01)),
+        )
+        panels["c"].set(xlabel="speed (m/s)", ylabel="time driven (s)")
         for name in "ab":
             panels[name].legend(loc="lower right")
         return figure

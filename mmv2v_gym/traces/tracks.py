@@ -114,8 +114,8 @@ def _understand(samples: Samples, sizer: Sizer) -> Understanding:
     extremes_m = [one.reduceat(given[kind, 1], np.sort(firsts)) for one in (np.fmax, np.fmin)]
     found = [
         *samples.doubts,
-        *doubts.of_speeds(steps, int(jumped.sum())),
-        *doubts.of_sizes(written_m, np.divide(*extremes_m)),
+        *doubts.of_speeds(steps, int(jumped.sum()), samples.layout.columns.get("time") == "frame"),
+        *doubts.of_sizes(written_m, np.divide(*extremes_m), samples._scales["width"] < 1),
         *doubts.of_headings(samples, steps),
     ]
     if not all(map(sizer.is_vehicle, samples.types)):  # the user has said which types are persons
@@ -125,8 +125,9 @@ def _understand(samples: Samples, sizer: Sizer) -> Understanding:
     heading_rad, odometer_m = to_radians(written, samples.heading), np.zeros(len(place))
     for start, stop in itertools.pairwise(first):
         own = slice(start, stop)
+        stated_deg = samples.traits[kind[start]].get("course_deg")
         heading_rad[own] = track_headings_rad(
-            heading_rad[own], place[own], samples.layout.course_deg
+            heading_rad[own], place[own], samples.layout.course_deg, stated_deg
         )
         if samples.layout.anchor == "front":
             place[own] -= size_m[vehicle[start], 0] / 2 * np.exp(1j * heading_rad[own])
@@ -188,7 +189,9 @@ def _without_repeats(samples: Samples, order: Array, vehicles: Array, times_s: A
                 cause = f"vehicle {name!r} is elsewhere at the same time on line {samples.lines[a]}"
                 if any(persons.CURE in doubt for doubt in samples.doubts):
                     cause += f"; if one is a person, {persons.CURE}"
-                raise samples.error(cause, samples.lines[b])
+                raise samples.error(
+                    "; ".join(filter(None, [cause, samples._rounding])), samples.lines[b]
+                )
     return order[np.r_[True, ~again]]
 
 

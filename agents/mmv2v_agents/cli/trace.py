@@ -23,7 +23,9 @@ def trace(
 
     if picture is not None and (picture.suffix.lower() != ".png" or picture.is_dir()):
         raise ValueError(f"--picture must name a .png file, got {picture}")
-    summary = Summary(make_scenario(**parse_assignments(settings or []) | {"trace": file}))
+    fields = parse_assignments(settings or []) | {"trace": file}
+    urban = {"channel": "3gpp-urban"} if fields.get("buildings") else {}  # no radio runs here
+    summary = Summary(make_scenario(**urban | fields))
     print(summary)
     if picture is not None:
         picture.parent.mkdir(parents=True, exist_ok=True)

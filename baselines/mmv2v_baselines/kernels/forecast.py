@@ -72,9 +72,20 @@ def _covering_width_deg(radio: Radio, a: Record, b: Record, slots: int) -> float
 
 @kernel
 def forecast_links(
-    radio: Radio, packets: Packets, key: int, fleet: Fleet, tx: Array, rx: Array, curve: Array
+    radio: Radio,
+    packets: Packets,
+    key: int,
+    fleet: Fleet,
+    tx: Array,
+    rx: Array,
+    curve: Array,
+    scales: Array,
+    least_deg: Array,
 ) -> tuple[Array, Array, Array]:
-    """Each link's reward (the mean of `curve` over the slots), beamwidth and mean Mbit/s."""
+    """Each link's reward (the mean of `curve` over the slots), beamwidth and mean Mbit/s.
+
+    Its power is `scales` times what the geometry gives, and its beams are `least_deg` or wider.
+    """
     rewards, widths_deg, rates = np.zeros(len(tx)), np.empty(len(tx)), np.zeros(len(tx))
     values = np.empty(BLOCK_SLOTS, np.float32)
     loads_per_mbps = 1e6 * radio.slot_s * packets.deadline_slots / packets.packet_bits
@@ -85,14 +96,15 @@ def forecast_links(
             end_slot = min(a.leave_slot, b.leave_slot, radio.slots)
             if end_slot <= first_slot:
                 continue
-            widths_deg[link] = width_deg = _covering_width_deg(radio, a, b, end_slot)
+            width_deg = max(_covering_width_deg(radio, a, b, end_slot), least_deg[link])
+            widths_deg[link] = width_deg
             isotropic_power(radio, key, fleet, road, tx[link], rx[link], values)
             beams = steer(radio, a, b, width_deg), steer(radio, b, a, width_deg)
             apply_beams(radio, road, a, b, beams[0], beams[1], values)
             first_share = 1 - alignment_share(radio, width_deg, width_deg)
             for slot in range(0, road.slots, WIDTH):
                 share = where(ramp() + (first_slot + slot) < 1, first_share, 1)
-                mbps = rate_mbps(radio, load(values, slot))
+                mbps = rate_mbps(radio, load(values, slot) * scales[link])
                 there = ramp() + (first_slot + slot) < min(end_slot, first_slot + road.slots)
                 rates[link] += total(where(there, mbps, 0)) / radio.slots
                 sendable = mbps * share * loads_per_mbps

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_baselines.kernels.exploration import SKIPPED_POWER
+from mmv2v_gym.core._reports import Keys, measured_losses_db
 from mmv2v_gym.core.antenna import alignment_share, half_angle, main_lobe_gain
-from mmv2v_gym.core.channel import losses_now_db
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.horizon import within
@@ -47,15 +47,30 @@ class _Swarm(NamedTuple):
     fitness: Array  # (2, columns): now, and each particle's best
 
 
-@kernel
 def swarm_beamwidths_deg(
-    radio: Radio, channel_key: int, fleet: Fleet, partner: Array, key: int
+    radio: Radio,
+    channel_key: int,
+    fleet: Fleet,
+    partner: Array,
+    key: int,
+    measured: tuple[Fleet, int, int] | None = None,
 ) -> tuple[Array, float]:
-    """Each row's beamwidth for this pairing, and the fitness that they reach in Mbit/s."""
+    """Each row's beamwidth for this pairing, and the fitness that they reach in Mbit/s.
+
+    Angles come from `fleet`. Losses are `measured` on the true fleet, by an error key and a period.
+    """
+    true_fleet, error_key, period = measured or (fleet, 0, 0)
+    return _optimise(radio, (channel_key, error_key, period), fleet, true_fleet, partner, key)
+
+
+@kernel
+def _optimise(
+    radio: Radio, keys: Keys, fleet: Fleet, true_fleet: Fleet, partner: Array, key: int
+) -> tuple[Array, float]:
     widths_deg = np.empty(len(fleet))
     widths_deg.fill(radio.min_beamwidth_deg)
     links = form_links(radio, fleet, partner, widths_deg, partner)
-    problem = _pose(radio, channel_key, fleet, links)
+    problem = _pose(radio, keys, fleet, true_fleet, links)
     lines = np.empty((4, 2 * len(links.tx), _COLUMNS), np.float32)
     swarm = _Swarm(lines[0], lines[1], lines[2], lines[3], np.zeros((2, _COLUMNS), np.float32))
     draws = np.empty(lines[0].size // 2, np.int64)
@@ -68,8 +83,8 @@ def swarm_beamwidths_deg(
 
 
 @routine
-def _pose(radio: Radio, channel_key: int, fleet: Fleet, links: Links) -> _Problem:
-    count, road = len(links.tx), survey(radio, fleet, 0, 1)
+def _pose(radio: Radio, keys: Keys, fleet: Fleet, true_fleet: Fleet, links: Links) -> _Problem:
+    count, road = len(links.tx), survey(radio, true_fleet, 0, 1)
     (reach_m, budget), most = link_horizon(radio, fleet, links, SKIPPED_POWER), 0
     reach_m = max(reach_m, SECTION_M + radio.coverage_m + 1)  # a link always hears its own vTx
     for link in range(count):
@@ -86,7 +101,7 @@ def _pose(radio: Radio, channel_key: int, fleet: Fleet, links: Links) -> _Proble
         start, stop = within(links.section_m, links.rx_along_m[link], reach_m)
         listener[start:stop].fill(links.rx[link])
         ends = links.tx[start:stop], listener[start:stop]
-        power = losses_now_db(radio, channel_key, fleet, road, ends[0], ends[1])
+        power = measured_losses_db(radio, keys, true_fleet, road, ends[0], ends[1])
         for k in range(0, len(power), WIDTH):
             store(power, k, from_db(radio.budget_db - load(power, k)))
         _list_paths(radio, fleet, links, link, (start, stop), budget, power, ceilings, problem)

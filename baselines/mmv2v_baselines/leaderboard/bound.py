@@ -38,10 +38,9 @@ def mean_reward_bound(env: MmV2VEnv, seed: int) -> float:
         earlier = earlier * (snapshot.vehicle_id == ids)
         coming = road.run(idle, observe=False)[-1]["slots"]["arrivals"]
         arrivals = np.vstack([earlier[-1:], coming[:-1]])
-        tx, rx, _ = snapshot.feasible_links()
-        worth = best_earnings(
-            radio, packets, snapshot.channel_key, snapshot.fleet, tx, rx, arrivals
-        )
+        tx, rx, _ = snapshot.feasible_links()  # legal by the reports, and run on the true road
+        true_fleet = road.true_snapshot().fleet
+        worth = best_earnings(radio, packets, snapshot.channel_key, true_fleet, tx, rx, arrivals)
         worth += (older_worth @ earlier[:-1])[tx]
         settled = arrivals[: radio.slots - lasts + 1].sum()
         bounds.append(min(worth[best_links(tx, rx, worth)].sum() / max(settled, 1), 1))

@@ -18,7 +18,9 @@ class MinDistance(FixedBeamPolicy):
 
     def pair(self, snapshot: Snapshot) -> Array:
         tx, rx, distance_m = snapshot.feasible_links()
-        turn = np.argsort(np.lexsort((snapshot.x_m, snapshot.fleet["odometer_m"])))
+        on_highway = snapshot.scenario.trace is None  # where an odometer would give the true place
+        driven_m = snapshot.x_m if on_highway else snapshot.fleet["odometer_m"]
+        turn = np.argsort(np.lexsort((snapshot.x_m, driven_m)))
         order = np.lexsort((distance_m, turn[tx]))
         return first_come(tx[order], rx[order], snapshot.vehicles)
 

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.kernels.air import Air, survey_air
+from mmv2v_baselines.kernels.air import POWER, RX, TX, Air, survey_air
 from mmv2v_baselines.kernels.annealing import anneal
 from mmv2v_baselines.kernels.forecast import POINTS_PER_OCTAVE, rates_mbps, reward_curve
+from mmv2v_baselines.policies._margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
+from mmv2v_gym.core.fleet import copy_records
 from mmv2v_gym.core.model import Array, radio_of
 from mmv2v_gym.schedule import with_link_widths
 
@@ -30,7 +32,7 @@ class Scene(NamedTuple):
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Scene":
-        scenario, fleet = snapshot.scenario, snapshot.foreseen_fleet
+        scenario, (radio, fleet) = snapshot.scenario, planned_road(snapshot)
         tx, rx, distance_m = snapshot.feasible_links()
         order = np.argsort(tx * (2 * scenario.coverage_m) + distance_m)
         tx, rx, distance_m = tx[order], rx[order], distance_m[order]
@@ -43,12 +45,20 @@ class Scene(NamedTuple):
             np.maximum(np.minimum(leave[tx], leave[rx]) - first_slots(snapshot, tx, rx), 0) / slots
         )
 
-        fleet["x_m"], fleet["y_m"] = (place + later).real / 2, (place + later).imag / 2
-        senders, listeners = snapshot.tx_rows, snapshot.rx_rows
-        air = survey_air(radio_of(scenario), snapshot.channel_key, fleet, senders, listeners)
+        senders, listeners, midway = snapshot.tx_rows, snapshot.rx_rows, copy_records(fleet)
+        midway["x_m"], midway["y_m"] = (place + later).real / 2, (place + later).imag / 2
+        air = survey_air(radio, snapshot.channel_key, midway, senders, listeners)
+        needed_deg = 2 * abs(turn_deg) + 0.01
+        if scenario.has_errors:
+            ends = senders.repeat(len(listeners)), np.tile(listeners, len(senders))
+            scales = 10 ** (surplus_db(snapshot, radio, fleet, *ends) / -10)
+            scales = scales.reshape(len(senders), len(listeners))
+            air.paths[TX, : len(senders), POWER, : len(listeners)] *= scales
+            air.paths[RX, : len(listeners), POWER, : len(senders)] *= scales.T
+            needed_deg = np.maximum(needed_deg, link_covering_deg(snapshot, tx, rx))
         t, r = senders.searchsorted(tx), listeners.searchsorted(rx)
         rank = np.arange(len(t)) - t.searchsorted(t)
-        return cls(air, senders, listeners, t, r, rank, distance_m, 2 * abs(turn_deg) + 0.01, stay)
+        return cls(air, senders, listeners, t, r, rank, distance_m, needed_deg, stay)
 
 
 class LocalSearch(Policy):

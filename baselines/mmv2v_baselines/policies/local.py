@@ -8,6 +8,7 @@ import numpy as np
 
 from mmv2v_baselines.kernels import neighbourhood
 from mmv2v_baselines.kernels.forecast import POINTS_PER_OCTAVE, reward_curve
+from mmv2v_baselines.policies._margins import with_margin
 from mmv2v_baselines.policies.base import Policy, attribute_of
 from mmv2v_baselines.policies.max_weight import capped_share
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
@@ -79,6 +80,9 @@ class LocalWeight(FeaturePolicy):
     def __init__(self, env: Any, seed: int | None = None, *, lean: float = 0.18) -> None:
         super().__init__(env, seed)
         self.lean = checks.number("lean", lean, -1, 1)
+
+    def act(self, row: Array) -> Array:
+        return super().act(with_margin(self.scenario, row))
 
     def judge(self, features: Array) -> tuple[Array, Array]:
         curve, octaves = reward_curve(self.scenario), 4 * (features[neighbourhood.CAPACITY] + 1)

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from mmv2v_baselines.kernels.forecast import forecast_links, horizon_gains, reward_curve
+from mmv2v_baselines.policies._margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
 from mmv2v_gym.assignment import best_links
@@ -23,9 +26,12 @@ def capped_share(scenario: Scenario, distance_m: Array) -> Array | float:
 
 def forecast(snapshot: Snapshot, tx: Array, rx: Array) -> tuple[Array, Array, Array]:
     """Each link alone on the air: its reward, the narrowest beam that covers it, and its Mbit/s."""
-    scenario, key = snapshot.scenario, snapshot.channel_key
-    constants, curve = (radio_of(scenario), packets_of(scenario)), reward_curve(scenario)
-    return forecast_links(*constants, key, snapshot.foreseen_fleet, tx, rx, curve)
+    scenario, (radio, fleet) = snapshot.scenario, planned_road(snapshot)
+    scales, least_deg = 10 ** (surplus_db(snapshot, radio, fleet, tx, rx) / -10), np.zeros(len(tx))
+    if scenario.position_error_m:
+        least_deg = np.minimum(link_covering_deg(snapshot, tx, rx), scenario.sector_deg)
+    links = tx, rx, reward_curve(scenario), scales, least_deg
+    return forecast_links(radio, packets_of(scenario), snapshot.channel_key, fleet, *links)
 
 
 def first_slots(snapshot: Snapshot, tx: Array, rx: Array) -> Array:

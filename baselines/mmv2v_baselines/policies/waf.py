@@ -9,7 +9,7 @@ from mmv2v_baselines.kernels.swarm import swarm_beamwidths_deg
 from mmv2v_baselines.policies.base import FixedBeamPolicy
 from mmv2v_gym import Schedule, Snapshot, checks
 from mmv2v_gym.core.matching import deferred_acceptance
-from mmv2v_gym.core.model import Array, radio_of
+from mmv2v_gym.core.model import Array
 
 _UNKNOWN_COST = 1e200  # of a pair with no rate: after all others, and still ordered by distance
 _TIE_BREAK_PER_M = 1e-10
@@ -44,10 +44,11 @@ class WeightedAlphaFair(FixedBeamPolicy):
 
     def rates_mbps(self, snapshot: Snapshot, tx: Array, rx: Array) -> Array:
         """Eq. 26 for each link, and 0 for one that was never sampled."""
-        radio, key = radio_of(snapshot.scenario), snapshot.channel_key
+        (radio, truth), key = snapshot._measuring(), snapshot.channel_key
         if self.csi == "exact":
-            return exact_rates_mbps(radio, key, snapshot.fleet, tx, rx)
-        past = snapshot.past_fleet
+            truth.looks.add("the truth")
+            return exact_rates_mbps(radio, key, truth.fleet, tx, rx)
+        past = truth.past_fleet  # exploration is a measurement, and so runs on the true road
         same = past["vehicle_id"] == snapshot.vehicle_id
         return explored_rates_mbps(radio, key, past, self.draw_key(), tx, rx) * (
             same[tx] & same[rx]
@@ -90,8 +91,9 @@ class DaPso(WeightedAlphaFair):
         super().__init__(env, seed, csi=csi, qsi=qsi)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
-        partner, radio = self.pair(snapshot), radio_of(snapshot.scenario)
+        partner, (radio, truth) = self.pair(snapshot), snapshot._measuring()
+        measured = truth.fleet, truth.error_key, snapshot.period
         widths_deg, _ = swarm_beamwidths_deg(
-            radio, snapshot.channel_key, snapshot.fleet, partner, self.draw_key()
+            radio, snapshot.channel_key, snapshot.fleet, partner, self.draw_key(), measured
         )
         return Schedule(partner, widths_deg)

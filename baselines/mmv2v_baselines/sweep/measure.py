@@ -19,6 +19,7 @@ from mmv2v_baselines.running.driver import play
 from mmv2v_baselines.sweep.code import Code, check_files, file_digest, refresh
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
+from mmv2v_gym._shipped import path_of
 from mmv2v_gym.env import MmV2VEnv
 
 BY_PERIOD = (
@@ -83,8 +84,8 @@ def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
             _proved.add(key)
         result = measure(job)
         check_files(parcel.code)  # a module may have been imported only during the run
-        for path, digest in job.files.items():
-            status = Path(path).stat()
+        for name, digest in job.files.items():
+            status = Path(path := path_of(name)).stat()
             if _digest(path, status.st_mtime_ns, status.st_size) != digest:
                 raise ValueError(f"the worker's {path} is not the file that was recorded")
         return parcel.name, result

@@ -20,6 +20,7 @@ from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.running.models import is_model
 from mmv2v_baselines.sweep.code import Code, code_of, file_digest
 from mmv2v_gym import Scenario, checks, make_scenario
+from mmv2v_gym._shipped import name_of, path_of
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
 MAX_RUNS = 1_000_000
@@ -75,8 +76,8 @@ class Sweep:
         varied = list(dict.fromkeys(name for point in self.points for name in point))
         jobs = []
         for k, scenario in enumerate(self.scenarios()):
-            point = {"env": self.env_id} | {name: getattr(scenario, name) for name in varied}
-            files = {path: self._files[path] for path in scenario.files}
+            point = {"env": self.env_id} | {name: scenario.settings()[name] for name in varied}
+            files = {name: self._files[name] for name in map(name_of, scenario.files)}
             for (p, (label, policy)), seed in itertools.product(enumerate(policies.items()), seeds):
                 columns = point | {"policy": label, "seed": seed}
                 run = scenario, policy, seed, self.detailed, self._codes[label], files
@@ -107,8 +108,8 @@ class Sweep:
 
     @functools.cached_property
     def _files(self) -> dict[str, str]:
-        paths = sorted({path for scenario in self.scenarios() for path in scenario.files})
-        return {path: file_digest(Path(path)) for path in paths}
+        names = sorted({name_of(path) for one in self.scenarios() for path in one.files})
+        return {name: file_digest(Path(path_of(name))) for name in names}
 
 
 def portable(policy: Any) -> Any:

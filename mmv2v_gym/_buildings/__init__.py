@@ -1,0 +1,1 @@
+"""Buildings: `reading` SUMO's polygon file, and the `index` in which the core looks them up."""

@@ -1,0 +1,21 @@
+"""Town's files. Stored runs give them by name, which holds on any machine, as a path would not."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+TOWN_TRACE, TOWN_BUILDINGS = "mmv2v_gym:town.npz", "mmv2v_gym:town.poly.xml"
+_PATHS = {
+    name: str(Path(__file__).absolute().parent / "data" / name.partition(":")[2])
+    for name in (TOWN_TRACE, TOWN_BUILDINGS)
+}
+
+
+def path_of(name: str | os.PathLike[str]) -> str:
+    """Where a shipped file is here. Any other path stays as it is."""
+    return _PATHS.get(str(name), os.fspath(name))
+
+
+def name_of(path: Any) -> Any:
+    """The reverse of `path_of`."""
+    return next((name for name, own in _PATHS.items() if own == path), path)
