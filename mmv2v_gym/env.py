@@ -85,7 +85,6 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         A policy that asks for it while it is scored is marked as privileged.
         """
         self._started()
-        self.simulator._looks.add("the truth")
         return self.simulator.snapshot(0, true=True)
 
     def encode(self, schedule: Schedule) -> Array:

@@ -1,5 +1,6 @@
 """One period's decision: who talks to whom, and with how wide a beam."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -65,6 +66,12 @@ def width_in_ratio_deg(scenario: Scenario, action: ArrayLike) -> NDArray[np.floa
     """Evenly in ratio, from the narrowest beam at −1 to the whole sector at 1."""
     share = (np.minimum(np.maximum(action, -1), 1).astype(float) + 1) / 2
     return scenario.min_beamwidth_deg * (scenario.sector_deg / scenario.min_beamwidth_deg) ** share
+
+
+def _width_action(scenario: Scenario, width_deg: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The inverse of `width_in_ratio_deg`."""
+    span = max(math.log(scenario.sector_deg / scenario.min_beamwidth_deg), 1e-3)
+    return (np.log(width_deg / scenario.min_beamwidth_deg) / span).clip(0, 1) * 2 - 1
 
 
 def with_link_widths(

@@ -166,6 +166,8 @@ class Simulator:
         fleet, past_fleet = copy_records(self.fleets[road]), copy_records(self.past_fleets[road])
         period, _, channel_key, error_key = self.world.clock[road].item()
         truth = None
+        if true:
+            self._looks.add("the truth")
         if self.scenario.has_errors and not true:
             truth = _Truth(fleet, past_fleet, error_key, self._looks)
             reports = self._reports or (self.fleets, self.past_fleets)

@@ -9,6 +9,9 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
+from mmv2v_baselines.policies._drain import Drain, LocalDrain
+from mmv2v_baselines.policies._rows import LocalStrongest
+from mmv2v_baselines.policies._street import LocalStreet, StreetWeight
 from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.policies.asyn import Asynchronous
 from mmv2v_baselines.policies.greedy import MinDistance, Random
@@ -29,6 +32,8 @@ _REFERENCES: dict[str, Callable[..., Any]] = {
 }
 REFERENCE_POLICIES = tuple(_REFERENCES)  # what `evaluate` runs by default
 _REFERENCES |= {"local-weight": LocalWeight, "local-search": LocalSearch, "lookahead": Lookahead}
+_REFERENCES |= {"drain": Drain, "local-drain": LocalDrain, "local-strongest": LocalStrongest}
+_REFERENCES |= {"street-weight": StreetWeight, "local-street": LocalStreet}
 
 
 @functools.cache

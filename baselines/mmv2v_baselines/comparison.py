@@ -17,6 +17,10 @@ REFERENCE = "da-pso"
 
 # Each table's columns: metric, heading and decimals.
 _OVER_ALL = (("delivery_ratio", "delivery ratio", 4), ("paired_share", "paired share", 3))
+_MARKS = {
+    "declared": "The pairing is as declared, and not checked",
+    "privileged": "Marked privileged, for copying the environment or reading the truth",
+}
 _ON_LINKS = (
     ("delay_ms", "mean delay\n(ms)", 4),
     ("delay_p99_ms", "99th pct.\ndelay (ms)", 3),
@@ -36,6 +40,8 @@ class Comparison:
     ceilings: np.ndarray  # the pairing ceiling, per seed
     pairings: dict[str, str] = field(default_factory=dict)  # policy → central or distributed
     traffic: str = ""  # which part of a trace was played
+    declared: tuple[str, ...] = ()  # users' policies, whose pairing is their own word
+    privileged: tuple[str, ...] = ()  # those that copied the environment, or read the truth
 
     def estimate(self, policy: str, metric: str = "reward") -> Estimate:
         return estimate(self.episodes[policy][metric])
@@ -53,7 +59,12 @@ class Comparison:
                 if other in self.episodes:
                     key = f"reward_minus_{other.replace('-', '_')}"
                     figures[key] = self.difference(policy, other)
-            policies[policy] = {"pairing": self.pairings.get(policy), **_with_margins(figures)}
+            marks = {"declared": policy in self.declared, "privileged": policy in self.privileged}
+            policies[policy] = {
+                "pairing": self.pairings.get(policy),
+                **marks,
+                **_with_margins(figures),
+            }
         return {
             "policies": policies,
             **_with_margins({"pairing_ceiling": estimate(self.ceilings)}),
@@ -92,11 +103,30 @@ class Comparison:
             f"{self.env_id}{changes}: {seeds}",
             *filter(None, [self.traffic]),
             Figures("Over every vTx", policies, first | self._columns(_OVER_ALL)),
+            *(
+                f"{_MARKS[mark]}: {', '.join(getattr(self, mark))}."
+                for mark in _MARKS
+                if getattr(self, mark)
+            ),
             f"The pairing ceiling is {estimate(self.ceilings):.3f} of the vTx.\n",
             Figures(
                 "Over delivered packets and standing links", policies, self._columns(_ON_LINKS)
             ),
+            *self._starved(),
         ]
+
+    def _starved(self) -> list[str]:
+        shares = {
+            k: self.estimate(k, "starved_share").mean
+            for k, own in self.episodes.items()
+            if "starved_share" in own
+        }
+        listed = ", ".join(
+            f"{k} {share:.1%}" for k, share in shares.items() if not math.isnan(share)
+        )
+        return [f"Starved vTx, which deliver under a tenth of their packets: {listed}."] * bool(
+            listed
+        )
 
     def _columns(self, wanted: tuple[tuple[str, str, int], ...]) -> dict[str, list[str]]:
         columns = {}

@@ -46,17 +46,42 @@ class Tally:
         }
 
 
+class _Starvation:
+    """Follows each vTx through an episode, to tell how many got almost nothing through."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros((0, 3), np.int64)  # by id: periods, delivered and dropped
+
+    def add(self, info: Info) -> None:
+        ids, counts = info["tx_ids"], self._counts
+        if (top := ids.max() + 1) >= len(counts):  # the last line takes the rows with no vTx
+            counts = self._counts = np.vstack([counts[:-1], np.zeros((top + 64, 3), np.int64)])
+        counts[ids, 0] += 1
+        counts[ids, 1] += info["vehicle_delivered"]
+        counts[ids, 2] += info["vehicle_dropped"]
+
+    def share(self, period_ms: float) -> float:
+        """Of the vTx present for a second or more, those that delivered under a tenth."""
+        periods, delivered, dropped = self._counts[:-1].T
+        starved = (10 * delivered < delivered + dropped)[periods * period_ms > 1000 - 1e-6]
+        return float(starved.mean()) if len(starved) else math.nan
+
+
 def run_episode(
     env: Any, policy: Any, seed: int, watch: Callable[[Info], None] | None = None
 ) -> dict[str, float]:
     """An episode's figures. `watch` sees each period's `info`."""
-    tally = Tally()
+    tally, starvation = Tally(), _Starvation()
     for info in play(env, policy, seed):
         tally.add(info)
+        starvation.add(info)
         if watch is not None:
             watch(info)
     counts, edges_ms = env.unwrapped.delay_histogram()
-    return tally.means() | {"delay_p99_ms": histogram_quantile(counts, edges_ms, 0.99)}
+    return tally.means() | {
+        "delay_p99_ms": histogram_quantile(counts, edges_ms, 0.99),
+        "starved_share": starvation.share(env.unwrapped.scenario.period_ms),
+    }
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count
 
-from mmv2v_baselines.catalogue import REFERENCE_POLICIES, _label, is_made, label_policies
+from mmv2v_baselines.catalogue import (
+    REFERENCE_POLICIES,
+    _label,
+    is_made,
+    is_shipped,
+    label_policies,
+)
 from mmv2v_baselines.comparison import REFERENCE, Comparison
 from mmv2v_baselines.episode import Yardstick, mean_pairing_ceiling
 from mmv2v_baselines.policies._wrapped import Wrapped
@@ -78,6 +84,8 @@ def evaluate(
         np.array([run["metrics"]["pairing_ceiling"] for run in ceilings]),
         {label: runs[0]["pairing"] for label, runs in zip(labelled, by_policy)},
         env.simulator.traffic.note,
+        tuple(label for label, policy in labelled.items() if not is_shipped(policy)),
+        tuple(k for k, runs in zip(labelled, by_policy) if any(run["privileged"] for run in runs)),
     )
 
 

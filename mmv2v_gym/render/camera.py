@@ -53,8 +53,10 @@ class Camera:
 
 
 def _lay_flat(points: Array) -> complex:
-    """The turn that lays the points' longest axis along x."""
-    return complex(np.exp(-0.5j * np.round(np.angle(((points - points.mean()) ** 2).sum()), 6)))
+    """The turn that lays the points' longest axis along x. A town's grid stays upright."""
+    turn_rad = np.round(np.angle(((points - points.mean()) ** 2).sum()), 6) / 2
+    upright_rad = np.round(turn_rad / (np.pi / 2)) * np.pi / 2
+    return complex(np.exp(-1j * (upright_rad if abs(turn_rad - upright_rad) < 0.1 else turn_rad)))
 
 
 def _fold(size_m: complex, strips: int) -> tuple[float, int]:

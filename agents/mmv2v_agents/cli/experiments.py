@@ -97,7 +97,7 @@ def leaderboard(
     ] = None,
     env: Annotated[
         list[str] | None,
-        typer.Option(metavar="ID", help="Only this task. Repeatable.", show_default="all four"),
+        typer.Option(metavar="ID", help="Only this task. Repeatable.", show_default="all five"),
     ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="The same outputs from 4 seeds of 2 s.")
@@ -105,16 +105,20 @@ def leaderboard(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Rank policies on Ultra, UltraHeavy, Jam and Backlog, on the fixed test seeds."""
-    from mmv2v_baselines.leaderboard.board import TASKS, run_leaderboard
+    """Rank policies on Ultra, UltraHeavy, Jam, Backlog and Town, on the fixed test seeds."""
+    from mmv2v_baselines.leaderboard.board import TASKS, _path, run_leaderboard
 
     own = options.resolve_policies(policies or "")
     board = run_leaderboard(
         out, own, env or list(TASKS), quick=quick, processes=jobs, scheduler=scheduler
     )
-    print((out / "leaderboard.md").read_text(encoding="utf-8"))
-    print(f"Wrote leaderboard.md, leaderboard.json and leaderboard.png in {out}.")
+    page = _path(out, quick).with_suffix(".md")
+    print(page.read_text(encoding="utf-8"))
+    print(f"Of {board['runs']} runs, {board['reused']} were reused.")
+    print(f"Wrote {page.name}, {page.stem}.json and {page.stem}.png in {out}.")
     for label in own:
-        causes = [task["not_run"].get(label) for task in board["tasks"].values()]
+        causes = [
+            task["not_run"].get(label) for k, task in board["tasks"].items() if k in (env or TASKS)
+        ]
         if all(causes):
             raise ValueError(f"{label} ran on no task: {causes[0]}")

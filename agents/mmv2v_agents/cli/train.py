@@ -33,14 +33,15 @@ def train(
     algorithm: Annotated[
         str | None,
         typer.Option(
-            help="link, local (distributed), rivals (interference), backlog (queues), ppo or sac.",
+            help="link, local (distributed), rivals (interference), backlog (queues), drain or"
+            " local-drain (which start from those rules), ppo or sac.",
             show_default="the task's",
         ),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in DIR.")] = False,
     horizon: Annotated[
         int | None,
-        typer.Option(min=1, help="For local, rivals and backlog: the periods whose reward counts."),
+        typer.Option(min=1, help="For the evolved learners: the periods whose reward counts."),
     ] = None,
 ) -> None:
     """Train an agent, with TensorBoard logs under DIR. Ctrl-C keeps the work."""

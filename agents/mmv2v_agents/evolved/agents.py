@@ -1,7 +1,6 @@
-"""`trained-local`, `trained-jam` and `trained-backlog`: what each sees, and how it decides."""
+"""The evolved agents: what each sees, and how it decides."""
 
 import functools
-import math
 from importlib.resources import files
 from typing import Any, ClassVar
 
@@ -11,14 +10,16 @@ from mmv2v_agents.evolved.scorer import Scorer
 from mmv2v_baselines import Policy
 from mmv2v_baselines.kernels.air import POWER, RIVAL_FEATURES, TX, rival_features
 from mmv2v_baselines.kernels.neighbourhood import NEIGHBOUR_FEATURES
+from mmv2v_baselines.policies._drain import LocalDrain, weigh
+from mmv2v_baselines.policies._rows import Neighbours
 from mmv2v_baselines.policies.interference import Scene
 from mmv2v_baselines.policies.local import FeaturePolicy
 from mmv2v_baselines.policies.max_weight import assign, first_slots, forecast
-from mmv2v_gym import Scenario, Schedule, Snapshot, checks
+from mmv2v_gym import Schedule, Snapshot, checks
 from mmv2v_gym.assignment import best_links
 from mmv2v_gym.core.model import Array, radio_of
 from mmv2v_gym.core.packmath import padded
-from mmv2v_gym.schedule import width_in_ratio_deg, with_link_widths
+from mmv2v_gym.schedule import _width_action, width_in_ratio_deg, with_link_widths
 
 
 class Evolved(Policy):
@@ -72,8 +73,10 @@ class RivalsAgent(Evolved):
         )
         chosen, width_deg = np.zeros(0, np.int64), np.full(len(t), scenario.min_beamwidth_deg)
         for done in range(self.rounds):
-            columns[5] = 2 * done / (self.rounds - 1) - 1
-            columns[6:] = rival_features(radio_of(scenario), scene.air, t, r, width_deg, chosen)
+            columns[self.features.index("round")] = 2 * done / (self.rounds - 1) - 1
+            columns[-len(RIVAL_FEATURES) :] = rival_features(
+                radio_of(scenario), scene.air, t, r, width_deg, chosen
+            )
             score, width = self.scorer(columns)[:, : len(t)]
             chosen, width_deg = best_links(t, r, score + 2), width_in_ratio_deg(scenario, width)
         links = scene.senders[t[chosen]], scene.listeners[r[chosen]], width_deg[chosen]
@@ -124,8 +127,79 @@ class BacklogAgent(Evolved):
         return assign(snapshot, tx, rx, score + 2, width_in_ratio_deg(scenario, width))
 
 
+class _DrainAgent(Evolved):
+    """Starts from the rule `drain`, and adds to each link's score and width."""
+
+    algorithm = "drain"
+    features = (
+        *("rule", "rate", "reach", "ahead", "kept", "queue", "kept_queue", "short_queue", "age"),
+        *("tx_served", "rx_taken", "rival_queue", "tx_choices", "rx_choices"),
+    )
+
+    def schedule(self, snapshot: Snapshot) -> Schedule:
+        (tx, rx, distance_m, mbps, rule, width_deg), scenario = weigh(snapshot), snapshot.scenario
+        last, queue = snapshot.last_partner, np.minimum(snapshot.queue_packets, 40) / 10
+        kept, rate = last[tx] == rx, mbps / mbps.max(initial=1)
+        taken = (last[rx] >= 0) & ~kept
+        columns = _columns(
+            len(self.features),
+            rule / 10 - 0.5,
+            2 * rate - 1,
+            2 * distance_m / scenario.coverage_m - 1,
+            (snapshot.x_m[rx] - snapshot.x_m[tx]) / scenario.coverage_m,
+            kept,
+            queue[tx] - 1,
+            kept * np.minimum(2 * queue[tx], 2),
+            np.minimum(3 * queue[tx], 2) - 1,
+            2 * snapshot.oldest_age_ms[tx] / scenario.deadline_ms - 1,
+            (last[tx] >= 0) & ~kept,
+            taken,
+            taken * np.minimum(2 * queue[last[rx]], 2),
+            np.log1p(np.bincount(tx, rate > 0.9)[tx]) - 1.5,
+            np.log1p(np.bincount(rx, rate > 0.9)[rx]) - 2,
+        )
+        score, width = self.scorer(columns)[:, : len(tx)]
+        width_deg = width_in_ratio_deg(scenario, _width_action(scenario, width_deg) + width / 2)
+        return assign(snapshot, tx, rx, rule + 4 * score, width_deg)
+
+
+class _LocalDrainAgent(Evolved, LocalDrain):
+    """Starts from the rule `local-drain`, and adds to each neighbour's score and width."""
+
+    algorithm = "local-drain"
+    features = (
+        *("is_tx", "loss", "reach", "dx", "downstream", "cover", "kept", "kept_tx", "served"),
+        *("queue", "kept_queue", "age", "choices"),
+    )
+
+    def prefer(self, seen: Neighbours) -> tuple[Array, Array]:
+        (rule, width_deg), role = super().prefer(seen), 2 * seen.is_tx - 1
+        queue, listed = np.minimum(seen.queue_packets, 40) / 10, seen.reach > 0
+        lines = np.broadcast_arrays(
+            role,
+            ((seen.loss_db - 110) / 10).clip(-2, 2),
+            3 * seen.reach - 1,
+            2 * seen.dx,
+            2 * seen.dx * role,
+            np.minimum(seen.covering_deg / 5, 2),
+            seen.kept,
+            seen.kept * seen.is_tx,
+            seen.kept.max(1, keepdims=True) - seen.kept,
+            seen.is_tx * (queue - 1),
+            seen.kept * np.minimum(queue, 2),
+            seen.is_tx * (2 * seen.age - 1),
+            (listed & (seen.loss_db < 112)).sum(1, keepdims=True) / 4 - 1,
+        )
+        columns = _columns(len(lines), *(line.ravel() for line in lines))
+        score, width = self.scorer(columns)[:, : rule.size].reshape(2, *rule.shape)
+        # A score far below the rule's range refuses, which lets a vehicle wait for a better link.
+        shifted = rule + score / 8
+        return np.where(shifted < -0.4, -1, shifted), width_deg * np.exp(width / 2)
+
+
 AGENTS: dict[str, type[Evolved]] = {
-    agent.algorithm: agent for agent in (LocalAgent, RivalsAgent, BacklogAgent)
+    agent.algorithm: agent
+    for agent in (LocalAgent, RivalsAgent, BacklogAgent, _DrainAgent, _LocalDrainAgent)
 }
 
 
@@ -133,12 +207,6 @@ def _columns(count: int, *lines: Array) -> Array:
     columns = np.zeros((count, padded(len(lines[0]))), np.float32)
     columns[: len(lines), : len(lines[0])] = lines
     return columns
-
-
-def _width_action(scenario: Scenario, width_deg: Array) -> Array:
-    """The inverse of `width_in_ratio_deg`."""
-    span = max(math.log(scenario.sector_deg / scenario.min_beamwidth_deg), 1e-3)
-    return (np.log(width_deg / scenario.min_beamwidth_deg) / span).clip(0, 1) * 2 - 1
 
 
 @functools.cache

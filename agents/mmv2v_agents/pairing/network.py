@@ -43,7 +43,9 @@ class V2VNetwork(nn.Module):
         super().__init__()
         self.body = nn.LazyLinear(hidden)
         self.actor = nn.Linear(hidden, 2)
-        self.critic = nn.LazyLinear(1)
+        self.critic = nn.Sequential(nn.LazyLinear(hidden), nn.Tanh(), nn.Linear(hidden, 1))
+        for weights in self.actor.parameters():  # so that it starts with no preference
+            nn.init.zeros_(weights)
 
     def features(self, links: Candidates) -> Tensor:
         """(N, K, features), each mostly within ±2. An override may give any number of them."""
@@ -67,8 +69,9 @@ class V2VNetwork(nn.Module):
 
         Making no link has a logit of 0. A width of 0 is the narrowest beam, and 1 the widest.
         """
-        hidden = self.body(self.features(links)).relu()
-        logit, width = self.actor(hidden).unbind(-1)
+        features = self.features(links)
+        logit, width = self.actor(self.body(features).relu()).unbind(-1)
         # Most of a reward is the road's luck in roles, which the critic must know to remove.
-        value = self.critic(torch.cat([hidden[:, 0].detach(), links.rx_per_tx.clamp(max=1)], 1))
-        return 4 * logit + 3, width / 2 + 0.3, value[:, 0]
+        luck = 4 * links.rx_per_tx.clamp(max=1) - 3, 2 * links.rx_per_tx.clamp(max=2) - 2
+        value = self.critic(torch.cat([features[:, 0], features[:, :4].mean(1), *luck], dim=1))
+        return 10 * logit + 3, 0.3 * width + 0.2, value[:, 0] / 4 + 0.6

@@ -32,6 +32,8 @@ RECIPES = {
     "local": Recipe(horizon=1, pairs=96, noise=0.07, learning_rate=0.02, noise_falls_by=5),
     "rivals": Recipe(horizon=1, pairs=32, noise=0.07, learning_rate=0.02),
     "backlog": Recipe(horizon=20, pairs=8, noise=0.1, learning_rate=0.03),
+    "drain": Recipe(horizon=20, pairs=12, noise=0.08, learning_rate=0.015),
+    "local-drain": Recipe(horizon=20, pairs=12, noise=0.1, learning_rate=0.02),
 }
 
 

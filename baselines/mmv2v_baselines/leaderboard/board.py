@@ -2,13 +2,15 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.catalogue import label_policies, policy_names
+from mmv2v_baselines.catalogue import is_shipped, label_policies, policy_names
+from mmv2v_baselines.comparison import _with_margins
 from mmv2v_baselines.episode import Yardstick
 from mmv2v_baselines.files import write_text
 from mmv2v_baselines.intervals import estimate
@@ -16,7 +18,7 @@ from mmv2v_baselines.leaderboard import report
 from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
 from mmv2v_baselines.sweep import Sweep, run_sweep
 from mmv2v_baselines.sweep.code import code_of
-from mmv2v_baselines.tasks import FIRST_BASELINES
+from mmv2v_baselines.tasks import _TASKS
 from mmv2v_gym import __version__, checks, make_scenario
 from mmv2v_gym.registry import short_name
 
@@ -31,22 +33,8 @@ class Entrants(NamedTuple):
     learned: tuple[str, ...]  # with their untrained twins
 
 
-_LOCAL = ("trained-local", "trained-local@untrained=true")
-_SHORT_LIVED = Entrants(
-    (*FIRST_BASELINES, "local-weight", "max-weight", "local-search"),
-    ("trained", "untrained", *_LOCAL),
-)
-TASKS = {
-    "MmV2V-Ultra-v0": _SHORT_LIVED,
-    "MmV2V-UltraHeavy-v0": _SHORT_LIVED,
-    "MmV2V-Jam-v0": Entrants(
-        _SHORT_LIVED.classical, ("trained", "trained-jam", "trained-jam@untrained=true")
-    ),
-    "MmV2V-Backlog-v0": Entrants(
-        (*FIRST_BASELINES, "local-weight", "max-weight", "lookahead@horizon=1", "lookahead"),
-        ("trained", "trained-backlog", "trained-backlog@untrained=true"),
-    ),
-}
+TASKS = {env_id: Entrants(task.rules, task.agents) for env_id, task in _TASKS.items()}
+_Runs = dict[str, list[dict[str, Any]]]  # by label, and then by seed
 
 
 def run_leaderboard(
@@ -58,110 +46,155 @@ def run_leaderboard(
     processes: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Any]:
-    """Write `leaderboard.md`, `.json` and `.png` under `out`, and return what the JSON holds.
+    """Rank policies on the test seeds, and write `leaderboard.md`, `.json` and `.png`.
 
-    `policies` are a user's own. Each has a sweep of its own, so a second call resumes, and may
-    bring others. One that does not fit a task is listed there with the cause.
+    A later call reuses the stored runs that it can repeat. It keeps the earlier rows that it does
+    not name again, marked as not rechecked.
+
+    Args:
+        out: The board's folder.
+        policies: Your own, as for `evaluate`. One that does not fit is listed with the cause.
+        env_ids: The tasks to run.
+        quick: 4 seeds of 2 s. Beside a full board, its files are named `leaderboard-quick`.
+        processes: How many local workers; by default one for each core.
+        scheduler: The address of a Dask cluster to run on in their place.
+
+    Returns:
+        What the JSON holds.
+
+    Raises:
+        ValueError: For an unknown task or policy, or a board that cannot be read.
     """
     out, own = Path(out), label_policies(policies) if policies else {}
     for env_id in env_ids:
         if env_id not in TASKS:
             raise ValueError(checks.unknown_name("task", env_id, TASKS))
-    for policy in own.values():
+    for label, policy in own.items():
         code_of(policy)  # refuse an unknown one before any work
+        if policy != label and any(label in (*sum(TASKS[k], ()), _BOUND) for k in env_ids):
+            raise ValueError(f"the label {label!r} is a shipped policy's; choose another")
     seeds = QUICK_SEEDS if quick else TEST_SEEDS
     settings = {"episode_ms": QUICK_EPISODE_MS} if quick else {}
+    board: dict[str, Any] = {"format_version": FORMAT_VERSION, "release": __version__}
+    board |= {"quick": quick, "seeds": list(seeds), "settings": settings, "runs": 0, "reused": 0}
+    tasks = board["tasks"] = _earlier_tasks(out, board)
 
-    def run(env_id: str, name: str, entrants: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
-        folder = out / ("quick-sweeps" if quick else "sweeps") / short_name(env_id) / name
+    def run(env_id: str, folder: Path, entrants: Mapping[str, Any]) -> _Runs:
+        where: dict[str, Any] = {"processes": processes, "scheduler": scheduler, "renew": True}
         sweep = Sweep([{}], entrants, seeds, env_id, settings)
-        done = run_sweep(
-            sweep, folder, processes=processes, scheduler=scheduler, progress=short_name(env_id)
-        )
+        done = run_sweep(sweep, folder, progress=short_name(env_id), **where)
         if done.failures:
             raise ValueError(f"seed {done.failures[0][0].seed} failed: {done.failures[0][1]}")
-        return {
-            label: [run for job, run in done.runs if job.columns["policy"] == label]
-            for label in entrants
-        }
+        board["runs"], board["reused"] = (
+            board["runs"] + len(done.runs),
+            board["reused"] + done.reused,
+        )
+        return {k: [one for job, one in done.runs if job.columns["policy"] == k] for k in entrants}
 
-    tasks = {}
     for env_id in dict.fromkeys(env_ids):
-        names = [
-            name for name in sum(TASKS[env_id], ()) if name.partition("@")[0] in policy_names()
-        ]
-        shipped: dict[str, Any] = {name: name for name in names}
-        if has_bound(make_scenario(env_id, **settings)):
-            shipped[_BOUND] = Yardstick("reward", mean_reward_bound)
-        runs, unfit = run(env_id, "shipped", shipped), {}
+        home = out / ("quick-sweeps" if quick else "sweeps") / short_name(env_id)
+        names = [k for k in sum(TASKS[env_id], ()) if k.partition("@")[0] in policy_names()]
+        names += [_BOUND] * has_bound(make_scenario(env_id, **settings))
+        stored = _read(home / "shipped/sweep.json").get("policies", [])  # whose order is fixed
+        bound = Yardstick("reward", mean_reward_bound)
+        runs = run(
+            env_id, home / "shipped", {k: bound if k == _BOUND else k for k in stored + names}
+        )
+        rows, unfit = {label: _row(runs[label], label) for label in names}, {}
         for label, policy in own.items():
-            if label in shipped and policy != label:
-                raise ValueError(f"the label {label!r} is a shipped policy's; choose another")
             try:
-                if label not in shipped:
-                    runs |= run(env_id, _folder_name(label, policy), {label: policy})
+                if label not in names:
+                    found = run(env_id, folder := home / _folder_name(label, policy), {label: policy})
+                    if "privileged" not in found[label][0]:  # 0.2.0 did not look for that
+                        found = run(env_id, folder / "marked", {label: policy})
+                    rows[label] = _row(found[label], policy)
             except ValueError as error:
                 unfit[label] = str(error)
-        tasks[env_id] = _figures(runs, TASKS[env_id]) | {"not_run": unfit}
-
-    board: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "release": __version__,
-        "quick": quick,
-    }
-    board |= {"seeds": list(seeds), "settings": settings, "tasks": tasks}
-    write_text(out / "leaderboard.json", json.dumps(board, indent=1) + "\n")
-    write_text(out / "leaderboard.md", report.markdown(board))
-    report.draw(board, out / "leaderboard.png")
+        earlier = tasks.get(env_id, {}).get("policies", {})
+        rows |= {k: one for k, one in earlier.items() if k not in rows and one["kind"] == "own"}
+        tasks[env_id] = _ranked(rows, TASKS[env_id]) | {"not_run": unfit}
+    path = _path(out, quick)
+    write_text(path, json.dumps(board, indent=1) + "\n")
+    write_text(path.with_suffix(".md"), report.markdown(board, path.with_suffix(".png").name))
+    report.draw(board, path.with_suffix(".png"))
     return board
 
 
+def _read(path: Path) -> dict[str, Any]:
+    """A stored JSON file, or nothing if there is none."""
+    try:
+        stored = json.loads(path.read_bytes())
+        version = stored["format_version"]
+    except FileNotFoundError:
+        return {}
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged ({error}); move it away") from error
+    if version != FORMAT_VERSION:
+        raise ValueError(f"{path} has format {version}; upgrade mmv2v-gym")
+    return stored
+
+
+def _path(out: Path, quick: bool) -> Path:
+    """Of the board's JSON. A quick one never takes a full one's place."""
+    beside_full = quick and not _read(out / "leaderboard.json").get("quick", True)
+    return out / ("leaderboard-quick.json" if beside_full else "leaderboard.json")
+
+
+def _earlier_tasks(out: Path, board: dict[str, Any]) -> dict[str, Any]:
+    """The last board of this kind, with each row marked as not rechecked."""
+    earlier = _read(_path(out, board["quick"]))
+    if any(earlier.get(key) != board[key] for key in ("quick", "seeds", "settings")):
+        return {}
+    for task in earlier["tasks"].values():
+        for label, row in task["policies"].items():
+            lacked = {"release": earlier["release"], "declared": not is_shipped(label)}
+            lacked |= {"privileged": False, "starved_share": None, "starved_share_ci95": None}
+            task["policies"][label] = lacked | row | {"rechecked": False}
+    return earlier["tasks"]
+
+
 def _folder_name(label: str, policy: Any) -> str:
-    """A policy that has changed starts anew, and the old one's runs are kept."""
+    """A policy whose files have changed starts anew, and the old one's runs are kept."""
     identity = Sweep([{}], {label: policy}).identity()
     described = [identity[key] for key in ("policies", "policy contents", "policy code")]
     return "own-" + hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
 
 
-def _figures(runs: dict[str, list[dict[str, Any]]], entrants: Entrants) -> dict[str, Any]:
-    rewards = {
-        label: np.array([run["metrics"]["reward"] for run in own]) for label, own in runs.items()
+def _row(runs: list[dict[str, Any]], policy: Any) -> dict[str, Any]:
+    starved = estimate([run["metrics"].get("starved_share", math.nan) for run in runs])
+    return {
+        "pairing": runs[0].get("pairing"),
+        "declared": not is_shipped(policy),
+        "privileged": any(run.get("privileged") for run in runs),
+        "release": __version__,
+        "rechecked": True,
+        "decision_ms": float(np.median([run.get("decision_ms", 0) for run in runs])),
+        **_with_margins({"starved_share": starved}),
+        "rewards": [run["metrics"]["reward"] for run in runs],
     }
-    bound = rewards.pop(_BOUND, None)
-    ranked = sorted(rewards, key=lambda label: -rewards[label].mean())
-    pairing = {label: runs[label][0]["pairing"] for label in ranked}
+
+
+def _ranked(rows: dict[str, dict[str, Any]], entrants: Entrants) -> dict[str, Any]:
+    bound = rows.pop(_BOUND, None)
+    ranked = sorted(rows, key=lambda label: -np.mean(rows[label]["rewards"]))
     classical = [label for label in ranked if label in entrants.classical]
     bars = {
         "best": classical[0],
-        "best_distributed": next(label for label in classical if pairing[label] == "distributed"),
+        "best_distributed": next(k for k in classical if rows[k]["pairing"] == "distributed"),
         "da_pso": "da-pso",
     }
 
-    def figures(by_seed: np.ndarray) -> dict[str, Any]:
-        series = {"reward": by_seed} | {
-            f"minus_{k}": by_seed - rewards[bar] for k, bar in bars.items()
-        }
-        found: dict[str, Any] = {"rewards": by_seed.round(6).tolist()}
-        for name, values in series.items():
-            found[name], found[f"{name}_ci95"] = estimate(values)
-        return found
+    def figures(rewards: list[float]) -> dict[str, Any]:
+        gaps = {f"minus_{k}": np.subtract(rewards, rows[bar]["rewards"]) for k, bar in bars.items()}
+        series = {name: estimate(values) for name, values in {"reward": rewards, **gaps}.items()}
+        return {"rewards": np.round(rewards, 6).tolist(), **_with_margins(series)}
 
-    policies = {
-        label: {
-            "pairing": pairing[label],
-            "kind": "classical"
-            if label in classical
-            else "shipped"
-            if label in entrants.learned
-            else "own",
-            "decision_ms": float(np.median([run["decision_ms"] for run in runs[label]])),
-            **figures(rewards[label]),
-        }
-        for label in ranked
-    }
+    kinds = dict.fromkeys(entrants.learned, "shipped") | dict.fromkeys(classical, "classical")
     return {
         "best_classical": bars["best"],
         "best_distributed_classical": bars["best_distributed"],
-        "upper_bound": None if bound is None else figures(bound),
-        "policies": policies,
+        "upper_bound": bound and figures(bound["rewards"]),
+        "policies": {
+            k: rows[k] | {"kind": kinds.get(k, "own")} | figures(rows[k]["rewards"]) for k in ranked
+        },
     }

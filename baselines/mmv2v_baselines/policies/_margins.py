@@ -10,7 +10,7 @@ from mmv2v_gym.core.preview import pair_losses_db
 from mmv2v_gym.observation import ObservationLayout
 
 # In units of `position_error_m`, and tuned on UltraHeavy and Town
-CLOSER, ASIDE = 1.5, 0.7
+_CLOSER, _ASIDE = 2.0, 0.5
 
 
 def covering_deg(scenario: Scenario, offset_m: Array, velocity_mps: Array) -> Array:
@@ -20,8 +20,8 @@ def covering_deg(scenario: Scenario, offset_m: Array, velocity_mps: Array) -> Ar
     """
     stride_m, sigma_m = abs(velocity_mps) * scenario.period_ms / 1000, scenario.position_error_m
     seen_m = offset_m * np.exp(-1j * np.angle(velocity_mps))
-    along_m = np.maximum(abs(seen_m.real + stride_m / 2) - CLOSER * sigma_m, 0)
-    aside_m = np.hypot(seen_m.imag, ASIDE * sigma_m)
+    along_m = np.maximum(abs(seen_m.real + stride_m / 2) - _CLOSER * sigma_m, 0)
+    aside_m = np.hypot(seen_m.imag, _ASIDE * sigma_m)
     return 2 * np.degrees(np.arctan2(stride_m * aside_m, along_m**2 + aside_m**2 - stride_m**2 / 4))
 
 

@@ -63,11 +63,16 @@ class FeaturePolicy(LocalPolicy):
 
 def neighbour_features(scenario: Scenario, rows: Any) -> Array:
     """(features, rows × padded neighbours), for one row or any array of them."""
+    constants, rows = (radio_of(scenario), packets_of(scenario)), _checked_rows(scenario, rows)
+    return neighbourhood.neighbour_features(*constants, rows, scenario.neighbours)
+
+
+def _checked_rows(scenario: Scenario, rows: Any) -> Array:
+    """(rows, row size), float32."""
     size, rows = ObservationLayout.of(scenario, 1).row_size, np.ascontiguousarray(rows, np.float32)
     if rows.shape[-1:] != (size,):
         raise ValueError(f"a vehicle's row must have {size} entries, got shape {rows.shape}")
-    constants = radio_of(scenario), packets_of(scenario)
-    return neighbourhood.neighbour_features(*constants, rows.reshape(-1, size), scenario.neighbours)
+    return rows.reshape(-1, size)
 
 
 class LocalWeight(FeaturePolicy):

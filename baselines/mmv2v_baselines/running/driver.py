@@ -54,7 +54,9 @@ class Tap(gym.Wrapper):
             self._last = self.road.run(action, observe=False) if direct else self.env.step(action)
             *_, terminated, truncated, info = self._last
             self.periods, self.ended = self.periods + 1, bool(terminated or truncated)
-            self.unread.append(info | {"reward": self.road.last_reward})
+            fleet = self.road.simulator.past_fleets[0]
+            tx_ids = np.where(fleet["is_tx"], fleet["vehicle_id"], -1)
+            self.unread.append(info | {"reward": self.road.last_reward, "tx_ids": tx_ids})
         return self._last
 
 
@@ -66,6 +68,7 @@ class Driver:
 
     def __init__(self, env: Any, agent: Any, seed: int) -> None:
         self.tap = Tap(env, seed)
+        self.tap.road.simulator._looks.clear()
         self.env: Any = self.tap
         self._observation = self._reset()
         self.policy = self._put_on_wrappers(agent, env, seed)
@@ -102,6 +105,7 @@ class Driver:
                 raise ValueError("a wrapper or the policy steps or resets the environment itself")
             if ended and not tap.ended:
                 tap.reset()  # which says why this is no score
+            about["privileged"] = bool(tap.road.simulator._looks)
             first, unread, tap.unread = False, tap.unread, []
             for info in unread:
                 yield info | about

@@ -63,4 +63,6 @@ def _alike(then: dict[str, Any], now: Any) -> bool:
         return False
     if "metrics" not in now:
         return _same_start(then["start"], now["start"])
+    if now.get("privileged") and not then.get("privileged"):  # stored before that was noted
+        return False
     return abs(then["metrics"]["reward"] - now["metrics"]["reward"]) <= _SAME_REWARD

@@ -122,7 +122,7 @@ def measure(job: Job) -> dict[str, Any]:
     rate_counts = np.zeros(len(RATE_GRID_BPS) + 1)
 
     def watch(info: dict[str, Any]) -> None:
-        result["pairing"] = info["pairing"]
+        result["pairing"], result["privileged"] = info["pairing"], info["privileged"]
         if next(watched) < _START_PERIODS:
             pairs = zlib.crc32(env.simulator.world.partner.data, start[0])
             start[:] = pairs, start[1] + info["reward"], start[2] + info["beamwidth_deg"]
