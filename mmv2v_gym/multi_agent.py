@@ -1,5 +1,6 @@
 """The road as a PettingZoo parallel environment. It needs the `pettingzoo` extra."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -48,6 +49,7 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
         self.metadata = self.metadata | self.env.metadata
         self.possible_agents = [f"vehicle_{row}" for row in range(self.env.vehicles)]
         self.agents: list[str] = []
+        self._all_false = dict.fromkeys(self.possible_agents, False)
         self.state_space = self.env.observation_space
         self.observation_spaces = self._boxes(self.env.layout.row_size)
         self.action_spaces = self._boxes(
@@ -70,26 +72,21 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
             raise ResetNeeded("no episode is running; call reset()")
         if not isinstance(actions, Mapping):
             raise TypeError(f"actions must be a dict by agent, got {type(actions).__name__}")
-        if odd := sorted(set(actions) ^ set(self.agents), key=str):
-            raise ValueError(f"actions must hold each of the agents and no other; check {odd[0]!r}")
-        shape, before = self.action_spaces[self.agents[0]].shape, self.env.snapshot()
-        rows = np.array(
-            [checks.real_array(f"actions[{a!r}]", actions[a], shape) for a in self.agents]
-        )
+        rows, partner = self._checked(actions), self.env.simulator.world.partner[0]
+        before = self.env.snapshot() if self.credit != "link" else None
         if self.action == "picks":
             observation, reward, _, truncated, info = self.env.step(rows.ravel())
         else:
-            schedule = match(self.env.scenario, self._rows, rows)
-            observation, reward, _, truncated, info = self.env.run(schedule)
-
-        partner = self.env.simulator.world.partner[0]
+            observation, reward, _, truncated, info = self.env.run(
+                match(self.env.scenario, self._rows, rows)
+            )
         rewards = vehicle_rewards(self.credit, info, before, partner)
         infos = [{"partner": row, "team_reward": reward} for row in partner.tolist()]
         result = (
             self._show(observation),
             self._by_agent(rewards.tolist()),
-            dict.fromkeys(self.agents, False),
-            dict.fromkeys(self.agents, truncated),
+            self._all_false.copy(),
+            dict.fromkeys(self.agents, True) if truncated else self._all_false.copy(),
             self._by_agent(infos),
         )
         if truncated:
@@ -105,6 +102,19 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
 
     def close(self) -> None:
         self.env.close()
+
+    def _checked(self, actions: Mapping[str, Any]) -> Array:
+        """(V, action size). They are checked together, and one by one only to name a fault."""
+        shape = self.action_spaces[self.agents[0]].shape
+        if len(actions) == len(self.agents):
+            with contextlib.suppress(KeyError, ValueError, TypeError):
+                given = [actions[agent] for agent in self.agents]
+                return checks.real_array("actions", given, (len(given), *shape))
+        if odd := sorted(set(actions) ^ set(self.agents), key=str):
+            raise ValueError(f"actions must hold each of the agents and no other; check {odd[0]!r}")
+        return np.array(
+            [checks.real_array(f"actions[{a!r}]", actions[a], shape) for a in self.agents]
+        )
 
     def _show(self, observation: Array) -> dict[str, Array]:
         self._rows = self.env.layout.rows(observation)

@@ -25,7 +25,9 @@ def own_rewards(info: dict[str, Any]) -> Array:
     return np.minimum(earned / np.maximum(settled, 1), 1)
 
 
-def vehicle_rewards(credit: str, info: dict[str, Any], before: "Snapshot", partner: Array) -> Array:
+def vehicle_rewards(
+    credit: str, info: dict[str, Any], before: "Snapshot | None", partner: Array
+) -> Array:
     """Each row's reward for one road's period, which began at `before`. An empty row gets 0.
 
     `"link"` is its link's own, `"team"` the road's, and `"neighbourhood"` the mean over the vTx
@@ -34,6 +36,8 @@ def vehicle_rewards(credit: str, info: dict[str, Any], before: "Snapshot", partn
     own = own_rewards(info)
     if credit == "link":
         return np.where(partner >= 0, own + own[partner], 0.0)
+    if before is None:
+        raise ValueError(f"the reward {credit!r} needs the snapshot before the period")
     if credit == "team":
         return info["vehicle_reward"].sum() * before.present
     if before._truth is not None:  # a reward is physics, and goes by the true places

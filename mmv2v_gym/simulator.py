@@ -12,9 +12,12 @@ import numpy as np
 
 from mmv2v_gym.core import actions
 from mmv2v_gym.core._reports import report_positions
+from mmv2v_gym.core._waiting import compile_aside
 from mmv2v_gym.core.batch import READY, Outcome, World, observe_roads, run_roads
+from mmv2v_gym.core.cache import is_unstored
 from mmv2v_gym.core.draws import KEY_LIMIT
 from mmv2v_gym.core.fleet import Fleet, copy_records, empty_fleet, run_backwards
+from mmv2v_gym.core.jit import call_again
 from mmv2v_gym.core.metrics import METRICS
 from mmv2v_gym.core.model import Array, Radio, packets_of, radio_of
 from mmv2v_gym.core.observe import Frame
@@ -61,6 +64,8 @@ class Simulator:
 
     def reset(self, road: int, rng: np.random.Generator) -> Array:
         """Start an episode on one road, and return its observation."""
+        if not self.moves and self.radio.walls is None and is_unstored(run_roads):
+            compile_aside("from mmv2v_gym.simulator import _compile_step; _compile_step()")
         traffic_key, arrival_key, channel_key = rng.integers(KEY_LIMIT, size=3).tolist()
         self.fleets[road] = fleet = self.traffic.start(road, traffic_key)
         period_s = self.scenario.period_ms / 1000
@@ -109,6 +114,7 @@ class Simulator:
 
     def step(self, action: Array, call: Callable[..., None] = operator.call) -> Outcome:
         """Run a period on every road. `call(kernel, *arguments)` may use several threads."""
+        action = np.asarray(action, np.float64, order="C").reshape(self.roads, 2 * self.vehicles)
         return self._advance(action, self.blank_outcome(observed=True), call)
 
     def run(self, schedules: Sequence[Schedule], observed: bool) -> Outcome:
@@ -133,10 +139,11 @@ class Simulator:
 
         def work() -> None:
             radio, packets, world, out = self.radio, self.packets, self.world, outcome.observations
-            run_roads(radio, packets, world, now, told, action, outcome)
+            variant = radio.walls is None
+            call_again(run_roads, variant, radio, packets, world, now, told, action, outcome)
             if len(out):
-                fleets = coming, self._reported
-                observe_roads(radio, packets, self.frame, world, *fleets, outcome.tickets, out)
+                state = world, coming, self._reported, outcome.tickets, out
+                call_again(observe_roads, variant, radio, packets, self.frame, *state)
 
         call(work)
         return outcome
@@ -227,6 +234,12 @@ def observation_of(snapshot: Snapshot) -> Array:
     fleets = truth.fleet[None], snapshot.fleet[None]
     observe_roads(radio, packets_of(scenario), frame, world, *fleets, np.array([READY]), out)
     return out.reshape(-1)
+
+
+def _compile_step() -> None:
+    """Run a period on an empty road, which needs the step's largest kernel and no other."""
+    s = Simulator(Scenario(), 1, False)
+    run_roads(s.radio, s.packets, s.world, s.fleets, s.fleets, np.zeros((0, 0)), s.blank_outcome())
 
 
 def _read_buildings(scenario: Scenario) -> None:

@@ -232,6 +232,15 @@ def _masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     return out
 
 
+def _infos_by_road(batched: dict[str, Any], roads: int) -> list[dict[str, Any]]:
+    """Every `info_of_road`. What all roads have is split a key at a time, which is much quicker."""
+    keys = [key for key in batched if not key.startswith("_")]
+    masks = [batched[f"_{key}"] for key in keys if f"_{key}" in batched]
+    if not keys or not np.all(masks) or any(isinstance(batched[key], dict) for key in keys):
+        return [info_of_road(batched, road) for road in range(roads)]
+    return [dict(zip(keys, values)) for values in zip(*(batched[key] for key in keys))]
+
+
 def info_of_road(batched: dict[str, Any], road: int) -> dict[str, Any]:
     """One road's part of Gymnasium's batched `info`."""
     return {

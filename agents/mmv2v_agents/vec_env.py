@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from mmv2v_agents.vehicle_env import VehicleVecEnv
 from mmv2v_gym._form import SETTING_NAMES, FixedSettings, fixed_setting
 from mmv2v_gym.core.model import Array
-from mmv2v_gym.vector import MmV2VVectorEnv, info_of_road
+from mmv2v_gym.vector import MmV2VVectorEnv, _infos_by_road
 from mmv2v_gym.wrappers import layers_of
 
 __all__ = ["SB3VecEnv", "VehicleVecEnv"]
@@ -51,12 +51,13 @@ class SB3VecEnv(FixedSettings, VecEnv):
         observations, rewards, terminated, truncated, batched = self.envs.step(self._actions)
         dones, infos = terminated | truncated, self._by_road(batched)  # before a reset reuses it
         resets_itself = self.envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP
-        for road, info in enumerate(infos):
+        for info, timed_out in zip(infos, (truncated & ~terminated).tolist()):
+            info["TimeLimit.truncated"] = timed_out
+        for road in dones.nonzero()[0]:
+            info = infos[road]
             info |= info.pop("final_info", {})
-            info["TimeLimit.truncated"] = bool(truncated[road] and not terminated[road])
-            if dones[road]:
-                last = info.pop("final_obs") if resets_itself else _row(observations, road)
-                info["terminal_observation"] = copy.deepcopy(last)
+            last = info.pop("final_obs") if resets_itself else _row(observations, road)
+            info["terminal_observation"] = copy.deepcopy(last)
         if dones.any() and not resets_itself:
             mask = None if dones.all() else {"reset_mask": dones.copy()}
             observations, _ = self.envs.reset(options=mask)
@@ -131,7 +132,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
     def _by_road(self, info: Any) -> list[dict[str, Any]]:
         if isinstance(info, list):  # under DictInfoToList
             return [dict(own) for own in info]
-        return [info_of_road(info, road) for road in range(self.num_envs)]
+        return _infos_by_road(info, self.num_envs)
 
 
 def _row(observations: Any, road: int) -> Any:

@@ -16,6 +16,7 @@ from mmv2v_baselines.catalogue import (
     is_made,
     is_shipped,
     label_policies,
+    make_policy,
 )
 from mmv2v_baselines.comparison import REFERENCE, Comparison
 from mmv2v_baselines.episode import Yardstick, mean_pairing_ceiling
@@ -30,6 +31,9 @@ from mmv2v_baselines.sweep.measure import _DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_baselines.sweep.workers import DIED, run_locally
 from mmv2v_gym import Scenario, checks, make_scenario
+from mmv2v_gym.core._waiting import compile_aside
+from mmv2v_gym.core.cache import is_unstored
+from mmv2v_gym.core.neighbours import links_within
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
@@ -62,6 +66,7 @@ def evaluate(
     if jobs is None:
         work = env.vehicles * env.episode_periods * episodes * len(labelled)
         jobs = min(max(work // _WORK_FOR_A_PROCESS, 1), cpu_count())
+    _compile_side_by_side([one for one in labelled.values() if is_shipped(one)], scenario)
     for label, policy in labelled.items():
         if models.is_model(policy) and policy.get_env() is not None:  # proved once, for all seeds
             labelled[label] = policy = Wrapped(policy, models._stack_of_model(policy))
@@ -87,6 +92,20 @@ def evaluate(
         tuple(label for label, policy in labelled.items() if not is_shipped(policy)),
         tuple(k for k, runs in zip(labelled, by_policy) if any(run["privileged"] for run in runs)),
     )
+
+
+def _compile_side_by_side(names: list[str], scenario: Scenario) -> None:
+    """On a first use, a second process starts on the policies from the far end of the list."""
+    if names and is_unstored(links_within):
+        call = f"_decide_once({names[::-1]!r}, {scenario.settings()!r})"
+        compile_aside(f"from {__name__} import _decide_once; {call}")
+
+
+def _decide_once(names: list[str], settings: dict[str, Any]) -> None:
+    env = MmV2VEnv(**settings)
+    env.simulator.fleets[0] = env.simulator.traffic.start(0, 0)  # with no wait for an observation
+    for name in names:
+        make_policy(name, env).schedule(env.simulator.snapshot(0))
 
 
 def _run_all(

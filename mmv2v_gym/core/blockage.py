@@ -23,8 +23,10 @@ from mmv2v_gym.core.simd import (
     Pack,
     bits,
     count_bits,
+    greatest,
     load,
     lowest_bit,
+    mask_of,
     maximum,
     ramp,
     store,
@@ -79,10 +81,8 @@ def _obstruct(radio: Radio, road: Road, obstruction: float, start: int, found: i
     """`obstruction` after the blockers whose bits are set in `found`."""
     if not radio.is_3gpp:
         return obstruction + count_bits(found)
-    while found:
-        obstruction = max(obstruction, road.table[WORTH, start + lowest_bit(found)])
-        found &= found - 1
-    return obstruction
+    heights_m = load(road.table, (WORTH, start))
+    return max(obstruction, greatest(where(mask_of(found), heights_m, 0)))
 
 
 @inline
@@ -161,14 +161,17 @@ def _combine(radio: Radio, obstruction: Pack, more: Pack) -> Pack:
 
 
 @inline
-def obstruction_over_slots(radio: Radio, road: Road, row_a: int, row_b: int, out: Array) -> None:
-    """Add the vehicles between two others, in each slot of the block, to the obstruction `out`.
+def obstruction_over_slots(
+    radio: Radio, road: Road, row_a: int, row_b: int, out: Array
+) -> tuple[float, float]:
+    """The least and the most obstruction between two vehicles in the block. Blockers beyond that
+    least are added to `out`, slot by slot.
 
     Most vehicles block in every slot or in none, and `_screen` proves which. Only the rest are
     tested slot by slot.
     """
     a, b = place_of(road, row_a), place_of(road, row_b)
-    steady, span = 0.0, _span(road, a, b)
+    steady, passing, span = 0.0, 0, _span(road, a, b)
     for first in range(span.start, span.stop, _GROUP):
         unsure = 0
         for k in range(first, min(first + _GROUP, span.stop), WIDTH):
@@ -180,7 +183,8 @@ def obstruction_over_slots(radio: Radio, road: Road, row_a: int, row_b: int, out
         if steady >= road.full_obstruction:
             break
         while unsure:
-            _add_blocker(radio, road, a, b, first + lowest_bit(unsure), out)
-            unsure &= unsure - 1
-    for slot in range(0, road.slots, WIDTH):
-        store(out, slot, _combine(radio, load(out, slot), steady))
+            c, unsure = first + lowest_bit(unsure), unsure & (unsure - 1)
+            if not radio.is_3gpp or road.table[WORTH, c] > steady:  # there, the tallest decides
+                _add_blocker(radio, road, a, b, c, out)
+                passing += 1
+    return steady, steady + passing

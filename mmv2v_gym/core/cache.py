@@ -77,19 +77,30 @@ def _prune(kept: Path, family: str) -> None:
                 shutil.rmtree(other, ignore_errors=True)
 
 
-def keep_on_disk(dispatcher: Any) -> None:
-    """Cache a kernel. Of several processes that need it at once, one compiles and the rest load."""
+def keep_on_disk(dispatcher: Any, waiting: Callable[[str], Any] = contextlib.nullcontext) -> None:
+    """Cache a kernel. Of several processes that need it at once, one compiles and the rest load.
+
+    `waiting(name)` is entered for as long as either takes, unless the kernel is stored already.
+    """
     function, compile_it = dispatcher.py_func, dispatcher.compile
     folder = cache_folder(Path(inspect.getfile(function)).parent)
-    if folder is None:
-        return
-    dispatcher._cache = _Cache(function, folder)
+    if folder is not None:
+        dispatcher._cache = _Cache(function, folder)
 
     def compile_in_turn(signature: Any) -> Any:
-        with numba.core.compiler_lock.global_compiler_lock, _turn(folder, function):
+        with numba.core.compiler_lock.global_compiler_lock, contextlib.ExitStack() as stack:
+            if folder is None or not dispatcher._cache.holds(signature):
+                stack.enter_context(waiting(function.__name__))
+                stack.enter_context(_turn(folder, function) if folder else contextlib.nullcontext())
             return compile_it(signature)
 
     dispatcher.compile = compile_in_turn
+
+
+def is_unstored(dispatcher: Any) -> bool:
+    """Whether a kernel has yet to be compiled here, and another process could store it for us."""
+    cache = dispatcher._cache
+    return isinstance(cache, _Cache) and not dispatcher.overloads and not cache.files._load_index()
 
 
 @contextlib.contextmanager
@@ -125,16 +136,21 @@ class _Cache(caching.NullCache):
 
     def __init__(self, function: Any, folder: Path) -> None:
         name = f"{Path(inspect.getfile(function)).stem}.{function.__name__}"
-        self._files = _Files(str(folder), name[:56], source_stamp=None)
+        self.files = _Files(str(folder), name[:56], source_stamp=None)
+
+    def holds(self, signature: Any) -> bool:
+        with contextlib.suppress(Exception):
+            return bool(self.files.load(signature))
+        return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         with contextlib.suppress(Exception):
-            if stored := self._files.load(signature):
+            if stored := self.files.load(signature):
                 return numba.core.compiler.CompileResult._rebuild(context, *stored)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:
             with contextlib.suppress(OSError):  # a full disk
-                self._files.save(signature, result._reduce())
+                self.files.save(signature, result._reduce())

@@ -6,20 +6,20 @@ from mmv2v_gym.core._buildings import HIDDEN, hidden_at, mark_hidden
 from mmv2v_gym.core.antenna import Beam, antenna_gain
 from mmv2v_gym.core.blockage import obstruction_now, obstruction_over_slots
 from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import offset_m, square_distance_m2
+from mmv2v_gym.core.geometry import Motion, motion_of, moved_m, square_distance_m2
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.model import Array, Radio, Record
 from mmv2v_gym.core.packmath import from_db, padded
 from mmv2v_gym.core.pathloss import loss_3gpp_db, paper_loss_db
 from mmv2v_gym.core.road import Road
-from mmv2v_gym.core.shadowing import normals_now, normals_over_slots
-from mmv2v_gym.core.simd import WIDTH, Pack, load, ramp, spread, store
+from mmv2v_gym.core.shadowing import course_of, normals_now, normals_over_slots
+from mmv2v_gym.core.simd import WIDTH, Pack, load, maximum, ramp, spread, store
 
 
 @inline
-def separation_m(radio: Radio, a: Record, b: Record, first_slot: int) -> tuple[Pack, Pack]:
+def separation_m(radio: Radio, motion: Motion, first_slot: int) -> tuple[Pack, Pack]:
     """Where b is, seen from a, at the starts of the 16 slots from `first_slot`."""
-    return offset_m(a, b, (ramp() + first_slot) * radio.slot_s)
+    return moved_m(motion, (ramp() + np.int32(first_slot)) * radio.slot_s)
 
 
 @inline
@@ -28,23 +28,33 @@ def isotropic_power(
 ) -> None:
     """Write p·g_c of eq. 6, over the noise, for each slot of the block: no antenna gains yet."""
     a, b = fleet[np.uint64(tx)], fleet[np.uint64(rx)]
+    motion, start_s, span = motion_of(a, b), road.first_slot * radio.slot_s, (0.0, 0.0)
     for slot in range(0, road.slots, WIDTH):
         store(out, slot, 0)
-    start_s = road.first_slot * radio.slot_s
     if not mark_hidden(radio.walls, a, b, start_s, radio.slot_s, road.slots, out):
-        obstruction_over_slots(radio, road, tx, rx, out)
-    for slot in range(0, road.slots, WIDTH):
-        dx_m, dy_m = separation_m(radio, a, b, road.first_slot + slot)
-        square_m2 = dx_m * dx_m + dy_m * dy_m
-        if radio.is_3gpp:
-            normals = (spread(0), spread(0))
-            if radio.shadowing:
-                normals = normals_over_slots(key, a, b, road.first_slot + slot, radio.slot_s)
-            heights_m = (spread(a.height_m), spread(b.height_m))
-            loss_db = loss_3gpp_db(radio, square_m2, load(out, slot), heights_m, normals)
-        else:
-            loss_db = paper_loss_db(radio, square_m2, load(out, slot))
-        store(out, slot, from_db(radio.budget_db - loss_db))
+        span = obstruction_over_slots(radio, road, tx, rx, out)
+    if radio.is_3gpp:
+        course = course_of(key, a, b, road.first_slot, radio.slot_s)
+        heights_m = spread(a.height_m), spread(b.height_m)
+        for slot in range(0, road.slots, WIDTH):
+            normals = (
+                normals_over_slots(course, slot) if radio.shadowing else (spread(0), spread(0))
+            )
+            square_m2 = _square_m2(radio, motion, road.first_slot + slot)
+            tallest_m = maximum(load(out, slot), span[0])
+            store(out, slot, loss_3gpp_db(radio, square_m2, tallest_m, heights_m, normals))
+    else:
+        for slot in range(0, road.slots, WIDTH):
+            square_m2 = _square_m2(radio, motion, road.first_slot + slot)
+            store(out, slot, paper_loss_db(radio, square_m2, load(out, slot) + span[0], span))
+    for slot in range(0, road.slots, WIDTH):  # apart, as short loops overlap better in a processor
+        store(out, slot, from_db(radio.budget_db - load(out, slot)))
+
+
+@inline
+def _square_m2(radio: Radio, motion: Motion, first_slot: int) -> Pack:
+    dx_m, dy_m = separation_m(radio, motion, first_slot)
+    return dx_m * dx_m + dy_m * dy_m
 
 
 @inline
@@ -52,8 +62,9 @@ def apply_beams(
     radio: Radio, road: Road, a: Record, b: Record, beam_a: Beam, beam_b: Beam, power: Array
 ) -> None:
     """Scale `isotropic_power` by both antennas' gains in each slot: one term of eq. 6."""
+    motion = motion_of(a, b)
     for slot in range(0, road.slots, WIDTH):
-        dx_m, dy_m = separation_m(radio, a, b, road.first_slot + slot)
+        dx_m, dy_m = separation_m(radio, motion, road.first_slot + slot)
         gain = antenna_gain(radio, beam_a, dx_m, dy_m) * antenna_gain(radio, beam_b, -dx_m, -dy_m)
         store(power, slot, load(power, slot) * gain)
 
@@ -72,7 +83,7 @@ def losses_now_db(
             normals = (load(terms, (4, k)), load(terms, (5, k)))
             store(terms, (0, k), loss_3gpp_db(radio, square_m2, obstruction, heights_m, normals))
         else:
-            store(terms, (0, k), paper_loss_db(radio, square_m2, obstruction))
+            store(terms, (0, k), paper_loss_db(radio, square_m2, obstruction, (0.0, 99.0)))
     return terms[0]
 
 

@@ -4,6 +4,8 @@ from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Record
 from mmv2v_gym.core.simd import Pack
 
+Motion = tuple[float, float, float, float]  # of b from a: x and y at the start, and their rates
+
 
 @inline
 def square_distance_m2(a: Record, b: Record) -> float:
@@ -12,9 +14,17 @@ def square_distance_m2(a: Record, b: Record) -> float:
 
 
 @inline
+def motion_of(a: Record, b: Record) -> Motion:
+    """Taken before a loop, it spares the loop reading both records again after each store."""
+    return b.x_m - a.x_m, b.y_m - a.y_m, b.vx_mps - a.vx_mps, b.vy_mps - a.vy_mps
+
+
+@inline
+def moved_m(motion: Motion, time_s: Pack) -> tuple[Pack, Pack]:
+    return motion[0] + motion[2] * time_s, motion[1] + motion[3] * time_s
+
+
+@inline
 def offset_m(a: Record, b: Record, time_s: Pack) -> tuple[Pack, Pack]:
     """From a to b, at one time into the period or at a pack of times."""
-    return (
-        b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s,
-        b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s,
-    )
+    return moved_m(motion_of(a, b), time_s)

@@ -179,9 +179,11 @@ def _fill_paths(
         if links.end_slot[link] <= road.first_slot:
             continue
         source, power, summed = link, paths.signal[link], paths.summed[link]
-        pack, kept = -1, 0
+        pack, kept, rx_beam = -1, 0, beam_of(links.rx_beams, link)
         while True:  # the signal, and then each interferer: one call, so it is compiled once
-            _receive(radio, key, fleet, road, links, source, link, power)
+            tx, rx, tx_beam = links.tx[source], links.rx[link], beam_of(links.tx_beams, source)
+            isotropic_power(radio, key, fleet, road, tx, rx, power)
+            apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, power)
             for slot in range(0, road.slots * (source != link), WIDTH):
                 heard_now = load(power, slot) * load(sending, (source, slot))
                 store(summed, slot, load(summed, slot) + heard_now)
@@ -195,23 +197,6 @@ def _fill_paths(
                 paths.chain[path, 0], paths.chain[path, 1] = link, paths.latest[source]
                 paths.latest[source] = path
             power = paths.power[path]
-
-
-@inline
-def _receive(
-    radio: Radio,
-    key: int,
-    fleet: Fleet,
-    road: Road,
-    links: Links,
-    source: int,
-    link: int,
-    out: Array,
-) -> None:
-    tx, rx = links.tx[source], links.rx[link]
-    isotropic_power(radio, key, fleet, road, tx, rx, out)
-    tx_beam, rx_beam = beam_of(links.tx_beams, source), beam_of(links.rx_beams, link)
-    apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, out)
 
 
 @inline

@@ -4,7 +4,6 @@ Kernels are serial and release the GIL. Threads go above them, since a process t
 Numba's `parallel=True` kernels can no longer fork safely.
 """
 
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,6 +12,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from mmv2v_gym.core._parts import PartCompiler
+from mmv2v_gym.core._waiting import Notice
 from mmv2v_gym.core.cache import keep_on_disk
 
 if numba.config.DISABLE_JIT:
@@ -26,15 +26,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # NumPy's error model leaves out the test for zero before each division.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _PART_OPTIONS = {"pipeline_class": PartCompiler, **_OPTIONS}
-_kernels: list[Any] = []
+_notice = Notice()
+event.register("numba:compile", _notice)
+_entries: dict[tuple[Any, object], Callable[..., Any]] = {}
 
 
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk where a folder can be written."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    keep_on_disk(compiled)
-    _kernels.append(compiled)
+    keep_on_disk(compiled, _notice.shown)
     return cast(Function, compiled)
+
+
+def call_again(compiled: Any, variant: object, *arguments: Any) -> None:
+    """Call a kernel whose arguments' types are always the same for one `variant`.
+
+    Working them out anew would take a tenth of a step.
+    """
+    if (compiled, variant) not in _entries:
+        _entries[compiled, variant] = compiled.compile(tuple(map(compiled.typeof_pyval, arguments)))
+    _entries[compiled, variant](*arguments)
 
 
 def routine(function: Function) -> Function:
@@ -45,20 +56,3 @@ def routine(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A part of a hot loop: inlined, with no allocation and so no reference counting."""
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_PART_OPTIONS)(function))
-
-
-class _CompileNotice(event.Listener):
-    """Explains the wait, once, when a kernel is not in the cache."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and any(started.data["dispatcher"] is known for known in _kernels):
-            self.said = True
-            print("mmv2v-gym: compiling for this machine (first use only)...", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())

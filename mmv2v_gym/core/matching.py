@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from mmv2v_gym.core.jit import kernel
+from mmv2v_gym.core.jit import kernel, routine
 from mmv2v_gym.core.model import Array
 
 
 @kernel
 def deferred_acceptance(
+    proposer: Array, chooser: Array, proposer_cost: Array, chooser_cost: Array, vehicles: int
+) -> Array:
+    """`stable_partners`, for callers in Python."""
+    return stable_partners(proposer, chooser, proposer_cost, chooser_cost, vehicles)
+
+
+@routine
+def stable_partners(
     proposer: Array, chooser: Array, proposer_cost: Array, chooser_cost: Array, vehicles: int
 ) -> Array:
     """The paper's Algorithm 1: the stable matching that is best for the proposers.

@@ -58,7 +58,7 @@ def observe(
     true_road = road if is_exact else survey(radio, true_fleet, 0, 1)
     keys = clock.channel_key, clock.error_key, clock.period
     loss_db = measured_losses_db(radio, keys, true_fleet, true_road, tx, rx)
-    out.fill(0)
+    _clear(out)
     _write_own(radio, packets, frame, clock, fleet, road, queues, out)
     _write_neighbours(radio, fleet, entries, listed, loss_db, last_partner, out)
 
@@ -87,6 +87,14 @@ def _list_entries(
             entries[2, listed], entries[3, listed] = rank, pair - 1
             listed += 1
     return listed, count
+
+
+@inline
+def _clear(out: Array) -> None:
+    """Much quicker than `fill`, and quicker to compile."""
+    for row in range(np.uint64(len(out))):
+        for field in range(np.uint64(out.shape[1])):
+            out[row, field] = 0
 
 
 @inline
@@ -147,12 +155,18 @@ def _write_neighbours(
         dvx_mps, dvy_mps = b.vx_mps - a.vx_mps, b.vy_mps - a.vy_mps
         across = (dx_m * dvy_mps - dy_m * dvx_mps) * period_s
         along = dx_m * (dx_m + dvx_mps * period_s) + dy_m * (dy_m + dvy_mps * period_s)
-        entry = out[row, np.uint32(_OWN + (_EACH + marks) * entries[2, k]) :]
-        entry[0], entry[1] = 1, other * per_row
-        entry[2], entry[3] = _unit(dx_m * per_m), _unit(dy_m * per_m)
-        entry[4] = _unit(dvx_mps * (1 / SPEED_SCALE_MPS))
-        entry[5] = _unit(dvy_mps * (1 / SPEED_SCALE_MPS))
-        entry[6] = _unit(_turn_deg(across, along) * (1 / DRIFT_SCALE_DEG))
-        entry[7] = _unit((loss_db[np.uint32(entries[3, k])] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB))
+        at = np.uint64(_OWN + (_EACH + marks) * entries[2, k])
+        values = (
+            1.0,
+            other * per_row,
+            _unit(dx_m * per_m),
+            _unit(dy_m * per_m),
+            _unit(dvx_mps * (1 / SPEED_SCALE_MPS)),
+            _unit(dvy_mps * (1 / SPEED_SCALE_MPS)),
+            _unit(_turn_deg(across, along) * (1 / DRIFT_SCALE_DEG)),
+            _unit((loss_db[np.uint32(entries[3, k])] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB)),
+        )  # in the order of `NEIGHBOUR_FIELDS`
+        for field in range(_EACH):
+            out[row, at + np.uint64(field)] = values[field]
         if marks:
-            entry[8] = last_partner[row] == other
+            out[row, at + np.uint64(_EACH)] = last_partner[row] == other

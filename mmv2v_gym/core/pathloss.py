@@ -29,11 +29,15 @@ def _distance(square_m2: Pack) -> tuple[Pack, Pack]:
 
 
 @inline
-def paper_loss_db(radio: Radio, square_m2: Pack, blockers: Pack) -> Pack:
-    """Eq. 1: 10·δ·log10(s) + β + 15·s/1000, with δ and β by the number of blockers."""
+def paper_loss_db(radio: Radio, square_m2: Pack, blockers: Pack, span: tuple[float, float]) -> Pack:
+    """Eq. 1: 10·δ·log10(s) + β + 15·s/1000, with δ and β by the number of blockers.
+
+    `span` is the least and the most that this number can be.
+    """
     table = radio.path_loss_table
-    exponent, offset_db = spread(table[0, 0]), spread(table[0, 1])
-    for row in range(1, len(table)):
+    first, last = min(int(span[0]), len(table) - 1) & 15, min(int(span[1]), len(table) - 1)
+    exponent, offset_db = spread(table[first, 0]), spread(table[first, 1])
+    for row in range(first + 1, last + 1):
         exponent = where(blockers >= row, table[row, 0], exponent)
         offset_db = where(blockers >= row, table[row, 1], offset_db)
     distance_m, distance_db = _distance(square_m2)

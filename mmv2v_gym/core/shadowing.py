@@ -7,13 +7,14 @@ any pair can be evaluated at any time, in any order, with the same result.
 
 import math
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Record
-from mmv2v_gym.core.simd import WIDTH, Pack, maximum, minimum, ramp, spread, sqrt
+from mmv2v_gym.core.simd import WIDTH, Pack, maximum, minimum, ramp, sqrt
 
 KNOT_SPACING_M = 11.2  # makes the correlation 1/e after 10 m
 CLIP_SIGMAS = 3.0  # bounds the terms, which skipping a weak interferer relies on
@@ -49,18 +50,35 @@ def normals_now(key: int, a: Record, b: Record) -> tuple[float, float]:
     )
 
 
+class Course(NamedTuple):
+    """A pair's way along its knots, from a block's first slot."""
+
+    key: int
+    knot: int  # the last one passed
+    start: float  # how far beyond it
+    step: float  # in one slot
+    values: tuple[tuple[float, float], ...]  # at that knot and the next two
+
+
 @inline
-def normals_over_slots(
-    key: int, a: Record, b: Record, first_slot: int, slot_s: float
-) -> tuple[Pack, Pack]:
-    """The same two terms in the 16 slots from `first_slot`."""
-    step = (a.odometer_mps + b.odometer_mps) * slot_s / KNOT_SPACING_M
-    start = (a.odometer_m + b.odometer_m) / KNOT_SPACING_M + step * first_slot
-    own_key = pair_key(key, a, b)
-    shadow, blockage, squares = spread(0), spread(0), spread(0)
-    for knot in range(math.floor(start), math.floor(start + step * (WIDTH - 1)) + 2):
-        weight = maximum(1 - abs(start - knot + step * ramp()), 0)
-        values = _knot(own_key, knot)
+def course_of(key: int, a: Record, b: Record, first_slot: int, slot_s: float) -> Course:
+    step = (a.odometer_mps + b.odometer_mps) * (slot_s / KNOT_SPACING_M)
+    start = (a.odometer_m + b.odometer_m) * (1 / KNOT_SPACING_M) + step * first_slot
+    own_key, knot = pair_key(key, a, b), math.floor(start)
+    values = _knot(own_key, knot), _knot(own_key, knot + 1), _knot(own_key, knot + 2)
+    return Course(own_key, knot, start - knot, step, values)
+
+
+@inline
+def normals_over_slots(course: Course, slot: int) -> tuple[Pack, Pack]:
+    """The same two terms in the 16 slots from `slot` of the block."""
+    place, (first, second, third) = course.start + course.step * (ramp() + slot), course.values
+    a, b, c = maximum(1 - place, 0), maximum(1 - abs(place - 1), 0), maximum(1 - abs(place - 2), 0)
+    shadow = a * first[0] + b * second[0] + c * third[0]
+    blockage = a * first[1] + b * second[1] + c * third[1]
+    squares, last = a * a + b * b + c * c, course.start + course.step * (slot + WIDTH - 1)
+    for knot in range(3, int(last) + 2):  # only where the two cover over a knot's spacing
+        weight, values = maximum(1 - abs(place - knot), 0), _knot(course.key, course.knot + knot)
         shadow += weight * values[0]
         blockage += weight * values[1]
         squares += weight * weight

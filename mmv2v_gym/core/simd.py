@@ -195,17 +195,34 @@ def ramp(typing: Any) -> Any:
     return _pack(), lambda *_: ir.Constant(_FLOATS, [float(k) for k in range(WIDTH)])
 
 
-@intrinsic
-def total(typing: Any, value: Any) -> Any:
-    """`total(pack)`: the sum of its values, added in a fixed order."""
-
+def _reduction(emit: Callable[..., Any]) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pack = values[0]
         for step in (8, 4, 2, 1):
-            pack = builder.fadd(pack, _shuffle(builder, pack, [k ^ step for k in range(WIDTH)]))
+            pack = emit(builder, pack, _shuffle(builder, pack, [k ^ step for k in range(WIDTH)]))
         return builder.extract_element(pack, ir.IntType(32)(0))
 
     return types.float32(_pack), lower
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """`total(pack)`: the sum of its values, added in a fixed order."""
+    return _reduction(lambda builder, a, b: builder.fadd(a, b))
+
+
+@intrinsic
+def greatest(typing: Any, value: Any) -> Any:
+    """`greatest(pack)`: the largest of its values."""
+    return _reduction(_extreme(">"))
+
+
+@intrinsic
+def mask_of(typing: Any, value: Any) -> Any:
+    """`mask_of(n)`: the reverse of `bits`."""
+    return _mask(types.int64), lambda context, builder, _, values: builder.bitcast(
+        builder.trunc(values[0], ir.IntType(WIDTH)), _BOOLS
+    )
 
 
 @intrinsic

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmv2v_gym.core.draws import below, derive, uniform
 from mmv2v_gym.core.fleet import Fleet, empty_fleet
-from mmv2v_gym.core.jit import inline, kernel
+from mmv2v_gym.core.jit import call_again, inline, kernel
 from mmv2v_gym.core.model import Array, Record
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
 
@@ -64,7 +64,7 @@ class Highway:
         return fleet
 
     def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
-        _advance(self._layout, self._gates, fleets, out)
+        call_again(_advance, None, self._layout, self._gates, fleets, out)
 
     def fork(self) -> "Highway":
         twin = copy.copy(self)

@@ -172,8 +172,8 @@ class _LocalDrainAgent(Evolved, LocalDrain):
         *("queue", "kept_queue", "age", "choices"),
     )
 
-    def prefer(self, seen: Neighbours) -> tuple[Array, Array]:
-        (rule, width_deg), role = super().prefer(seen), 2 * seen.is_tx - 1
+    def _weigh(self, seen: Neighbours) -> tuple[Array, Array, Array]:
+        (rule, least_packets, width_deg), role = super()._weigh(seen), 2 * seen.is_tx - 1
         queue, listed = np.minimum(seen.queue_packets, 40) / 10, seen.reach > 0
         lines = np.broadcast_arrays(
             role,
@@ -192,9 +192,8 @@ class _LocalDrainAgent(Evolved, LocalDrain):
         )
         columns = _columns(len(lines), *(line.ravel() for line in lines))
         score, width = self.scorer(columns)[:, : rule.size].reshape(2, *rule.shape)
-        # A score far below the rule's range refuses, which lets a vehicle wait for a better link.
-        shifted = rule + score / 8
-        return np.where(shifted < -0.4, -1, shifted), width_deg * np.exp(width / 2)
+        # The less a vTx likes a neighbour, the longer the queue that it waits for.
+        return rule + score / 2, least_packets * np.exp(-score), width_deg * np.exp(width / 2)
 
 
 AGENTS: dict[str, type[Evolved]] = {

@@ -39,7 +39,11 @@ def anneal(
     for k in range(start.shape[1]):
         t, r = start[0, k], start[1, k]
         widths[t] = _make(radio, air, needed_deg, stay, t, r, 1.0)
-    worth, best = _worth(air, ramps), -1.0
+    lines = np.empty((2, ramps.shape[1]), np.float32)  # each knot's span and slope from the last
+    for knot in range(1, ramps.shape[1]):
+        lines[0, knot] = ramps[0, knot] - ramps[0, knot - 1]
+        lines[1, knot] = (ramps[1, knot] - ramps[1, knot - 1]) / lines[0, knot]
+    worth, best = _worth(air, ramps, lines), -1.0
     for trial in range(trials + 1):
         if worth > best:
             best = worth
@@ -63,8 +67,8 @@ def anneal(
             own_deg = _make(radio, air, needed_deg, stay, t, r, scale)
             if min(old_t, old_r) >= 0 and stay[old_t, old_r] > 0 and uniform(draws, 4) < _RE_PAIR:
                 other_deg = _make(radio, air, needed_deg, stay, old_t, old_r, 1.0)
-        after, temperature = _worth(air, ramps), _HOT * (_COLD / _HOT) ** (trial / max(trials, 1))
-        if after - worth > temperature * math.log(uniform(draws, 5) + 1e-300):
+        after = _worth(air, ramps, lines)
+        if _accepts(after - worth, trial / max(trials, 1), uniform(draws, 5)):
             worth, widths[t] = after, own_deg
             if other_deg:
                 widths[old_t] = other_deg
@@ -85,15 +89,22 @@ def _make(
 
 
 @inline
-def _worth(air: Air, ramps: Array) -> float:
+def _accepts(gain: float, progress: float, draw: float) -> bool:
+    """Metropolis's rule. The first two tests spare most calls the logarithm and the power."""
+    if gain > 0 or gain * draw < _HOT * (draw - 1):
+        return gain > 0
+    return gain > _HOT * (_COLD / _HOT) ** progress * math.log(draw + 1e-300)
+
+
+@inline
+def _worth(air: Air, ramps: Array, lines: Array) -> float:
     """`ramps` is (2, knots): a link's reward as straight lines between SINRs in dB."""
     listeners, summed = air.state[RX], spread(0)
     for k in range(0, listeners.shape[1], WIDTH):
         sinr = load(listeners, (SIGNAL, k)) / (1 + load(listeners, (HEARD, k)))
         sinr_db, reward = log2(maximum(sinr, 1e-9)) * DB_PER_OCTAVE, spread(ramps[1, 0])
         for knot in range(1, ramps.shape[1]):
-            span_db = ramps[0, knot] - ramps[0, knot - 1]
-            slope = (ramps[1, knot] - ramps[1, knot - 1]) / span_db
+            span_db, slope = lines[0, knot], lines[1, knot]
             reward += slope * minimum(maximum(sinr_db - ramps[0, knot - 1], 0), span_db)
         summed += reward * load(listeners, (SHARE, k))
     return total(summed)

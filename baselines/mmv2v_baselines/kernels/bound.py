@@ -5,6 +5,7 @@ import numpy as np
 from mmv2v_gym.core.antenna import main_lobe_gain
 from mmv2v_gym.core.channel import isotropic_power, separation_m
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import motion_of
 from mmv2v_gym.core.jit import kernel
 from mmv2v_gym.core.model import Array, Packets, Radio
 from mmv2v_gym.core.queues import DELAY_BINS, QUEUE, Queues, admit, earned, serve
@@ -41,7 +42,7 @@ def best_earnings(
             isotropic_power(radio, key, fleet, road, tx[link], rx[link], values)
             x_m, y_m = b.x_m - a.x_m, b.y_m - a.y_m
             for k in range(0, slots, WIDTH):
-                dx_m, dy_m = separation_m(radio, a, b, first + k)
+                dx_m, dy_m = separation_m(radio, motion_of(a, b), first + k)
                 lengths_m2 = sqrt((dx_m * dx_m + dy_m * dy_m) * (x_m * x_m + y_m * y_m)) + 1e-9
                 width_deg = abs(dx_m * y_m - dy_m * x_m) / lengths_m2 * (2 * _DEG_PER_RAD)
                 width_deg = minimum(maximum(width_deg, radio.min_beamwidth_deg), radio.sector_deg)

@@ -8,7 +8,7 @@ from mmv2v_gym.core.antenna import Beam, alignment_share, antenna_gain, half_ang
 from mmv2v_gym.core.channel import isotropic_power, losses_now_db, separation_m
 from mmv2v_gym.core.draws import below, derive
 from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import offset_m
+from mmv2v_gym.core.geometry import motion_of, offset_m
 from mmv2v_gym.core.horizon import closing_m, horizon_m, within
 from mmv2v_gym.core.jit import inline, kernel, routine
 from mmv2v_gym.core.model import Array, Radio
@@ -202,9 +202,10 @@ def _measure(
         store(interference, slot, 0)
     for tx in senders:
         isotropic_power(radio, channel_key, fleet, road, tx, rx, path)
+        motion = motion_of(fleet[tx], fleet[rx])
         for slot in range(0, road.slots, WIDTH):
             at_tx, at_rx = (tx, slot), (rx, slot)
-            dx_m, dy_m = separation_m(radio, fleet[tx], fleet[rx], road.first_slot + slot)
+            dx_m, dy_m = separation_m(radio, motion, road.first_slot + slot)
             tx_aim = load(probes.aim_x, at_tx), load(probes.aim_y, at_tx)
             rx_aim = load(probes.aim_x, at_rx), load(probes.aim_y, at_rx)
             tx_beam = Beam(tx_aim[0], tx_aim[1], cos_half, sin_half, gain)

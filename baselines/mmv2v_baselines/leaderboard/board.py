@@ -104,7 +104,9 @@ def run_leaderboard(
         for label, policy in own.items():
             try:
                 if label not in names:
-                    found = run(env_id, folder := home / _folder_name(label, policy), {label: policy})
+                    found = run(
+                        env_id, folder := home / _folder_name(label, policy), {label: policy}
+                    )
                     if "privileged" not in found[label][0]:  # 0.2.0 did not look for that
                         found = run(env_id, folder / "marked", {label: policy})
                     rows[label] = _row(found[label], policy)

@@ -56,8 +56,14 @@ class LocalDrain(RowRule):
     """`local-drain`: keep a partner until the queue is short, and then refuse everyone."""
 
     def prefer(self, seen: Neighbours) -> tuple[Array, Array]:
+        score, least_packets, width_deg = self._weigh(seen)
+        waits = seen.is_tx & (seen.queue_packets < least_packets)
+        waits &= self.scenario.association_slots > 0  # or there is nothing to wait for
+        return np.where(waits | (seen.loss_db >= 126), -1, score / 3), width_deg
+
+    def _weigh(self, seen: Neighbours) -> tuple[Array, Array, Array]:
+        """Each neighbour's score, the queue from which a vTx accepts it, and its width."""
         score = 0.7 * seen.kept - np.maximum(seen.loss_db - 105, 0) / 20
         score -= 0.55 * seen.reach + 0.5 * seen.dx
-        waits = seen.is_tx & (seen.queue_packets < 4) & (self.scenario.association_slots > 0)
         width_deg = _drain_width_deg(self.scenario, seen.reach, seen.covering_deg)
-        return np.where(waits | (seen.loss_db >= 126), -np.inf, score / 3), width_deg
+        return score, np.full(score.shape, 3.5), width_deg
