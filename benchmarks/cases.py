@@ -2,11 +2,13 @@
 
 import itertools
 import sys
+import tempfile
 import time
 import timeit
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,11 @@ import numpy as np
 
 from mmv2v_baselines import make_policy
 from mmv2v_baselines.progress import progress_bar
+from mmv2v_gym import make_scenario
+from mmv2v_gym.multi_agent import parallel_env
 
 Case = Callable[[], float]
-ULTRA = "MmV2V-Ultra-v0"
+ULTRA, TOWN = "MmV2V-Ultra-v0", "MmV2V-Town-v0"
 SEEDS = range(16)  # the same roads alone and in the batch
 
 
@@ -49,6 +53,62 @@ def _replay(env: Any, episodes: dict[int, list[Any]], roads: int = 1) -> Case:
 def single(steps: int = 50, seeds: range = SEEDS, env_id: str = ULTRA, **settings: Any) -> Case:
     env = gym.make(env_id, **settings)
     return _replay(env, {seed: _mind_actions(env, seed, steps) for seed in seeds})
+
+
+def by_vehicle(action: str, steps: int = 50, seeds: range = SEEDS) -> Case:
+    """The PettingZoo form: on `mind`'s picks, or on preferring the nearest with narrow beams."""
+    env, plain = parallel_env(ULTRA, action=action), gym.make(ULTRA)
+    nearest = np.tile(np.float32([0, -1]), (90, 16))
+
+    def shared_out(flat: Any) -> dict[str, Any]:
+        return dict(zip(env.possible_agents, flat.reshape(-1, 2) if action == "picks" else nearest))
+
+    return _replay(env, {k: [*map(shared_out, _mind_actions(plain, k, steps))] for k in seeds})
+
+
+def far_buildings() -> Case:
+    """Town, with 14,000 more buildings from 5 km away."""
+    with tempfile.TemporaryDirectory() as folder:
+        corners = (divmod(k, 120) for k in range(14_000))
+        more = "".join(
+            f'<poly type="building" shape="{x},{y} {x + 20},{y} {x},{y + 20}"/>\n'
+            for x, y in ((5000 + 30 * a, 30 * b) for a, b in corners)
+        )
+        own = Path(str(make_scenario(TOWN).buildings)).read_text()
+        (path := Path(folder, "more.xml")).write_text(
+            own.replace("</additional>", f"{more}</additional>")
+        )
+        return single(10, SEEDS[:8], TOWN, buildings=path)
+
+
+def training(steps: int = 1024) -> Case:
+    """A step of PPO with `V2VPolicy`: acting, the environment, and its share of the updates."""
+    import torch
+    from stable_baselines3 import PPO
+
+    from mmv2v_agents import PPO_SETTINGS, V2VPolicy
+
+    torch.set_num_threads(1)
+    model = PPO(V2VPolicy, gym.make(ULTRA), seed=0, **PPO_SETTINGS).learn(1)
+    return lambda: timeit.timeit(lambda: model.learn(steps), number=1) / steps
+
+
+def serial_share(steps: int = 200) -> float:
+    """The share of a two-thread `SB3VecEnv` step that is spent outside the threads' kernels."""
+    from mmv2v_agents import SB3VecEnv
+
+    native: Any = gym.make_vec(ULTRA, len(SEEDS), threads=2)
+    actions, crew, parallel_s = _mind_actions(native, 0, steps), native._crew, []
+
+    def timed(*work: Any) -> None:
+        parallel_s.append(timeit.timeit(lambda: crew(*work), number=1))
+
+    envs, native._crew = SB3VecEnv(native), timed
+    envs.seed(0)
+    envs.reset()
+    whole_s = [timeit.timeit(partial(envs.step, action), number=1) for action in actions]
+    native._crew = crew
+    return float(np.median(1 - np.divide(parallel_s, whole_s)))
 
 
 def mean_vehicles(steps: int = 50, **settings: Any) -> float:
@@ -155,14 +215,16 @@ def peak_bytes_of(work: Callable[[], Any]) -> int:
     return peak
 
 
-def in_turns(workloads: dict[str, Case], rounds: int) -> dict[str, list[float]]:
+def in_turns(
+    workloads: dict[str, Case], rounds: int, label: str = "Rounds"
+) -> dict[str, list[float]]:
     """Each one's time in every round. They take turns, so that a busy machine slows them alike."""
     times_s: dict[str, list[float]] = {name: [] for name in workloads}
-    with progress_bar("Rounds", rounds) as advance:
+    with progress_bar(label, rounds * len(workloads)) as advance:
         for _ in range(rounds):
             for name, case in workloads.items():
                 times_s[name].append(case())
-            advance(1)
+                advance(1)
     return times_s
 
 

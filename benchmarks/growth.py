@@ -16,6 +16,7 @@ from mmv2v_gym import Scenario
 from mmv2v_gym.traces.tracks import understand
 
 POLICIES = ("mind", "max-weight", "trained", "da-pso")
+ERRORS: dict[str, Any] = {"position_error_m": 3, "path_loss_error_db": 3}
 HEADINGS = ("case", "small (ms)", "large (ms)", "times the time", "times the memory")
 Sized = tuple[cases.Case, int]  # a workload, and its peak bytes
 
@@ -23,6 +24,8 @@ Sized = tuple[cases.Case, int]  # a workload, and its peak bytes
 def rows(rounds: int) -> list[tuple[str, ...]]:
     lengths_m = 5_000, 25_000
     found = [_row("step, 5 to 25 km", [*map(_step, lengths_m)], rounds)]
+    errors = [_step(length_m, **ERRORS) for length_m in lengths_m]
+    found.append(_row("step with errors, 5 to 25 km", errors, rounds))
     for name in POLICIES:
         sized = [_decision(name, length_m) for length_m in lengths_m]
         found.append(_row(f"{name} decision, 5 to 25 km", sized, rounds))
@@ -36,15 +39,15 @@ def rows(rounds: int) -> list[tuple[str, ...]]:
 
 def _row(label: str, sized: list[Sized], rounds: int) -> tuple[str, ...]:
     (small, small_bytes), (large, large_bytes) = sized
-    times_s = cases.in_turns({"small": small, "large": large}, rounds)
+    times_s = cases.in_turns({"small": small, "large": large}, rounds, label)
     ratios = cases.median_ratio(times_s, "large", "small"), large_bytes / small_bytes
     medians_ms = (f"{1000 * np.median(own):,.1f}" for own in times_s.values())
     return label, *medians_ms, *(f"{ratio:.1f}" for ratio in ratios)
 
 
-def _step(length_m: int) -> Sized:
-    case = cases.single(steps=5, seeds=range(3), road_length_m=length_m)
-    return case, cases.peak_bytes(5, road_length_m=length_m)
+def _step(length_m: int, **settings: Any) -> Sized:
+    settings["road_length_m"] = length_m
+    return cases.single(5, range(3), **settings), cases.peak_bytes(5, **settings)
 
 
 def _decision(name: str, length_m: int) -> Sized:

@@ -1,6 +1,6 @@
-"""Whole jobs and the step, against another commit: `python benchmarks/released.py 2585b78`.
+"""Waits and steps, against another commit: `python benchmarks/released.py 0663c19`.
 
-The two take turns, so that a busy machine slows them alike. Both have compiled beforehand.
+The two take turns, so that a busy machine slows them alike.
 """
 
 import os
@@ -20,15 +20,27 @@ import typer
 from tables import show
 
 ROOT = Path(__file__).resolve().parents[1]
-SEVEN = "random,asyn,mind,waf,da-pso,max-weight,trained"
-JOBS = {  # each with what makes it brief, for compiling
-    "compare": (("compare", "--policies", SEVEN), ("--episodes", "1")),
-    "train": (("train", "--env", "MmV2V-UltraHeavy-v0", "--steps", "30000"), ("--steps", "1")),
+STEPS = {
+    "Ultra step": "single()",
+    "Jam step": "single(steps=10, env_id='MmV2V-Jam-v0')",
+    "Backlog step": "single(env_id='MmV2V-Backlog-v0')",
+    "PettingZoo step with picks": "by_vehicle('picks')",
+    "the same with preferences": "by_vehicle('preferences')",
 }
-# Times an Ultra step whenever it is sent a line.
-STEP_SERVER = (
-    "import sys, cases; case = cases.single()\nfor _ in sys.stdin: print(case(), flush=True)"
+FIRST_STEP = (
+    "import gymnasium as gym; env = gym.make('mmv2v_gym:MmV2V-Ultra-v0');"
+    " env.reset(); env.step(env.action_space.sample())"
 )
+WAITS = {
+    "launch to a first step, nothing compiled": ("-c", FIRST_STEP),
+    "mmv2v compare, nothing compiled": ("-m", "mmv2v_agents", "compare"),
+}
+# Times the case that each line names.
+SERVER = """
+import functools, sys, cases
+make = functools.cache(lambda line: eval(f"cases.{line}"))
+for line in sys.stdin: print(make(line)(), flush=True)
+"""
 
 
 def variables(tree: Path) -> dict[str, str]:
@@ -36,53 +48,51 @@ def variables(tree: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
-def command_s(tree: Path, *arguments: str) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        out = ("--out", folder) if arguments[0] == "train" else ()
-        line = [sys.executable, "-m", "mmv2v_agents", *arguments, *out]
+def wait_s(tree: Path, *arguments: str) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        line, cold = [sys.executable, *arguments], variables(tree) | {"NUMBA_CACHE_DIR": cache}
         start_s = time.perf_counter()
-        subprocess.run(line, env=variables(tree), cwd=folder, check=True, capture_output=True)
+        subprocess.run(line, env=cold, cwd=cache, check=True, capture_output=True)
         return time.perf_counter() - start_s
 
 
-def step_s(server: subprocess.Popen[str]) -> float:
+def step_ms(server: subprocess.Popen[str], case: str) -> float:
     assert server.stdin is not None
     assert server.stdout is not None
-    print(file=server.stdin, flush=True)
-    return float(server.stdout.readline())
+    print(case, file=server.stdin, flush=True)
+    return 1000 * float(server.stdout.readline())
 
 
 def in_turns(name: str, pair: list[Callable[[], float]], rounds: int) -> tuple[str, ...]:
-    times_s = np.array([[case() for case in pair] for _ in range(rounds)])
-    ratio = np.median(times_s[:, 0] / times_s[:, 1])
-    return name, *(f"{s:.3g}" for s in np.median(times_s, axis=0)), f"{ratio:.2f}"
+    print(f"Timing: {name}", file=sys.stderr)
+    times = np.array([[case() for case in pair] for _ in range(rounds)])
+    ratio = np.median(times[:, 0] / times[:, 1])
+    return name, *(f"{one:.3g}" for one in np.median(times, axis=0)), f"{ratio:.2f}"
 
 
-def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the whole jobs.")) -> None:
+def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the waits.")) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", commit], cwd=ROOT, check=True, capture_output=True
         )
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        trees, pipe = (Path(folder), ROOT), subprocess.PIPE
-        line = [sys.executable, "-c", STEP_SERVER]
+        trees, pipe, line = (Path(folder), ROOT), subprocess.PIPE, [sys.executable, "-c", SERVER]
         servers = [
-            subprocess.Popen(
-                line, env=variables(tree), cwd=tree, stdin=pipe, stdout=pipe, text=True
-            )
-            for tree in trees
+            subprocess.Popen(line, env=variables(k), cwd=k, stdin=pipe, stdout=pipe, text=True)
+            for k in trees
         ]
         for server in servers if hasattr(os, "sched_setaffinity") else ():  # cores differ
             os.sched_setaffinity(server.pid, {min(os.sched_getaffinity(0))})
-        rows = [in_turns("Ultra step", [partial(step_s, server) for server in servers], 25)]
+        rows = [
+            in_turns(f"{name} (ms)", [partial(step_ms, server, case) for server in servers], 15)
+            for name, case in STEPS.items()
+        ]
         for server in servers:
             server.communicate()
-        for name, (job, brief) in JOBS.items() if rounds else ():
-            for tree in trees:
-                command_s(tree, *job, *brief)
-            rows.append(in_turns(name, [partial(command_s, tree, *job) for tree in trees], rounds))
-    show(("case", f"{commit} (s)", "this tree (s)", "times faster"), rows)
+        for name, job in WAITS.items() if rounds else ():
+            rows.append(in_turns(f"{name} (s)", [partial(wait_s, k, *job) for k in trees], rounds))
+    show(("case", commit, "this tree", "times faster"), rows)
 
 
 if __name__ == "__main__":

@@ -1,88 +1,51 @@
-"""Speed and memory, as ratios within one run: `python benchmarks/run.py`."""
+"""Speed and memory, as ratios within one run: `python benchmarks/run.py --help`."""
 
-import os
 import platform
-import subprocess
-import sys
-import tempfile
-import time
+from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import typer
 
 import cases
 import growth
+from cases import SEEDS, TOWN, decision, single
+from mmv2v_baselines.progress import progress_bar
 from mmv2v_gym.threads import usable_cores
 from mmv2v_gym.traces import EXAMPLE_TRACE
 from phases import step_shares
 from tables import show
 
-JAM = "MmV2V-Jam-v0"
-STEP, JAM_STEP, BATCH = "Ultra step", "Jam step", "16 roads, 2 threads (per road)"
-MOBILE, HIGHWAY, NUMPY = "mobile-large-central-v0", "highway-fast-v0", "plain NumPy model"
-GPP, AD, TRACE = "3GPP channel", "802.11ad rates", "SUMO example"
-APART = "two one-thread batches at once (per road)"
-FRAME = "rendered frame"
-SAME_SIZE = "highway with as many vehicles"
-DECISIONS = {name: f"{name} decision" for name in ("da-pso", "trained")}
-JAM_DECISIONS = {name: f"{name} decision on Jam" for name in ("local-search", "trained-jam")}
-
-# What is compared, the slower case, and the quicker case.
-RATIOS = (
-    ("steps/s over mobile-env's", MOBILE, STEP),
-    ("steps/s over highway-env's", HIGHWAY, STEP),
-    ("steps/s over the NumPy model's", NUMPY, STEP),
-    ("batch steps/s over one road's", STEP, BATCH),
-    ("the same, if threads never wait", STEP, APART),
-    *((f"{case}, in steps", case, STEP) for case in DECISIONS.values()),
-    *((f"{case}, in its steps", case, JAM_STEP) for case in JAM_DECISIONS.values()),
-    ("3GPP step, in default steps", GPP, STEP),
-    ("802.11ad step, in default steps", AD, STEP),
-    ("SUMO step, in default steps", TRACE, SAME_SIZE),
-)
-
-
-def all_cases() -> dict[str, cases.Case]:
-    found = {
-        BATCH: cases.batch(threads=2),
-        STEP: cases.single(),
-        APART: cases.two_batches(),
-        **{case: cases.decision(name) for name, case in DECISIONS.items()},
-        JAM_STEP: cases.single(steps=10, env_id=JAM),
-        **{case: cases.decision(name, JAM, steps=2) for name, case in JAM_DECISIONS.items()},
-        GPP: cases.single(channel="3gpp-highway"),
-        AD: cases.single(rate_model="80211ad"),
-        TRACE: cases.single(trace=EXAMPLE_TRACE),
-        SAME_SIZE: cases.single(density_per_km=2 * cases.mean_vehicles(trace=EXAMPLE_TRACE)),
-        FRAME: cases.frame(),
-        NUMPY: cases.plain_numpy(),
-    }
-    if find_spec("mobile_env") and find_spec("highway_env"):
-        return found | {MOBILE: cases.mobile_env(), HIGHWAY: cases.highway_env()}
-    print('The peers are left out; add them with pip install ".[peers]"', file=sys.stderr)
-    return found
-
-
-def start_up_s() -> list[float]:
-    """From launching Python with an empty cache: to a first step, and on to every policy's first
-    decision. Then to a first step again."""
-    step = (
-        "import gymnasium as gym; env = gym.make('mmv2v_gym:MmV2V-Ultra-v0');"
-        " env.reset(); env.step(env.action_space.sample())"
-    )
-    decide = (
-        "from mmv2v_baselines import evaluate, policy_names;"
-        " evaluate(policy_names(), episodes=1, episode_ms=100)"
-    )
-    times_s = []
-    with tempfile.TemporaryDirectory() as cache:
-        for script in (step, decide, step):
-            start_s, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-c", script], env=variables, check=True)
-            times_s.append(time.perf_counter() - start_s)
-    return times_s
+JAM, STEP = "MmV2V-Jam-v0", "Ultra step"
+# Each case: what makes it, the case that it is measured in, and the package that it needs.
+CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
+    STEP: (single, STEP, ""),
+    "step with errors": (partial(single, **growth.ERRORS), STEP, ""),
+    "3GPP channel": (partial(single, channel="3gpp-highway"), STEP, ""),
+    "802.11ad rates": (partial(single, rate_model="80211ad"), STEP, ""),
+    "SUMO example": (partial(single, trace=EXAMPLE_TRACE), STEP, ""),
+    "Jam step": (partial(single, 10, SEEDS, JAM), STEP, ""),
+    "Town with no buildings": (partial(single, 10, SEEDS[:8], TOWN, buildings=None), STEP, ""),
+    "Town step": (partial(single, 10, SEEDS[:8], TOWN), "Town with no buildings", ""),
+    "Town with 14,000 far buildings": (cases.far_buildings, "Town step", ""),
+    "16 roads on 2 threads, per road": (partial(cases.batch, threads=2), STEP, ""),
+    "two separate batches at once, per road": (cases.two_batches, STEP, ""),
+    "PettingZoo step with picks": (partial(cases.by_vehicle, "picks"), STEP, ""),
+    "PettingZoo step with preferences": (partial(cases.by_vehicle, "preferences"), STEP, ""),
+    "V2VPolicy training step": (cases.training, STEP, "stable_baselines3"),
+    "da-pso decision": (partial(decision, "da-pso"), STEP, ""),
+    "trained decision": (partial(decision, "trained"), STEP, ""),
+    "local-search decision on Jam": (partial(decision, "local-search", JAM, 1), "Jam step", ""),
+    "trained-jam decision on Jam": (partial(decision, "trained-jam", JAM, 2), "Jam step", ""),
+    "rendered frame": (cases.frame, STEP, ""),
+    "plain NumPy model": (cases.plain_numpy, STEP, ""),
+    "mobile-large-central-v0": (cases.mobile_env, STEP, "mobile_env"),
+    "highway-fast-v0": (cases.highway_env, STEP, "highway_env"),
+}
+STUDIES = ("phases", "serial", "memory", "growth")
 
 
 def processor() -> str:
@@ -92,27 +55,47 @@ def processor() -> str:
     return names[0] if names else platform.processor()
 
 
-def main(rounds: int = typer.Option(15, min=1), start_up: bool = True) -> None:
-    """Run every benchmark, and print medians and ratios."""
-    times_s = cases.in_turns(all_cases(), rounds)
-    print(f"{processor()}, {usable_cores()} cores, Python {platform.python_version()}")
-    medians_s = {name: np.median(samples) for name, samples in times_s.items()}
-    rows: list[tuple[str, ...]]
-    rows = [(name, f"{1000 * s:.3f}", f"{1 / s:,.0f}") for name, s in medians_s.items()]
-    show(("case", "median ms", "per second"), rows)
+def time_cases(names: list[str], rounds: int) -> None:
+    made = {}
+    with progress_bar("Preparing", len(names)) as advance:
+        for name in names:
+            made |= {one: CASES[one][0]() for one in (CASES[name][1], name) if one not in made}
+            advance(1)
+    times_s, rows = cases.in_turns(made, rounds), []
+    for name in names:
+        unit = CASES[name][1]
+        ratio = cases.median_ratio(times_s, name, unit)
+        rows.append((name, f"{1000 * np.median(times_s[name]):.3f}", f"{ratio:.2f}", unit))
+    show(("case", "median ms", "times", "that of"), rows)
 
-    rows = [
-        (label, f"{cases.median_ratio(times_s, slow, quick):.2f}")
-        for label, slow, quick in RATIOS
-        if slow in times_s
-    ]
-    long = cases.peak_bytes(3000, episode_ms=300_000) / cases.peak_bytes(300)
-    show(("ratio", "measured"), [*rows, ("memory for ten times the episode", f"{long:.2f}")])
-    show(growth.HEADINGS, growth.rows(rounds))
-    show(("phase of a step", "share"), [(name, f"{s:.0%}") for name, s in step_shares().items()])
-    if start_up:
-        labels = "a first step, compiling", "then every policy, compiling", "a first step, warm"
-        show(("from launch to", "s"), [(k, f"{s:.1f}") for k, s in zip(labels, start_up_s())])
+
+def main(
+    only: Annotated[
+        list[str] | None,
+        typer.Option(help=f"A part of a case's name, or of {STUDIES}. Repeatable."),
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="The cases alone, in 3 rounds.")] = False,
+    rounds: Annotated[int, typer.Option(min=1)] = 15,
+) -> None:
+    """Time the cases in turns, and print medians and ratios."""
+    usable = [name for name, (*_, needs) in CASES.items() if not needs or find_spec(needs)]
+    known = [*usable, *(() if quick and not only else STUDIES)]
+    chosen = [k for k in known if not only or any(part.lower() in k.lower() for part in only)]
+    if not chosen:
+        raise typer.BadParameter(f"choose from {'; '.join(known)}", param_hint="--only")
+    print(f"{processor()}, {usable_cores()} cores, Python {platform.python_version()}", flush=True)
+    rounds = min(rounds, 3) if quick else rounds
+    if timed := [name for name in chosen if name in CASES]:
+        time_cases(timed, rounds)
+    if "phases" in chosen:
+        show(("phase of a step", "share"), [(k, f"{s:.0%}") for k, s in step_shares().items()])
+    if "serial" in chosen and find_spec("stable_baselines3"):
+        print(f"Serial Python is {cases.serial_share():.0%} of a two-thread SB3VecEnv step.")
+    if "memory" in chosen:
+        ratio = cases.peak_bytes(3000, episode_ms=300_000) / cases.peak_bytes(300)
+        print(f"Ten times the episode takes {ratio:.2f} times the memory.", flush=True)
+    if "growth" in chosen:
+        show(growth.HEADINGS, growth.rows(rounds))
 
 
 if __name__ == "__main__":

@@ -36,8 +36,8 @@ def side_by_side(env, policy, periods, seed, force_rates):
     policy = make_policy(policy, env, seed=seed)
     model = reference_model.Model(env.scenario, env.vehicles)
     for _ in range(periods):
-        snapshot = env.snapshot()
-        action = env.encode(policy.schedule(snapshot))
+        snapshot = env.true_snapshot()
+        action = env.encode(policy.schedule(env.snapshot()))
         schedule = env.decode(action)
         info = env.step(action)[-1]
         rates = info["slots"]["rate_bps"] if force_rates else None

@@ -4,6 +4,7 @@ It takes the obvious route everywhere: real angles, every interferer, every bloc
 and a list of packets per vehicle.
 """
 
+import functools
 import gzip
 import itertools
 from dataclasses import dataclass, field
@@ -246,9 +247,12 @@ def touches(polygons, start, end):
 
     ends = np.stack(np.broadcast_arrays(start[:, None], end[None]), -1)
     paths = shapely.linestrings(np.stack([ends.real, ends.imag], -1))
-    return np.any([shapely.intersects(paths, one) for one in polygons], axis=0)
+    met = np.zeros(paths.size, bool)
+    met[shapely.STRtree(polygons).query(paths.ravel(), "intersects")[0]] = True
+    return met.reshape(paths.shape)
 
 
+@functools.lru_cache(maxsize=1)
 def polygons_of(scenario):
     """The plain reading of a polygon file in which every shape is a building."""
     import shapely

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mmv2v_gym import Scenario
+from mmv2v_gym.traces.summary import Summary
 from mmv2v_gym.traces.tracks import understand
 from test_trace_files import ANY_FORMAT, CSV_ONLY
 
@@ -177,9 +178,89 @@ def test_sumo_s_ns2_nodes_are_on_the_road_only_while_it_writes_them(tmp_path):
         ("<commonRoad/>", "CommonRoad.*commonroad-io"),
         ("id,width,height,initialFrame,finalFrame\n1,4,2,1,9\n", "tracks.csv"),
         (NS2.replace("$node_(0) set Y_ 5.0\n", ""), "line 4: node 0 moves before"),
+        ("recordingId,trackId,initialFrame,finalFrame\n0,0,0,9\n", "tracks.csv"),
+        ("agent,stamp,latitude_deg,longitude_deg\n1,9,45.0,8.0\n", "longitude and latitude"),
         ("frame,id,x,y\n0,a,0,0\n1,a,1,0\n", "trace_time_unit"),
     ],
 )
 def test_what_stays_unread_is_named(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content)
+
+
+def ngsim(*vehicles):
+    """Each is its id, first frame, first time in ms, `Direction`, and `Local_Y` frame by frame."""
+    header = "Vehicle_ID,Frame_ID,Total_Frames,Global_Time,Local_X,Local_Y,v_length,v_Width,v_Class"
+    rows = [
+        f"{name},{frame + k},9,{1_160_000_000 + ms + 100 * k},12,{y},40,8,3,{way},main"
+        for name, frame, ms, way, places in vehicles
+        for k, y in enumerate(places)
+    ]
+    return "\n".join([f"{header},Direction,Location", *rows])
+
+
+def test_two_recordings_on_one_clock_are_asked_about_only_where_they_overlap(tmp_path):
+    drive = range(100, 160, 3)
+    both = ngsim((1, 150, 15_000, 2, drive), (2, 50, 15_000, 2, drive))
+    with pytest.raises(ValueError, match="trace_site: main@1160000000, main@1160010000"):
+        read(tmp_path, both)
+    assert len(read(tmp_path, both, trace_site="main@1160010000").tracks.role) == 1
+    in_turn = ngsim((1, 150, 15_000, 2, drive), (2, 50, 17_000, 2, drive))
+    assert len(read(tmp_path, in_turn).tracks.role) == 2
+
+
+@pytest.mark.parametrize(
+    ("way", "places", "heading_deg"),
+    [
+        (2, [120, 115, 110, *[105] * 20, *range(108, 168, 3)], 90),
+        (2, [*range(48, 120, 3), 115, 110, *[105] * 20], 90),
+        (2, [120, 115, 110, *[105] * 20], 90),
+        (4, [200] * 20, -90),
+        (4, range(200, 100, -3), -90),
+    ],
+)
+def test_a_standing_or_glitching_truck_faces_its_way(tmp_path, way, places, heading_deg):
+    tracks = read(tmp_path, ngsim((1, 1, 0, way, places))).tracks
+    assert np.sin(tracks.heading_rad) == pytest.approx([np.sign(heading_deg)] * len(places))
+    assert tracks.y_m == pytest.approx((np.array(places) - 20 * np.sign(heading_deg)) * FOOT_M)
+
+
+def test_ad4che_has_centres_at_30_frames_a_second_and_another_rate_is_doubted(tmp_path):
+    rows = "".join(f"\n{k},1,{50 + k / 2},10,16,2.5,15,0,0" for k in range(31))
+    found = read(tmp_path, "frame,id,x,y,width,height,xVelocity,yVelocity,orientation" + rows)
+    assert (found.tracks.time_s[-1], found.tracks.x_m[-1], found.doubts) == (1, 65, [])
+    (doubt,) = read(tmp_path, "frame,id,x,y,width,height,xVelocity,yVelocity,other" + rows).doubts
+    assert "trace_time_unit" in doubt
+
+
+def test_ngsim_in_metres_is_doubted_and_a_rounded_time_is_named(tmp_path):
+    text = ngsim((1, 1, 0, 2, range(50, 80, 2)))
+    (doubt,) = read(tmp_path, text.replace(",40,8,", ",4.5,1.8,")).doubts
+    assert "trace_length_unit=m" in doubt
+    for rounded in (
+        text.replace("1160000100", "1.11885E+12"),
+        "time,id,x,y\n1.6E+09,a,0,0\n1.6E+09,a,9,0",
+    ):
+        with pytest.raises(ValueError, match="rounded the time"):
+            read(tmp_path, rounded)
+
+
+def test_ns2_nodes_come_and_go_despite_rounding_and_a_fixed_node(tmp_path):
+    node = "$node_({0}) set X_ 0.0999\n$node_({0}) set Y_ 0\n"
+    node += '$ns_ at {1} "$node_({0}) setdest 0.1 0 0"\n'
+    node += '$ns_ at {2} "$node_({0}) setdest 10.0999 0 10"\n'
+    fixed = "$node_(2) set X_ 5\n$node_(2) set Y_ 9\n"
+    tracks = read(tmp_path, node.format(0, 0, 1) + node.format(1, 5, 6) + fixed).tracks
+    spans_s = np.c_[tracks.time_s[tracks.first[:-1]], tracks.time_s[tracks.first[1:] - 1]]
+    assert sorted(spans_s.round(3).tolist()) == [[0, 2], [0, 7], [5, 7]]
+
+
+def test_the_summary_weighs_speeds_by_time_and_blames_sumo_only_for_its_own_files(tmp_path):
+    moves = "".join(f'$ns_ at {k} "$node_(0) setdest {10 * k} 0 10.01"\n' for k in range(20))
+    (path := tmp_path / "moves.tcl").write_text("$node_(0) set X_ 0\n$node_(0) set Y_ 0\n" + moves)
+    assert "median 10 m/s" in str(Summary(Scenario(trace=path)))
+    late = "".join(f"\n{t},{k},{5 * t},{4 * k}" for k in range(9) for t in range(40 * (k > 0), 80))
+    path.write_text("time,id,x,y" + late)
+    (doubt,) = Summary(Scenario(trace=path)).doubts
+    assert "start later" in doubt
+    assert "SUMO" not in doubt
