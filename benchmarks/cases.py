@@ -58,7 +58,7 @@ def single(steps: int = 50, seeds: range = SEEDS, env_id: str = ULTRA, **setting
 def by_vehicle(action: str, steps: int = 50, seeds: range = SEEDS) -> Case:
     """The PettingZoo form: on `mind`'s picks, or on preferring the nearest with narrow beams."""
     env, plain = parallel_env(ULTRA, action=action), gym.make(ULTRA)
-    nearest = np.tile(np.float32([0, -1]), (90, 16))
+    nearest = np.tile(np.array([0, -1], np.float32), (90, 16))
 
     def shared_out(flat: Any) -> dict[str, Any]:
         return dict(zip(env.possible_agents, flat.reshape(-1, 2) if action == "picks" else nearest))

@@ -56,7 +56,7 @@ def processor() -> str:
 
 
 def time_cases(names: list[str], rounds: int) -> None:
-    made = {}
+    made: dict[str, cases.Case] = {}
     with progress_bar("Preparing", len(names)) as advance:
         for name in names:
             made |= {one: CASES[one][0]() for one in (CASES[name][1], name) if one not in made}

@@ -28,7 +28,12 @@ def main(out: Path, steps: int = 30_000, episodes: int = 30, episode_ms: int = 1
     torch.set_num_threads(1)
     model = PPO(V2VPolicy, gym.make(ENV_ID, **errors(3)), seed=0, **PPO_SETTINGS).learn(steps)
     policies = {name: name for name in POLICIES} | {MINE: model}
-    test = {"episodes": episodes, "seed": 100, "episode_ms": episode_ms, "progress": True}
+    test: dict[str, Any] = {
+        "episodes": episodes,
+        "seed": 100,
+        "episode_ms": episode_ms,
+        "progress": True,
+    }
     results = [evaluate(policies, ENV_ID, **errors(size) | test) for size in SIZES]
 
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")

@@ -3,12 +3,28 @@
 Importing this package registers the environments. Numba is loaded when the first one is made.
 """
 
+from typing import TYPE_CHECKING
+
+from mmv2v_gym._lazy import lazily
 from mmv2v_gym.registry import ENV_IDS, make_scenario, register_envs
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule
-from mmv2v_gym.snapshot import Snapshot
+from mmv2v_gym.snapshot import Preview, Snapshot
+
+if TYPE_CHECKING:
+    from mmv2v_gym.assignment import best_links
+    from mmv2v_gym.env import MmV2VEnv
+    from mmv2v_gym.observation import Graph, ObservationLayout
+    from mmv2v_gym.rewards import own_rewards
+    from mmv2v_gym.traces import EXAMPLE_TRACE, TraceError, TraceWarning
+    from mmv2v_gym.vector import MmV2VVectorEnv
 
 __version__ = "0.3.0"
-__all__ = ["ENV_IDS", "Scenario", "Schedule", "Snapshot", "make_scenario"]
+__all__ = [
+    "ENV_IDS", "EXAMPLE_TRACE", "Graph", "MmV2VEnv", "MmV2VVectorEnv", "ObservationLayout",
+    "Preview", "Scenario", "Schedule", "Snapshot", "TraceError", "TraceWarning", "best_links",
+    "make_scenario", "own_rewards",
+]  # fmt: skip
+__getattr__, __dir__ = lazily(__name__)
 
 register_envs()

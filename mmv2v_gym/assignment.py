@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from mmv2v_gym._shared import Array
 from mmv2v_gym.core.assignment import assign_sparse, tabulate
-from mmv2v_gym.core.model import Array
 
 # Up to this many pairs, SciPy's solver is as quick as any. Beyond, its table is mostly empty.
 _DENSE_PAIRS = 200**2
@@ -13,7 +13,8 @@ _DENSE_PAIRS = 200**2
 def best_links(tx: Array, rx: Array, score: Array) -> Array:
     """The indices of the links, no two sharing a vehicle, whose scores have the greatest sum.
 
-    Each (tx, rx) pair is listed once. A link that scores 0 or less is never taken.
+    Each (tx, rx) pair is listed once. A link that scores 0 or less is never taken. The three
+    arguments are (links,); other shapes, a negative row or an infinite score raise a ValueError.
     """
     tx, rx = np.ascontiguousarray(tx, np.int64), np.ascontiguousarray(rx, np.int64)
     score = np.ascontiguousarray(score, np.float64)

@@ -11,11 +11,9 @@ from numpy.typing import ArrayLike
 
 from mmv2v_gym import checks
 from mmv2v_gym._form import SETTING_NAMES, Form, fixed_setting
-from mmv2v_gym.core.batch import Outcome
-from mmv2v_gym.core.metrics import METRICS
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import METRICS, Array, Outcome
 from mmv2v_gym.registry import ENV_KEYWORDS, find_spec
-from mmv2v_gym.scenario import Scenario, warn_of_settings
+from mmv2v_gym.scenario import Scenario, _Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
@@ -29,13 +27,18 @@ RENDER_MODES = ["human", "rgb_array"]
 class MmV2VEnv(Form, gym.Env[Array, Array]):
     """One road. A step pairs the vehicles, sets their beams, and runs one scheduling period.
 
-    Every field of `Scenario` is a keyword. `record_slots=True` adds `info["slots"]`.
+    Args:
+        render_mode: `"rgb_array"`, `"human"` for a window, or None.
+        record_slots: Whether `info["slots"]` holds each slot's SINR, rate and arrivals.
+        settings: Any fields of `Scenario`. A bad one raises a ValueError or a TypeError.
+
+    Before the first `reset`, the methods that read the road raise Gymnasium's `ResetNeeded`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(
-        self, render_mode: str | None = None, record_slots: bool = False, **settings: Any
+        self, render_mode: str | None = None, record_slots: bool = False, **settings: _Setting
     ) -> None:
         scenario = Scenario.from_settings(settings, also=ENV_KEYWORDS)
         if render_mode is not None:
@@ -56,7 +59,10 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """`info` has a step's keys, all zero, so that recorders find one form throughout."""
+        """Start an episode. `seed` fixes its traffic, packets and errors; `options` are unused.
+
+        Returns the flat observation, and an `info` with a step's keys, all zero.
+        """
         warn_of_settings(options)
         super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
         observation = self.simulator.reset(0, self.np_random)
@@ -64,6 +70,10 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         return observation, self._report(self.simulator.blank_outcome())
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Run one period on `action`, (2·V,): each row's pick and beamwidth, clipped to [−1, 1].
+
+        Returns Gymnasium's five. Another shape, or a value that is not finite, raises a ValueError.
+        """
         self._check_running()
         return self._stepped(self.simulator.step(self._checked(action)[None]))
 
@@ -98,7 +108,10 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         return self.simulator.decode(0, self._checked(action))
 
     def fork(self) -> "MmV2VEnv":
-        """A copy that goes on by itself, with the same future: a quick `copy.deepcopy`."""
+        """A copy that goes on by itself, with the same future: a quick `copy.deepcopy`.
+
+        A policy that forks while it is scored is marked as privileged.
+        """
         twin = copy.copy(self)
         twin.simulator, twin._np_random = self.simulator.fork(), copy.deepcopy(self._np_random)
         return twin
@@ -107,7 +120,8 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         """Counts of the packets delivered since reset, and their bins' edges in ms (0.8% wide)."""
         return self.simulator.delay_histogram(0)
 
-    def render(self) -> Any:
+    def render(self) -> Array | None:
+        """The period just run, as (height, width, 3) of uint8, or in a window if `"human"`."""
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing unless gym.make is given a render_mode")
             return None
@@ -123,11 +137,12 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         return frame
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._renderer is not None:
             self._renderer.close()
             self._renderer = None
 
-    def set_wrapper_attr(self, name: str, value: object, **keywords: bool) -> Any:
+    def set_wrapper_attr(self, name: str, value: object, **keywords: bool) -> bool:
         """As in Gymnasium, but a setting raises a ValueError, as it could not apply."""
         if name in SETTING_NAMES and name not in vars(self):
             raise ValueError(fixed_setting(name))

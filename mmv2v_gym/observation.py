@@ -2,14 +2,13 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.observe import (
+from mmv2v_gym._shared import (
     DRIFT_SCALE_DEG,
     LAST_PARTNER,
     LENGTH_SCALE_M,
@@ -18,6 +17,7 @@ from mmv2v_gym.core.observe import (
     NEIGHBOUR_FIELDS,
     OWN_FIELDS,
     SPEED_SCALE_MPS,
+    Array,
     Frame,
 )
 from mmv2v_gym.scenario import Scenario
@@ -44,14 +44,17 @@ class ObservationLayout:
 
     @classmethod
     def of(cls, scenario: Scenario, vehicles: int) -> Self:
+        """The layout of `vehicles` rows under `scenario`."""
         return cls(vehicles, scenario.neighbours, scenario.association_slots > 0)
 
     @property
     def neighbour_fields(self) -> tuple[str, ...]:
+        """The names of one neighbour's fields, in their order."""
         return (*NEIGHBOUR_FIELDS, LAST_PARTNER) if self.marks_last_partner else NEIGHBOUR_FIELDS
 
     @functools.cached_property
     def row_size(self) -> int:
+        """The number of entries in one vehicle's row."""
         return len(OWN_FIELDS) + self.neighbours * len(self.neighbour_fields)
 
     def space(self) -> Box:
@@ -61,13 +64,13 @@ class ObservationLayout:
         return space
 
     def rows(self, observation: ArrayLike) -> Array:
-        """The observation as (…, V, row_size)."""
+        """The observation as (…, V, row_size). Another size raises a ValueError."""
         array, size = np.asarray(observation), self.vehicles * self.row_size
         if array.shape[-1:] != (size,):
             raise ValueError(f"observation must end in an axis of {size}, got shape {array.shape}")
         return array.reshape(*array.shape[:-1], self.vehicles, self.row_size)
 
-    def is_plain(self, observation: Any) -> bool:
+    def is_plain(self, observation: ArrayLike) -> bool:
         """Whether this could be our observation, or a batch of them, with no wrapper's changes."""
         if np.shape(observation)[-1:] != (self.vehicles * self.row_size,):
             return False

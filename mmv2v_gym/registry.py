@@ -8,7 +8,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from mmv2v_gym._shipped import TOWN_BUILDINGS, TOWN_TRACE
 from mmv2v_gym.checks import unknown_name
-from mmv2v_gym.scenario import Scenario
+from mmv2v_gym.scenario import Scenario, _Setting
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "MmV2V-Low-v0": {"density_per_km": 70},
@@ -53,6 +53,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     },
 }
 ENV_IDS = tuple(_SETTINGS)
+"""The ids that importing the package registers."""
 DEFAULT_ENV_ID = "MmV2V-Ultra-v0"
 ENV_KEYWORDS = ("render_mode", "record_slots")  # what `gym.make` takes beside the scenario
 _ENTRY_POINT = "mmv2v_gym.env:MmV2VEnv"
@@ -68,8 +69,13 @@ def register_envs() -> None:
         )
 
 
-def make_scenario(env_id: str = DEFAULT_ENV_ID, /, **settings: Any) -> Scenario:
-    """The scenario that `gym.make(env_id, **settings)` would run. The id may be a user's own."""
+def make_scenario(env_id: str = DEFAULT_ENV_ID, /, **settings: _Setting) -> Scenario:
+    """The scenario that `gym.make(env_id, **settings)` would run. The id may be a user's own.
+
+    Raises:
+        ValueError: For an unknown id, or a value out of range.
+        TypeError: For an unknown setting, or a value of the wrong kind.
+    """
     spec = find_spec(env_id)
     known = {name: value for name, value in spec.kwargs.items() if name not in ENV_KEYWORDS}
     return Scenario.from_settings({"max_episode_steps": spec.max_episode_steps} | known | settings)

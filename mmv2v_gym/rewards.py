@@ -1,11 +1,12 @@
 """Credit by link, for learners that want more than the team's one number."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array
 
 if TYPE_CHECKING:
     from mmv2v_gym.snapshot import Snapshot
@@ -13,8 +14,8 @@ if TYPE_CHECKING:
 CREDITS = ("link", "team", "neighbourhood")
 
 
-def own_rewards(info: dict[str, Any]) -> Array:
-    """For each row, the reward's formula over its own packets alone, and 0 for a vRx.
+def own_rewards(info: Mapping[str, Array]) -> Array:
+    """(…, V): for each row, the reward's formula over its own packets alone, and 0 for a vRx.
 
     `info` is a single environment's, or a batch's.
     """

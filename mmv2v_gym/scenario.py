@@ -5,7 +5,7 @@ import functools
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -30,6 +30,7 @@ LENGTH_UNITS_M = {
 HEADINGS = ("compass-deg", "compass-rad", "x-deg", "x-rad", "south-deg", "motion")
 
 Pair = tuple[float, float]
+_Setting = float | str | os.PathLike[str] | Sequence[object] | Mapping[str, object] | None
 
 _RANGES: dict[str, Pair] = {
     "density_per_km": (1e-3, 1e6),
@@ -76,7 +77,11 @@ class _Derived(float):
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """The road, the radio and the packet traffic. The defaults are `MmV2V-Ultra-v0`."""
+    """The road, the radio and the packet traffic. The defaults are `MmV2V-Ultra-v0`.
+
+    Each field's name ends in its unit, and the manual's page on the environment explains each.
+    A bad value raises a ValueError or a TypeError that names the field.
+    """
 
     # The built-in highway
     density_per_km: float = 180
@@ -92,7 +97,8 @@ class Scenario:
     # Recorded traffic in its place
     trace: str | os.PathLike[str] | None = None
     trace_skip_ms: float = 0
-    type_sizes_m: Any = ()  # {type: (length, width[, height])}, kept as sorted pairs
+    # {type: (length, width[, height])}, kept as sorted pairs
+    type_sizes_m: Mapping[str, Sequence[float]] | Sequence[tuple[str, Sequence[float]]] = ()
     trace_vtypes: str | os.PathLike[str] | None = None
     trace_window_ms: Pair | None = None
     trace_region_m: tuple[float, float, float, float] | None = None
@@ -157,12 +163,12 @@ class Scenario:
         return functools.partial(type(self), **self.settings()), ()
 
     @classmethod
-    def from_settings(cls, settings: Mapping[str, Any], also: tuple[str, ...] = ()) -> Self:
+    def from_settings(cls, settings: Mapping[str, _Setting], also: tuple[str, ...] = ()) -> Self:
         """Like `Scenario(**settings)`, but suggests a field, or one of `also`, for a wrong name.
 
         Gymnasium's `max_episode_steps` is taken too, as a limit on `episode_ms`.
         """
-        fields, names = dict(settings), [field.name for field in dataclasses.fields(cls)]
+        fields, names = dict[str, Any](settings), [field.name for field in dataclasses.fields(cls)]
         steps = fields.pop("max_episode_steps", None)
         for name in fields:
             if name not in names:  # TorchRL looks for Python's own words
@@ -192,14 +198,17 @@ class Scenario:
 
     @property
     def slots_per_period(self) -> int:
+        """N, the number of slots in one step."""
         return round(self.period_ms / self.slot_ms)
 
     @property
     def association_slots(self) -> int:
+        """The slots for which a new pair waits before it sends."""
         return round(self.association_ms / self.slot_ms)
 
     @property
     def highway_vehicles(self) -> int:
+        """V, the number of rows, unless there is a `trace`."""
         return round(self.density_per_km * self.road_length_m / 1000)
 
     def _checked_fields(self) -> dict[str, Any]:

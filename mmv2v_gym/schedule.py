@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmv2v_gym import checks
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Radio, radio_of
+from mmv2v_gym._shared import Fleet, Radio, radio_of
 from mmv2v_gym.scenario import Scenario
 
 _NO_WIDTH = 0.0  # of every row, in a schedule with no link to take a width from

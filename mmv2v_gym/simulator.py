@@ -20,6 +20,7 @@ from mmv2v_gym.core.fleet import Fleet, copy_records, empty_fleet, run_backwards
 from mmv2v_gym.core.jit import call_again
 from mmv2v_gym.core.metrics import METRICS
 from mmv2v_gym.core.model import Array, Radio, packets_of, radio_of
+from mmv2v_gym.core.neighbours import links_within
 from mmv2v_gym.core.observe import Frame
 from mmv2v_gym.core.period import CLOCK, SLOT_RECORD
 from mmv2v_gym.core.queues import DELAY_BINS, QUEUE, delay_bin_edges
@@ -234,6 +235,12 @@ def observation_of(snapshot: Snapshot) -> Array:
     fleets = truth.fleet[None], snapshot.fleet[None]
     observe_roads(radio, packets_of(scenario), frame, world, *fleets, np.array([READY]), out)
     return out.reshape(-1)
+
+
+def _compile_policies_aside(script: str) -> None:
+    """On a first use, have a second process run `script`. Nearly every policy needs this kernel."""
+    if is_unstored(links_within):
+        compile_aside(script)
 
 
 def _compile_step() -> None:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mmv2v_gym.core.fleet import Fleet, copy_records
-from mmv2v_gym.core.model import Radio, radio_of
+from mmv2v_gym._shared import Fleet, Radio, copy_records, radio_of
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule, legal
 
@@ -30,7 +29,10 @@ class _Truth(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Snapshot:
-    """Arrays of V, one entry per vehicle row. They are copies, which later steps leave alone."""
+    """What is reported of a road: arrays of V, one entry for each vehicle row.
+
+    Each name ends in its unit. They are copies, which later steps leave alone.
+    """
 
     x_m: NDArray[np.float64]
     y_m: NDArray[np.float64]
@@ -71,10 +73,12 @@ class Snapshot:
 
     @property
     def tx_rows(self) -> NDArray[np.intp]:
+        """The rows of the vTx that are present, ascending."""
         return np.flatnonzero(self.present & self.is_tx)
 
     @property
     def rx_rows(self) -> NDArray[np.intp]:
+        """The rows of the vRx that are present, ascending."""
         return np.flatnonzero(self.present & ~self.is_tx)
 
     def feasible_links(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
@@ -107,7 +111,10 @@ class Snapshot:
         return loss_db
 
     def preview(self, schedule: Schedule) -> Preview:
-        """Eqs. 6 and 5 in each slot of the coming period, if every link sent whenever it could."""
+        """Eqs. 6 and 5 in each slot of the coming period, if every link sent whenever it could.
+
+        It runs on the reported positions. An illegal `schedule` raises a ValueError.
+        """
         from mmv2v_gym.core.preview import preview_period
 
         schedule, radio = legal(schedule, self), radio_of(self.scenario)

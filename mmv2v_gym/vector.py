@@ -13,12 +13,10 @@ from numpy.typing import ArrayLike
 
 from mmv2v_gym import checks
 from mmv2v_gym._form import Form
-from mmv2v_gym.core.batch import Outcome
-from mmv2v_gym.core.metrics import METRICS
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import METRICS, Array, Outcome
 from mmv2v_gym.env import frames_per_second
 from mmv2v_gym.registry import ENV_KEYWORDS
-from mmv2v_gym.scenario import Scenario, warn_of_settings
+from mmv2v_gym.scenario import Scenario, _Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
@@ -33,7 +31,8 @@ _KEYWORDS = ("num_envs", "threads", "autoreset_mode", *ENV_KEYWORDS)
 class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
     """`num_envs` roads, stepped in compiled code on `threads` threads (default: every core).
 
-    Road k gives exactly the episodes of a single environment with the same seed.
+    Road k gives exactly the episodes of a single environment with the same seed. The other
+    arguments are those of `MmV2VEnv`, and Gymnasium's `autoreset_mode`.
     """
 
     metadata = {  # noqa: RUF012
@@ -49,7 +48,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         record_slots: bool = False,
-        **settings: Any,
+        **settings: _Setting,
     ) -> None:
         scenario = Scenario.from_settings(settings, also=_KEYWORDS)
         self.num_envs = checks.whole("num_envs", num_envs, 1, 16_384)
@@ -104,6 +103,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         return np.stack(observations), _masked(info, mask)
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """`MmV2VEnv.step` on every road. `actions` is (num_envs, 2·V)."""
         self._require_reset()
         checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
         ended = self.simulator.periods >= self.episode_periods
@@ -130,6 +130,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def snapshot(self) -> tuple[Snapshot, ...]:
+        """What is reported of each road now."""
         self._require_reset()
         return tuple(self.simulator.snapshot(road) for road in range(self.num_envs))
 
@@ -145,6 +146,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         return np.stack([self.simulator.encode(*pair) for pair in enumerate(schedules)])
 
     def decode(self, actions: ArrayLike) -> tuple[Schedule, ...]:
+        """The schedule that each road would run for `actions`, (num_envs, 2·V)."""
         self._require_reset()
         checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
         return tuple(self.simulator.decode(road, action) for road, action in enumerate(checked))
@@ -157,7 +159,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         """The same in units: see `MmV2VEnv.physical`."""
         return super().physical(observations)
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
         """As in Gymnasium's own vector environments: an attribute or a result, for each road."""
         found = getattr(self, name)
         if name in ("snapshot", "true_snapshot", "render"):
@@ -168,7 +170,8 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
 
     get_attr = call
 
-    def render(self) -> Any:
+    def render(self) -> tuple[Array, ...] | None:
+        """Each road's picture, as (height, width, 3) of uint8."""
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing unless gym.make_vec is given a render_mode")
             return None
@@ -179,7 +182,8 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
             self._renderer = Renderer(self.simulator)
         return tuple(self._renderer.draw(k, self._metrics[k]) for k in range(self.num_envs))
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
+        """End the helper threads."""
         if hasattr(self, "_crew"):  # not when the constructor refused its input
             self._crew.close()
 

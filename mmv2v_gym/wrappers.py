@@ -9,9 +9,8 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 
 from mmv2v_gym import checks
+from mmv2v_gym._shared import Array, from_ranks, radio_of, width_from
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.actions import from_ranks, width_from
-from mmv2v_gym.core.model import Array, radio_of
 from mmv2v_gym.schedule import with_link_widths
 
 

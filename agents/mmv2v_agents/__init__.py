@@ -26,26 +26,7 @@ PPO_SETTINGS: dict[str, Any] = {
 """The keywords with which PPO trains a `V2VPolicy`. They hold no seed."""
 
 __all__ = [
-    "PPO_SETTINGS",
-    "Candidates",
-    "Pairing",
-    "PairingHead",
-    "SB3VecEnv",
-    "V2VCallback",
-    "V2VNetwork",
-    "V2VPolicy",
-    "VehicleVecEnv",
-    "load_policy",
-    "save_agent",
-]
-__getattr__, __dir__ = lazily(
-    __name__,
-    {
-        "mmv2v_agents.pairing.head": ("Pairing", "PairingHead"),
-        "mmv2v_agents.pairing.network": ("Candidates", "V2VNetwork"),
-        "mmv2v_agents.pairing.policy": ("V2VPolicy",),
-        "mmv2v_agents.runs": ("load_policy", "save_agent"),
-        "mmv2v_agents.training.callback": ("V2VCallback",),
-        "mmv2v_agents.vec_env": ("SB3VecEnv", "VehicleVecEnv"),
-    },
-)
+    "PPO_SETTINGS", "Candidates", "Pairing", "PairingHead", "SB3VecEnv", "V2VCallback",
+    "V2VNetwork", "V2VPolicy", "VehicleVecEnv", "load_policy", "save_agent",
+]  # fmt: skip
+__getattr__, __dir__ = lazily(__name__)

@@ -9,8 +9,7 @@ import numpy as np
 
 from mmv2v_baselines.kernels import features as kernels
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.model import Array, packets_of, radio_of
-from mmv2v_gym.core.observe import Frame
+from mmv2v_gym._shared import Array, Frame, packets_of, radio_of
 from mmv2v_gym.observation import ObservationLayout
 
 CONES_DEG, IN_LINE_DEG, IN_LINE_FADE_M = (

@@ -12,7 +12,7 @@ import json
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from mmv2v_agents.evolved.agents import AGENTS
 from mmv2v_agents.evolved.scorer import Scorer
@@ -28,10 +28,15 @@ from mmv2v_agents.stored import (
     write_agent,
 )
 from mmv2v_agents.trained import LinkPolicy
+from mmv2v_baselines import Wrapped
 from mmv2v_baselines._copying.proof import generators_kept
 from mmv2v_baselines.files import replacing, write_text
+from mmv2v_baselines.policies.base import Policy, _HasRoads
 from mmv2v_baselines.running.models import check_fit
 from mmv2v_gym import Scenario
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 FORMAT_VERSION = 1
 ALGORITHMS = ("link", "ppo", "sac", *AGENTS)
@@ -131,10 +136,11 @@ class Checkpoint:
         return algorithm.load(io.BytesIO(self.archive), env, "cpu", custom_objects=changes)
 
 
-def save_agent(model: Any, folder: str | Path) -> None:
+def save_agent(model: "BaseAlgorithm", folder: str | Path) -> None:
     """Store a Stable-Baselines3 model with all that it acts through, for `--policies`.
 
-    An agent that was stored there before is replaced in one step.
+    An agent that was stored there before is replaced in one step. Wrappers that cannot be proved
+    raise a ValueError, and a folder of `mmv2v train` a FileExistsError.
     """
     if Path(folder, CHECKPOINT).exists():
         raise FileExistsError(f"{folder} holds a run of mmv2v train; choose another folder")
@@ -156,6 +162,11 @@ def open_stored(path: str | Path) -> Checkpoint | StoredModel:
     return Checkpoint(path)
 
 
-def load_policy(folder: str | Path, env: Any, seed: int | None = None) -> Any:
-    """A stored policy for `env`. One from `save_agent` comes as a `Wrapped`, for `evaluate`."""
+def load_policy(
+    folder: str | Path, env: _HasRoads, seed: int | None = None
+) -> "Policy | Wrapped | BaseAlgorithm":
+    """A stored policy for `env`. One from `save_agent` comes as a `Wrapped`, for `evaluate`.
+
+    A folder that is damaged, or that does not fit `env`, raises a ValueError.
+    """
     return open_stored(folder)(env, seed)

@@ -13,8 +13,7 @@ from mmv2v_baselines import Policy
 from mmv2v_baselines.kernels.features import observed_ranks
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_gym import Schedule, Snapshot
-from mmv2v_gym.core.actions import from_ranks
-from mmv2v_gym.core.model import Array, radio_of
+from mmv2v_gym._shared import Array, from_ranks, radio_of
 from mmv2v_gym.simulator import frame_of, observation_of
 from mmv2v_gym.wrappers import as_action_of
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from mmv2v_agents.vehicle_env import VehicleVecEnv
 from mmv2v_gym._form import SETTING_NAMES, FixedSettings, fixed_setting
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array
 from mmv2v_gym.vector import MmV2VVectorEnv, _infos_by_road
 from mmv2v_gym.wrappers import layers_of
 
@@ -83,7 +83,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
         values = self._core.call("get_wrapper_attr", attr_name)
         return [values[road] for road in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         if attr_name in SETTING_NAMES:
             raise ValueError(fixed_setting(attr_name))
         roads = set(self._get_indices(indices))
@@ -97,7 +97,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
             self._core.set_attr(attr_name, values)
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[Any]:
         roads = list(self._get_indices(indices))
         if hasattr(self._core, "envs"):

@@ -14,10 +14,11 @@ from mmv2v_baselines.policies.base import attribute_of, snapshots_of
 from mmv2v_baselines.policies.local import neighbour_features
 from mmv2v_gym import Scenario, checks, make_scenario
 from mmv2v_gym._form import FixedSettings
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array
 from mmv2v_gym.preferences import match
 from mmv2v_gym.registry import DEFAULT_ENV_ID, ENV_KEYWORDS
 from mmv2v_gym.rewards import CREDITS, vehicle_rewards
+from mmv2v_gym.scenario import _Setting
 from mmv2v_gym.simulator import encode
 from mmv2v_gym.vector import MmV2VVectorEnv, info_of_road
 
@@ -33,7 +34,8 @@ class VehicleVecEnv(FixedSettings, VecEnv):
     A slot sees a scaled digest of its vehicle's own row. For each of its nearest neighbours it
     gives a score, which shifts that one's place in the order of distance, and a beamwidth. Then
     Algorithm 1 pairs the vehicles. `reward` is `"link"`, `"team"` or `"neighbourhood"`. Other
-    keywords are settings. In place of an id it takes one environment.
+    keywords are settings. In place of an id it takes one environment, and then a setting or
+    `roads` raises a ValueError.
     """
 
     distributed = True
@@ -43,7 +45,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         env_id: str | gym.Env = DEFAULT_ENV_ID,
         roads: int = 1,
         reward: str = "link",
-        **settings: Any,
+        **settings: _Setting,
     ) -> None:
         self.credit, mode = checks.choice("reward", reward, CREDITS), AutoresetMode.DISABLED
         self.envs: Any
@@ -55,7 +57,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
                 )
             self.envs = gym.vector.SyncVectorEnv([lambda: env_id], autoreset_mode=mode)
         else:
-            own = {
+            own: dict[str, Any] = {
                 name: settings.pop(name) for name in ("threads", *ENV_KEYWORDS) if name in settings
             }
             fields = make_scenario(env_id, **settings).settings()
@@ -78,7 +80,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         """The roads' settings."""
         return attribute_of(self.envs, "scenario")
 
-    def as_layer(self) -> Any:
+    def as_layer(self) -> "functools.partial[VehicleVecEnv]":
         """What puts another road into this form."""
         return functools.partial(VehicleVecEnv, reward=self.credit)
 
@@ -127,11 +129,11 @@ class VehicleVecEnv(FixedSettings, VecEnv):
     def has_attr(self, attr_name: str) -> bool:
         return hasattr(getattr(self.envs, "envs", [self.envs])[0], attr_name)
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise ValueError(f"the vehicles share their roads; set {attr_name} on `envs`")
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
     ) -> list[Any]:
         results = self.envs.call(method_name, *args, **kwargs)
         return [results[slot // self.slots_per_road] for slot in self._get_indices(indices)]

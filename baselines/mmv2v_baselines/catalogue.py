@@ -14,6 +14,7 @@ from mmv2v_baselines.policies._rows import LocalStrongest
 from mmv2v_baselines.policies._street import LocalStreet, StreetWeight
 from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.policies.asyn import Asynchronous
+from mmv2v_baselines.policies.base import Policy, _HasRoads
 from mmv2v_baselines.policies.greedy import MinDistance, Random
 from mmv2v_baselines.policies.interference import LocalSearch
 from mmv2v_baselines.policies.local import LocalWeight
@@ -30,7 +31,8 @@ _REFERENCES: dict[str, Callable[..., Any]] = {
     "da-pso": DaPso,
     "max-weight": MaxWeight,
 }
-REFERENCE_POLICIES = tuple(_REFERENCES)  # what `evaluate` runs by default
+REFERENCE_POLICIES = tuple(_REFERENCES)
+"""The names that `evaluate` runs by default."""
 _REFERENCES |= {"local-weight": LocalWeight, "local-search": LocalSearch, "lookahead": Lookahead}
 _REFERENCES |= {"drain": Drain, "local-drain": LocalDrain, "local-strongest": LocalStrongest}
 _REFERENCES |= {"street-weight": StreetWeight, "local-street": LocalStreet}
@@ -43,13 +45,15 @@ def _plugins() -> dict[str, Any]:
 
 
 def policy_names() -> list[str]:
+    """Every name that `make_policy` takes: our rules, and then the installed agents."""
     return [*_REFERENCES, *sorted(_plugins())]
 
 
-def make_policy(name: str, env: Any, seed: int | None = None, **options: Any) -> Any:
+def make_policy(name: str, env: _HasRoads, seed: int | None = None, **options: object) -> Policy:
     """Make a policy for `env`, from a name in `policy_names()` or from `module:Class`.
 
-    Options are keywords, or follow the name: `waf@csi=exact@beamwidth_deg=45`.
+    Options are keywords, or follow the name: `waf@csi=exact@beamwidth_deg=45`. An unknown name
+    raises a ValueError, and an unknown option a TypeError.
     """
     if not isinstance(name, str):
         raise TypeError(f"a policy's name must be a string such as 'da-pso', got {name!r}")

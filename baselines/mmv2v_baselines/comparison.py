@@ -44,6 +44,7 @@ class Comparison:
     privileged: tuple[str, ...] = ()  # those that copied the environment, or read the truth
 
     def estimate(self, policy: str, metric: str = "reward") -> Estimate:
+        """A metric's mean over the seeds. An unknown label or metric raises a KeyError."""
         return estimate(self.episodes[policy][metric])
 
     def difference(self, policy: str, other: str = REFERENCE, metric: str = "reward") -> Estimate:

@@ -31,11 +31,10 @@ from mmv2v_baselines.sweep.measure import _DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_baselines.sweep.workers import DIED, run_locally
 from mmv2v_gym import Scenario, checks, make_scenario
-from mmv2v_gym.core._waiting import compile_aside
-from mmv2v_gym.core.cache import is_unstored
-from mmv2v_gym.core.neighbours import links_within
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.registry import DEFAULT_ENV_ID
+from mmv2v_gym.scenario import _Setting
+from mmv2v_gym.simulator import _compile_policies_aside
 
 __all__ = ["REFERENCE", "Comparison", "evaluate", "label_policies"]
 
@@ -43,21 +42,29 @@ _WORK_FOR_A_PROCESS = 200_000  # vehicles × periods: about as long as one takes
 
 
 def evaluate(
-    policies: Iterable[Any] | Mapping[str, Any] = REFERENCE_POLICIES,
+    policies: Iterable[object] | Mapping[str, object] = REFERENCE_POLICIES,
     env_id: str = DEFAULT_ENV_ID,
     *,
     episodes: int = 10,
     seed: int = 0,
     progress: bool = False,
     jobs: int | None = 1,
-    **settings: Any,
+    **settings: _Setting,
 ) -> Comparison:
-    """Run each policy on the seeds from `seed` on. Other keywords are scenario fields.
+    """Run each policy on the same seeds, and so on the same traffic and packets.
 
-    A policy is a name, a class or function that takes `(env, seed)`, an object with
-    `schedule(snapshot)` or `predict`, a Stable-Baselines3 model, or a `Wrapped`. A mapping gives
-    them labels. `jobs` is the number of processes, and None means as many as pay. The figures do
-    not depend on it.
+    Args:
+        policies: Names, agents' folders, classes or functions that take `(env, seed)`, objects with
+            `schedule` or `predict`, Stable-Baselines3 models or `Wrapped`. A mapping labels them.
+        env_id: The task.
+        episodes: How many seeds, from `seed` on.
+        seed: The first one.
+        progress: Whether to show a bar.
+        jobs: How many processes. None takes every core if the work is worth starting them.
+        settings: Any fields of `Scenario`.
+
+    Raises:
+        ValueError: For a policy that does not fit, or a model whose wrappers cannot be proved.
     """
     seed, episodes = checks.whole("seed", seed, 0), checks.whole("episodes", episodes, 1, 1e6)
     seeds, labelled = list(range(seed, seed + episodes)), label_policies(policies)
@@ -66,7 +73,9 @@ def evaluate(
     if jobs is None:
         work = env.vehicles * env.episode_periods * episodes * len(labelled)
         jobs = min(max(work // _WORK_FOR_A_PROCESS, 1), cpu_count())
-    _compile_side_by_side([one for one in labelled.values() if is_shipped(one)], scenario)
+    if names := [one for one in labelled.values() if is_shipped(one)]:  # it starts at the far end
+        call = f"_decide_once({names[::-1]!r}, {scenario.settings()!r})"
+        _compile_policies_aside(f"from {__name__} import _decide_once; {call}")
     for label, policy in labelled.items():
         if models.is_model(policy) and policy.get_env() is not None:  # proved once, for all seeds
             labelled[label] = policy = Wrapped(policy, models._stack_of_model(policy))
@@ -92,13 +101,6 @@ def evaluate(
         tuple(label for label, policy in labelled.items() if not is_shipped(policy)),
         tuple(k for k, runs in zip(labelled, by_policy) if any(run["privileged"] for run in runs)),
     )
-
-
-def _compile_side_by_side(names: list[str], scenario: Scenario) -> None:
-    """On a first use, a second process starts on the policies from the far end of the list."""
-    if names and is_unstored(links_within):
-        call = f"_decide_once({names[::-1]!r}, {scenario.settings()!r})"
-        compile_aside(f"from {__name__} import _decide_once; {call}")
 
 
 def _decide_once(names: list[str], settings: dict[str, Any]) -> None:

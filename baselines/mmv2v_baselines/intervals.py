@@ -16,10 +16,12 @@ class Estimate(NamedTuple):
 
     @property
     def low(self) -> float:
+        """The interval's lower end."""
         return self.mean - self.margin
 
     @property
     def high(self) -> float:
+        """The interval's upper end."""
         return self.mean + self.margin
 
     def within(self, least: float, most: float = math.inf) -> tuple[float, float]:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from mmv2v_gym._buildings.reading import read_buildings
-from mmv2v_gym.core.model import Array, Walls
-from mmv2v_gym.core.simd import WIDTH
+from mmv2v_gym._shared import WIDTH, Array, Walls
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.tracks import understand
 
@@ -38,7 +37,7 @@ def walls_of(scenario: Scenario) -> Walls | None:
         )
     rings = [buildings.corners_m[buildings.first[k] : buildings.first[k + 1]] for k in near]
     first = np.cumsum([0, *map(len, rings)])
-    return Walls(boxes, count, *origin_m.tolist(), first, np.concatenate(rings))
+    return Walls(boxes, count, float(origin_m[0]), float(origin_m[1]), first, np.concatenate(rings))
 
 
 def doubts_of(scenario: Scenario, walls: Walls | None) -> list[str]:

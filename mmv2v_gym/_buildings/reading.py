@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array
 from mmv2v_gym.traces.samples import MAX_COORDINATE_M, Samples, TraceError
 from mmv2v_gym.traces.text import open_text
 from mmv2v_gym.traces.xml_format import read_elements

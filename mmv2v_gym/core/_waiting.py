@@ -45,7 +45,7 @@ class Notice(event.Listener):
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
         # Under a Rich bar, standard error is a proxy, and the bar itself shows the progress.
-        ticks = sys.stderr is not None and sys.stderr is sys.__stderr__ and sys.stderr.isatty()
+        ticks = sys.stderr is sys.__stderr__ and os.isatty(2)
         ticker = threading.Thread(target=tick, daemon=True)
         if ticks:
             ticker.start()
@@ -74,4 +74,4 @@ def compile_aside(script: str) -> None:
         helper = subprocess.Popen([sys.executable, "-P", "-c", script], env=variables, **quiet)
         threading.Thread(target=helper.wait, daemon=True).start()
         owner = os.getpid()  # a forked child must not end it
-        atexit.register(lambda: owner == os.getpid() and helper.kill())
+        atexit.register(lambda: helper.kill() if owner == os.getpid() else None)

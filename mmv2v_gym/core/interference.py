@@ -188,7 +188,7 @@ def _fill_paths(
                 heard_now = load(power, slot) * load(sending, (source, slot))
                 store(summed, slot, load(summed, slot) + heard_now)
             while not kept and pack + 1 < heard.shape[1]:
-                pack, kept = pack + 1, np.int64(heard[link, pack + 1])
+                pack, kept = pack + 1, heard[link, pack + 1] + 0  # as an int64
             if not kept:
                 break
             source, kept = pack * WIDTH + lowest_bit(kept), kept & (kept - 1)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from mmv2v_gym._shared import Array, Fleet, Record
 from mmv2v_gym.core.diagnosis import ASSOCIATING, BEHIND_BUILDING, NO_LINK, link_states
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Array, Record
 from mmv2v_gym.render import palette
 from mmv2v_gym.render.camera import AREA_PX, STRIP_GAP_PX, Camera
 from mmv2v_gym.render.ground import Lanes, Trails

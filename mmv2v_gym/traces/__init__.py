@@ -22,6 +22,7 @@ from mmv2v_gym.traces.xml_format import read_xml
 __all__ = ["EXAMPLE_TRACE", "TraceError", "TraceWarning", "read_samples"]
 
 EXAMPLE_TRACE = Path(str(files("mmv2v_gym").joinpath("data/bend.fcd.csv.gz")))
+"""The path of a shipped SUMO recording: 30 s of two-way traffic on a bend."""
 
 
 def read_samples(path: str | Path, reading: Reading | None = None) -> Samples:

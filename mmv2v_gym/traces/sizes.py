@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmv2v_gym import checks
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
 from mmv2v_gym.traces.layouts import SIZES
 from mmv2v_gym.traces.samples import Samples
@@ -25,7 +25,9 @@ class Sizer:
 
     def __init__(self, samples: Samples, scenario: Scenario) -> None:
         self.truck_size_m, self.vtypes = scenario.truck_size_m, _read_vtypes(scenario.trace_vtypes)
-        self.given = {kind.lower(): size for kind, size in scenario.type_sizes_m}
+        self.given = {
+            kind.lower(): tuple(size) for kind, size in dict(scenario.type_sizes_m).items()
+        }
         kinds = sorted(samples.types | {"default"})
         for kind in self.given:
             if kind not in kinds:

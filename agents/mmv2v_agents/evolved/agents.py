@@ -16,9 +16,8 @@ from mmv2v_baselines.policies.interference import Scene
 from mmv2v_baselines.policies.local import FeaturePolicy
 from mmv2v_baselines.policies.max_weight import assign, first_slots, forecast
 from mmv2v_gym import Schedule, Snapshot, checks
+from mmv2v_gym._shared import Array, padded, radio_of
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.model import Array, radio_of
-from mmv2v_gym.core.packmath import padded
 from mmv2v_gym.schedule import _width_action, width_in_ratio_deg, with_link_widths
 
 

@@ -41,9 +41,9 @@ class V2VPolicy(ActorCriticPolicy):
         lr_schedule: Schedule,
         use_sde: bool = False,
         network_class: type[nn.Module] = V2VNetwork,
-        network_kwargs: dict[str, Any] | None = None,
+        network_kwargs: dict[str, object] | None = None,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
-        optimizer_kwargs: dict[str, Any] | None = None,
+        optimizer_kwargs: dict[str, object] | None = None,
     ) -> None:
         if use_sde:
             raise ValueError("V2VPolicy explores by itself; leave use_sde off")

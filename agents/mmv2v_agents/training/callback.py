@@ -10,6 +10,7 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 from gymnasium.wrappers import NormalizeObservation
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
@@ -36,13 +37,17 @@ _ADVICE = ", given to V2VCallback as policy=lambda model: Wrapped(...)"
 class V2VCallback(BaseCallback):
     """Logs the V2V metrics while sampling (`sampled/…`) and on separate seeds (`eval/…`).
 
-    Each reference policy is run once on those seeds, and written as a run of its own under the
-    same tags, so it shows as a level line in the same charts. They are by default the task's own.
-    `eval_every_steps` is by default 5,000, or on a `VehicleVecEnv` 2,000 for each vehicle.
+    Each reference is run once on those seeds, and shows as a level line in the same charts. The
+    model runs as in `evaluate`; wrappers that cannot be proved raise a ValueError.
 
-    The model runs as in `evaluate`, through a frozen copy of its own wrappers. An `eval_env` gives
-    another scenario or other Gymnasium wrappers; the normalisation and the frame stack stay those
-    of training. `policy`, given the model, makes what is evaluated in its place.
+    Args:
+        eval_env: Another scenario. If it has Gymnasium wrappers, they replace the model's own,
+            but the normalisation and the frame stack stay those of training.
+        eval_every_steps: By default 5,000, or on a `VehicleVecEnv` 2,000 for each vehicle.
+        eval_episodes: How many seeds, from 1,000,000 on.
+        references: Policies' names; by default the task's own.
+        policy: Given the model, it makes what is evaluated in its place.
+        tag: What the evaluation's charts are listed under.
     """
 
     def __init__(
@@ -52,7 +57,7 @@ class V2VCallback(BaseCallback):
         eval_every_steps: int | None = None,
         eval_episodes: int = 3,
         references: Sequence[str] | None = None,
-        policy: Callable[[Any], Any] | None = None,
+        policy: Callable[[BaseAlgorithm], object] | None = None,
         tag: str = "eval",
     ) -> None:
         super().__init__()

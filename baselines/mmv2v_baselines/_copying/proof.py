@@ -43,7 +43,9 @@ def generators_kept() -> Iterator[None]:
 def all_layers(env: Any) -> Iterator[Any]:
     """Every wrapper down to each road, through any batch."""
     yield env
-    inner = next((vars(env)[name] for name in ("venv", "env", "envs") if name in vars(env)), [])
+    inner: Any = next(
+        (vars(env)[name] for name in ("venv", "env", "envs") if name in vars(env)), []
+    )
     for one in inner if isinstance(inner, list) else [inner]:
         yield from all_layers(one)
 

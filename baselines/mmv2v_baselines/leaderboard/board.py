@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from mmv2v_gym.registry import short_name
 
 FORMAT_VERSION = 1
 TEST_SEEDS = range(100, 130)
+"""The leaderboard's seeds. Train and tune on others."""
 QUICK_SEEDS, QUICK_EPISODE_MS = TEST_SEEDS[:4], 2_000
 _BOUND = "upper bound"
 
@@ -39,7 +40,7 @@ _Runs = dict[str, list[dict[str, Any]]]  # by label, and then by seed
 
 def run_leaderboard(
     out: str | Path,
-    policies: Any = (),
+    policies: Iterable[object] | Mapping[str, object] = (),
     env_ids: Sequence[str] = tuple(TASKS),
     *,
     quick: bool = False,

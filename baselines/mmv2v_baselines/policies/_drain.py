@@ -11,7 +11,7 @@ from mmv2v_baselines.policies._rows import Neighbours, RowRule
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.max_weight import assign, forecast
 from mmv2v_gym import Scenario, Schedule, Snapshot
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array
 
 
 class Weighed(NamedTuple):

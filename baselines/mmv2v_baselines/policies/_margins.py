@@ -3,10 +3,15 @@
 import numpy as np
 
 from mmv2v_gym import Scenario, Snapshot
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Array, Radio, radio_of
-from mmv2v_gym.core.observe import DRIFT_SCALE_DEG, SPEED_SCALE_MPS
-from mmv2v_gym.core.preview import pair_losses_db
+from mmv2v_gym._shared import (
+    DRIFT_SCALE_DEG,
+    SPEED_SCALE_MPS,
+    Array,
+    Fleet,
+    Radio,
+    pair_losses_db,
+    radio_of,
+)
 from mmv2v_gym.observation import ObservationLayout
 
 # In units of `position_error_m`, and tuned on UltraHeavy and Town

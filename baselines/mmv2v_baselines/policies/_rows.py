@@ -8,8 +8,7 @@ import numpy as np
 from mmv2v_baselines.policies._margins import with_margin
 from mmv2v_baselines.policies.local import LocalPolicy, _checked_rows
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.observe import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB
+from mmv2v_gym._shared import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB, Array
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.schedule import _width_action
 

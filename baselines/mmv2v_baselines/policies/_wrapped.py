@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+
+import gymnasium as gym
 
 
 @dataclass(frozen=True)
@@ -14,8 +15,8 @@ class Wrapped:
     returns the former, a model that still has a `VecNormalize` or a `VecFrameStack` keeps them.
     """
 
-    policy: Any
-    wrap: Callable[[Any], Any]
+    policy: object
+    wrap: Callable[[gym.Env], object]
 
     def __post_init__(self) -> None:
         if not callable(self.wrap):

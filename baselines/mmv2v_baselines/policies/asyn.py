@@ -6,7 +6,7 @@ import numpy as np
 
 from mmv2v_baselines.policies.base import FixedBeamPolicy
 from mmv2v_gym import Snapshot
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array
 
 ENTRY_ZONE_M = 20
 ADJACENT_LANE_WIDTHS = 1.5  # takes in the next lane, and not the one beyond
@@ -46,8 +46,9 @@ class Asynchronous(FixedBeamPolicy):
         return np.where(square_m2 <= snapshot.scenario.coverage_m**2, mate, -1)
 
     def _forget_other_episodes(self, snapshot: Snapshot) -> None:
-        last = self._episode
-        if last is None or last[0] != snapshot.channel_key or not 0 < snapshot.period >= last[1]:
+        key, last_period = self._episode or (None, 0)
+        restarted = snapshot.period == 0 or snapshot.period < last_period
+        if key != snapshot.channel_key or restarted:
             self._ids, self._mate = np.full((2, snapshot.vehicles), -1)
             self._spent = np.zeros(snapshot.vehicles, bool)
         self._episode = snapshot.channel_key, snapshot.period

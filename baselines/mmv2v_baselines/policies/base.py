@@ -4,46 +4,58 @@ import copy
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym.core.draws import KEY_LIMIT
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import KEY_LIMIT, Array
 from mmv2v_gym.simulator import encode
 from mmv2v_gym.wrappers import as_action_of
+
+
+class _HasRoads(Protocol):
+    """One environment, its PettingZoo form, or a batch of Gymnasium or of Stable-Baselines3."""
+
+    @property
+    def unwrapped(self) -> object: ...
 
 
 class Policy(ABC):
     """Subclass this and write `schedule`.
 
-    `env` is one environment, its PettingZoo form, or a batch (native, Gymnasium's or
-    Stable-Baselines3's).
+    Args:
+        env: One environment, its PettingZoo form, or a batch of any kind.
+        seed: For `self.rng`. A policy that draws only from that is repeatable.
     """
 
     distributed = False  # whether vehicles could find its pairs among themselves
     reads_observation = False  # whether `predict` decides from its argument, and not a snapshot
 
-    def __init__(self, env: Any, seed: int | None = None) -> None:
-        self.env = env
+    def __init__(self, env: _HasRoads, seed: int | None = None) -> None:
+        self.env: Any = env
         self.rng = np.random.default_rng(None if seed is None else checks.whole("seed", seed, 0))
         self._twins: list[Policy] = []
         self._last_call: tuple[list[int], int] = ([], 0)  # the roads' states, and what was seen
 
     @abstractmethod
     def schedule(self, snapshot: Snapshot) -> Schedule:
-        """Decide the coming period."""
+        """Decide the coming period. The schedule must be legal by `snapshot`."""
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = False,
     ) -> tuple[Array, None]:
-        """The action for the environment's present state, which `observation` must belong to."""
+        """The action for the environment's present state, which `observation` must belong to.
+
+        Returns (2·V,), or one for each road of a batch, and no state. The other arguments are
+        Stable-Baselines3's, and unused. Another environment's observation raises a ValueError.
+        """
         snapshots = snapshots_of(self.env)
         given = count_observations(self.env, observation)
         if (given or 1) != len(snapshots):

@@ -12,8 +12,7 @@ from mmv2v_baselines.policies._margins import link_covering_deg, planned_road, s
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
-from mmv2v_gym.core.fleet import copy_records
-from mmv2v_gym.core.model import Array, radio_of
+from mmv2v_gym._shared import Array, copy_records, radio_of
 from mmv2v_gym.schedule import with_link_widths
 
 

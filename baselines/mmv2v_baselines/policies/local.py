@@ -9,11 +9,10 @@ import numpy as np
 from mmv2v_baselines.kernels import neighbourhood
 from mmv2v_baselines.kernels.forecast import POINTS_PER_OCTAVE, reward_curve
 from mmv2v_baselines.policies._margins import with_margin
-from mmv2v_baselines.policies.base import Policy, attribute_of
+from mmv2v_baselines.policies.base import Policy, _HasRoads, attribute_of
 from mmv2v_baselines.policies.max_weight import capped_share
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
-from mmv2v_gym.core.model import Array, packets_of, radio_of
-from mmv2v_gym.core.packmath import padded
+from mmv2v_gym._shared import Array, packets_of, padded, radio_of
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.preferences import match
 from mmv2v_gym.simulator import observation_of
@@ -25,15 +24,16 @@ class LocalPolicy(Policy):
     distributed = True
     acts_on_batches = False  # whether `act` also takes (rows, row size), and keeps rows apart
 
-    def __init__(self, env: Any, seed: int | None = None) -> None:
+    def __init__(self, env: _HasRoads, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self.scenario: Scenario = attribute_of(env, "scenario")
 
     @abstractmethod
     def act(self, row: Array) -> Array:
-        """One vehicle's score and beamwidth for each neighbour: see `mmv2v_gym.preferences`."""
+        """From one vehicle's row, (2·neighbours,): each neighbour's score and width in [−1, 1]."""
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
+        """Ask `act` for every row, and pair them. A bad action raises a ValueError."""
         rows = observation_of(snapshot).reshape(snapshot.vehicles, -1)
         own, actor = rows.copy(), self
         if snapshot.scenario is not self.scenario and snapshot.scenario != self.scenario:

@@ -8,8 +8,8 @@ from mmv2v_baselines.kernels.forecast import forecast_links, horizon_gains, rewa
 from mmv2v_baselines.policies._margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
+from mmv2v_gym._shared import Array, packets_of, radio_of
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.model import Array, packets_of, radio_of
 from mmv2v_gym.schedule import with_link_widths
 
 

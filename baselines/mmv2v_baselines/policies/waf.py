@@ -8,8 +8,7 @@ from mmv2v_baselines.kernels.exploration import exact_rates_mbps, explored_rates
 from mmv2v_baselines.kernels.swarm import swarm_beamwidths_deg
 from mmv2v_baselines.policies.base import FixedBeamPolicy
 from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym.core.matching import deferred_acceptance
-from mmv2v_gym.core.model import Array
+from mmv2v_gym._shared import Array, deferred_acceptance
 
 _UNKNOWN_COST = 1e200  # of a pair with no rate: after all others, and still ordered by distance
 _TIE_BREAK_PER_M = 1e-10

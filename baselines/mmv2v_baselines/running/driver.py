@@ -229,7 +229,7 @@ def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
         return
     innermost, road, limit = layers[-1], layers[-1].env, step_limit(env)
 
-    def over(tap: Tap) -> Any:
+    def over(tap: gym.Env) -> Any:
         innermost.env = tap
         return env
 

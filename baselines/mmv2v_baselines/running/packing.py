@@ -47,7 +47,9 @@ def pack(env: gym.Env) -> Packed:
             raise ValueError(fixed_setting(min(given)))
     pickler, usual = _Packer(env.unwrapped), {*vars(gym.Wrapper(env)), "_saved_kwargs", PROBE}
     layers = [layer for layer in layers_of(env) if not is_idle(layer)]
-    kept = {type(one): set(vars(one)) - usual for one in layers if is_users(type(one))}
+    kept: dict[type, set[str]] = {
+        type(one): set(vars(one)) - usual for one in layers if is_users(type(one))
+    }
     if pickler.added is not None:
         layers, kept[type(env.unwrapped)] = [*layers, pickler.road], set(pickler.added)
     names = [type(layer).__name__ for layer in layers]

@@ -48,17 +48,17 @@ def code_of(policy: Any) -> Code:
         maker, name = parse_name(policy)[0], policy.partition("@")[0]
         named = name.partition(":")[0] if ":" in name else maker.__module__
         return Code(_module_digests([named], named))
-    named: set[str] = set()
+    modules: set[str] = set()
 
     class Noting(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, type | types.FunctionType | types.ModuleType):
-                named.add(str(getattr(value, "__module__", value.__name__)))
+                modules.add(str(getattr(value, "__module__", value.__name__)))
             return super().reducer_override(value)
 
     with contextlib.suppress(Exception):  # sending it to a worker will say why
         Noting(io.BytesIO()).dump(policy)
-    return Code(_module_digests(named, str(getattr(policy, "__module__", ""))), _LIVE)
+    return Code(_module_digests(modules, str(getattr(policy, "__module__", ""))), _LIVE)
 
 
 def refresh(code: Code) -> None:

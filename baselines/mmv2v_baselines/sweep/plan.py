@@ -22,11 +22,12 @@ from mmv2v_baselines.sweep.code import Code, code_of, file_digest
 from mmv2v_gym import Scenario, checks, make_scenario
 from mmv2v_gym._shipped import name_of, path_of
 from mmv2v_gym.registry import DEFAULT_ENV_ID
+from mmv2v_gym.scenario import _Setting
 
 MAX_RUNS = 1_000_000
 
 
-def grid(**axes: Iterable[Any]) -> list[dict[str, Any]]:
+def grid(**axes: Iterable[object]) -> list[dict[str, Any]]:
     """Every combination of the fields' values, as points for a `Sweep`."""
     values = {name: list(axis) for name, axis in axes.items()}
     for name, axis in values.items():
@@ -58,17 +59,19 @@ class Sweep:
     `detailed` also keeps each period's metrics, and the distributions of rate and delay.
     """
 
-    points: Sequence[Mapping[str, Any]]
-    policies: Any
+    points: Sequence[Mapping[str, _Setting]]
+    policies: Iterable[object] | Mapping[str, object]  # as for `evaluate`; a model as its folder
     seeds: Sequence[int] = range(10)
     env_id: str = DEFAULT_ENV_ID
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, _Setting] = field(default_factory=dict)
     detailed: bool = False
 
     def scenarios(self) -> list[Scenario]:
+        """Each point's scenario. A bad setting raises a ValueError or a TypeError."""
         return [make_scenario(self.env_id, **{**self.settings, **point}) for point in self.points]
 
     def jobs(self) -> list[Job]:
+        """Every episode, by point, policy and seed."""
         policies = self._policies
         count = len(self.points) * len(policies) * len(self.seeds)
         checks.whole("the number of runs (points × policies × seeds)", count, 1, MAX_RUNS)

@@ -23,6 +23,8 @@ from mmv2v_gym.env import MmV2VEnv
 
 @dataclass(frozen=True)
 class SweepResult:
+    """What `run_sweep` leaves: the CSV's path, each finished run, and each failure's cause."""
+
     csv: Path
     runs: list[tuple[Job, dict[str, Any]]]  # finished, in the sweep's order
     failures: list[tuple[Job, str]]
