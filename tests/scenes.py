@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+from pathlib import Path
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -12,6 +13,8 @@ from mmv2v_agents.cli import main
 from mmv2v_gym import Schedule
 from mmv2v_gym.core.fleet import empty_fleet, run_backwards
 
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests/data"
 NOISE_DBM = -80.6555  # −174 + 10·log10(2.16e9)
 GAIN_5_DEG_DB = 18.4868  # 10·log10((360 − 355·0.02) / 5) = 10·log10(70.58)
 SIDELOBE_DB = -16.9897

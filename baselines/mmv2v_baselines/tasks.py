@@ -51,7 +51,10 @@ _TASKS = {
     "MmV2V-Town-v0": Task(
         compared=("mind", "da-pso", "local-street", "max-weight", "street-weight", "trained"),
         levels=("da-pso", "local-street", "street-weight"),
-        rules=(*_RULES, "local-strongest", "street-weight", "local-street"),
+        rules=(
+            *(*FIRST_BASELINES, "local-weight", "max-weight"),
+            *("local-strongest", "street-weight", "local-street"),
+        ),
     ),
 }
 

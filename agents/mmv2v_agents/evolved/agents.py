@@ -18,6 +18,7 @@ from mmv2v_baselines.policies.max_weight import assign, first_slots, forecast
 from mmv2v_gym import Schedule, Snapshot, checks
 from mmv2v_gym._shared import Array, padded, radio_of
 from mmv2v_gym.assignment import best_links
+from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.schedule import _width_action, width_in_ratio_deg, with_link_widths
 
 
@@ -168,12 +169,13 @@ class _LocalDrainAgent(Evolved, LocalDrain):
     algorithm = "local-drain"
     features = (
         *("is_tx", "loss", "reach", "dx", "downstream", "cover", "kept", "kept_tx", "served"),
-        *("queue", "kept_queue", "age", "choices"),
+        *("queue", "kept_queue", "age", "choices", "parting", "closing"),
     )
 
     def _weigh(self, seen: Neighbours) -> tuple[Array, Array, Array]:
         (rule, least_packets, width_deg), role = super()._weigh(seen), 2 * seen.is_tx - 1
         queue, listed = np.minimum(seen.queue_packets, 40) / 10, seen.reach > 0
+        parting = 10 * ObservationLayout.of(self.scenario, 1).field(seen.rows, "dvx")
         lines = np.broadcast_arrays(
             role,
             ((seen.loss_db - 110) / 10).clip(-2, 2),
@@ -188,6 +190,8 @@ class _LocalDrainAgent(Evolved, LocalDrain):
             seen.kept * np.minimum(queue, 2),
             seen.is_tx * (2 * seen.age - 1),
             (listed & (seen.loss_db < 112)).sum(1, keepdims=True) / 4 - 1,
+            np.minimum(abs(parting), 2) - 0.5,
+            np.tanh(-10 * seen.dx * parting),
         )
         columns = _columns(len(lines), *(line.ravel() for line in lines))
         score, width = self.scorer(columns)[:, : rule.size].reshape(2, *rule.shape)

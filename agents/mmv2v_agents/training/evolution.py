@@ -33,7 +33,7 @@ RECIPES = {
     "rivals": Recipe(horizon=1, pairs=32, noise=0.07, learning_rate=0.02),
     "backlog": Recipe(horizon=20, pairs=8, noise=0.1, learning_rate=0.03),
     "drain": Recipe(horizon=20, pairs=12, noise=0.08, learning_rate=0.015),
-    "local-drain": Recipe(horizon=20, pairs=12, noise=0.1, learning_rate=0.02),
+    "local-drain": Recipe(horizon=20, pairs=10, noise=0.12, learning_rate=0.025),
 }
 
 

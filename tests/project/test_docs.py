@@ -4,7 +4,6 @@ import dataclasses
 import pkgutil
 import re
 import shlex
-from pathlib import Path
 
 import pytest
 import typer
@@ -12,9 +11,8 @@ import typer
 from mmv2v_agents.cli import app
 from mmv2v_gym import Scenario
 from mmv2v_gym.core.observe import NEIGHBOUR_FIELDS, OWN_FIELDS
-from scenes import make
+from scenes import ROOT, make
 
-ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 

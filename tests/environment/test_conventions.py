@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import gymnasium as gym
 import nbformat
@@ -17,9 +16,9 @@ from mmv2v_baselines import evaluate, make_policy
 from mmv2v_baselines.wrappers import BeamwidthOnly
 from mmv2v_gym.multi_agent import parallel_env
 from mmv2v_gym.wrappers import DiscreteChoices, LinkScores
-from scenes import command
+from scenes import ROOT, command
 
-LOW, EXAMPLES = "MmV2V-Low-v0", Path(__file__).parents[1] / "examples"
+LOW, EXAMPLES = "MmV2V-Low-v0", ROOT / "examples"
 
 
 def test_an_unknown_keyword_is_refused_in_python_s_own_words():

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -12,9 +11,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from agreement import assert_agrees
 from mmv2v_baselines import evaluate, make_policy, policy_names
 from mmv2v_gym.traces import EXAMPLE_TRACE
-from scenes import command, make, run
+from scenes import DATA, command, make, run
 
-DATA = Path(__file__).parent / "data"
 SUMO_HEADER = "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_angle;vehicle_type\n"
 
 

@@ -4,7 +4,6 @@ import gzip
 import random
 import re
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,9 +11,8 @@ import pytest
 from mmv2v_gym import Scenario
 from mmv2v_gym.traces import read_samples
 from mmv2v_gym.traces.tracks import build_tracks
-from scenes import make, refusal
+from scenes import DATA, make, refusal
 
-DATA = Path(__file__).parent / "data"
 SUMO, XML = (DATA / "sumo.csv").read_text(), (DATA / "sumo.xml").read_text()
 PLAIN = "time,id,x,y,role\n0,é,0.5,1.5,tx\n0,b,30.5,4.5,rx\n1.5,é,20.5,1.5,tx\n1.5,b,55.5,4.5,rx\n"
 

@@ -1,15 +1,19 @@
 """Packs, the disk cache, and what an import costs."""
 
+import contextlib
 import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import mmv2v_gym
+from mmv2v_gym.core._waiting import Notice
 
 PACK_MATH = """
 import numpy as np
@@ -133,9 +137,41 @@ def test_a_disabled_compiler_is_named():
     [
         ("mmv2v_gym", {"numba", "scipy", "matplotlib", "mmv2v_baselines"}),
         ("mmv2v_baselines", {"torch", "matplotlib", "mmv2v_agents"}),
+        ("mmv2v_agents", {"torch", "numba"}),
         ("mmv2v_agents.cli", {"torch", "numba"}),
     ],
 )
 def test_imports_stay_light(module, unwanted):
     loaded = python("-c", f"import sys, {module}; print(*sys.modules)").stdout.split()
     assert not unwanted & set(loaded)
+
+
+ASIDE = """
+import os, pathlib, time
+from mmv2v_gym.core import _waiting
+_waiting.usable_cores = lambda: 2
+with open("starts", "a") as starts:  # with no __main__ guard
+    starts.write("x")
+note = "open('pid', 'w').write(str(os.getpid()))"
+_waiting.compile_aside(f"import mmv2v_gym, os, time; {note}; time.sleep(99)")
+while not (os.path.exists("pid") and os.path.getsize("pid")):
+    time.sleep(0.05)
+"""
+
+
+def test_a_helper_runs_none_of_the_user_s_script_and_ends_with_it(tmp_path):
+    (tmp_path / "job.py").write_text(ASIDE)
+    python("job.py", cwd=tmp_path)
+    assert (tmp_path / "starts").read_text() == "x"
+    with contextlib.suppress(psutil.NoSuchProcess):
+        helper = psutil.Process(int((tmp_path / "pid").read_text()))
+        psutil.wait_procs([helper], timeout=3)
+        assert helper.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_terminal_shows_the_wait_going_by(monkeypatch, capfd):
+    monkeypatch.setattr(sys, "stderr", sys.__stderr__)
+    monkeypatch.setattr(os, "isatty", lambda descriptor: True)
+    with Notice().shown("run_roads"):
+        time.sleep(0.8)
+    assert "run_roads: 0 s, 0 parts so far" in capfd.readouterr().err

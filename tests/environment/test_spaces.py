@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mmv2v_gym import Schedule
 from mmv2v_gym.simulator import observation_of
 from scenes import make, place, run, vehicle
 
@@ -73,3 +74,10 @@ def test_a_snapshot_is_a_copy_and_yields_the_observation():
     env.step(env.action_space.sample())
     env.step(env.action_space.sample())
     np.testing.assert_array_equal(observation_of(snapshot), observation)
+
+
+def test_a_schedule_takes_a_width_for_each_link():
+    schedule = Schedule.from_links(5, [0, 3], [1, 2], [10, 20])
+    assert schedule.beamwidth_deg.tolist() == [10, 10, 20, 20, 10]
+    with pytest.raises(ValueError, match=r"2 \(by link\) or 5 \(by row\)"):
+        Schedule.from_links(5, [0, 3], [1, 2], [10, 20, 30])

@@ -1,7 +1,6 @@
 """Traces that could be misread: each is read rightly, or doubted with its cure."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,10 +8,9 @@ import pytest
 from mmv2v_gym import Scenario
 from mmv2v_gym.traces import EXAMPLE_TRACE, TraceWarning
 from mmv2v_gym.traces.tracks import understand
-from scenes import command, make, refusal, run
+from scenes import DATA, command, make, refusal, run
 from test_trace_layouts import read
 
-DATA = Path(__file__).parent / "data"
 SUMO = "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_angle;vehicle_type;vehicle_speed"
 
 

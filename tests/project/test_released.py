@@ -94,5 +94,5 @@ def test_a_leaderboard_resumes_with_every_row(stored, release):
         return {label: own["rewards"] for label, own in task["policies"].items()}
 
     before = rewards()
-    assert command(*released.BOARD, "--policies", "released_policy:Wide").status == 0
+    assert "52 were reused" in command(*released.BOARD, "--policies", "released_policy:Wide").out
     assert before.items() <= rewards().items()

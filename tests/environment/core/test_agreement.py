@@ -28,6 +28,12 @@ CASES = {
     "association": ("mind", {"association_ms": 30, "packet_bits": 1e7}),
     "association, long deadline": ("waf", {"association_ms": 98, "deadline_ms": 150}),
     "additive": ("random", {"reward_rule": "additive", "packet_bits": 1e7}),
+    "urban": ("random", {"channel": "3gpp-urban", "packet_bits": 1e7}),
+    "several knots in a block": (
+        "mind",
+        {"channel": "3gpp-highway", "slot_ms": 10, "period_ms": 700},
+    ),
+    "errors": ("max-weight", {"position_error_m": 5, "path_loss_error_db": 3}),
     "odd loss table": ("random", {"path_loss_table": [(2.5, 68), (1.0, 80)]}),
 }
 

@@ -20,9 +20,8 @@ from mmv2v_baselines.sweep import Sweep, run_sweep
 from mmv2v_baselines.sweep._replay import witness
 from mmv2v_baselines.sweep.measure import Parcel, attempt_parcel
 from mmv2v_gym import __version__
-from scenes import command, refusal, rows
+from scenes import DATA, command, refusal, rows
 
-DATA = Path(__file__).parent / "data"
 SHORT = {"episode_ms": 200}
 POLICY = """
 from mmv2v_baselines.policies.greedy import MinDistance
