@@ -157,7 +157,7 @@ def _opened(policy: Any) -> Any:
     """The stored agent that `policy` is the path of, or else `policy` itself."""
     if isinstance(policy, str):
         name, path = policy.partition("@")[0], Path(policy)
-        looks_like_one = path.suffix == ".zip" or (path.name != policy and ":" not in policy)
+        looks_like_one = (path.suffix == ".zip" or path.name != policy) and ":" not in policy[2:]
         if name in policy_names() or not (looks_like_one or os.path.exists(policy)):  # noqa: PTH110
             return policy
     elif not isinstance(policy, os.PathLike):

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -13,12 +13,13 @@ from gymnasium.wrappers import NormalizeObservation
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import TensorBoardOutputFormat
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
+from stable_baselines3.common.vec_env import VecEnv
 from torch.utils.tensorboard import SummaryWriter
 
 from mmv2v_agents.vehicle_env import VehicleVecEnv
 from mmv2v_baselines import Wrapped
 from mmv2v_baselines._copying.proof import all_layers
+from mmv2v_baselines._copying.subclasses import as_vec_env
 from mmv2v_baselines.episode import Tally, run_episode
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running import models
@@ -155,13 +156,23 @@ class V2VCallback(BaseCallback):
         if isinstance(policy, Wrapped):
             return self._road, policy
         if isinstance(given, gym.Env):
-            given = DummyVecEnv([lambda: cast(gym.Env, self.eval_env)])
+            given = as_vec_env(given)
         try:
             stack = None if given is None else models.stack_of(given, with_vec_layers=False)
-            if stack is None or not stack.layers:
-                return self._road, Wrapped(policy, models._stack_of_model(self.model, is_model))
         except ValueError as error:
             raise ValueError(f"{error}{_ADVICE}") from error
+        if stack is None or not stack.layers:
+            try:
+                trained = models._stack_of_model(self.model, is_model)
+                trained(self._road)
+                return self._road, Wrapped(policy, trained)
+            except ValueError as error:
+                if stack is None:
+                    raise ValueError(f"{error}{_ADVICE}") from error
+                cause = str(error).partition(";")[0]
+                warnings.warn(
+                    f"eval_env gets none of training's wrappers, as {cause}", stacklevel=1
+                )
         own = getattr(self.training_env.unwrapped, "as_layer", None)
 
         def wrap(road: gym.Env) -> Any:

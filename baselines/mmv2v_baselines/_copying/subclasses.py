@@ -11,8 +11,18 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from mmv2v_baselines._copying.whole import is_users
+from mmv2v_baselines._copying.whole import PROBE, is_users
 from mmv2v_gym.env import MmV2VEnv
+
+
+def added_to(road: Any) -> dict[str, Any] | None:
+    """The attributes that a subclass or a patch has added to a road; None if it is a plain one."""
+    usual = {*vars(MmV2VEnv()), "spec", "_np_random", "_np_random_seed", PROBE}
+    added = {name: one for name, one in road.__getstate__().items() if name not in usual}
+    flat = gym.spaces.Box(-1, 1, (2 * road.vehicles,))
+    for name, space in (("observation_space", road.layout.space()), ("action_space", flat)):
+        added |= {} if getattr(road, name) == space else {name: getattr(road, name)}
+    return None if type(road) is MmV2VEnv and not any(map(callable, added.values())) else added
 
 
 def graft(kind: type, env: gym.Env, added: list[str]) -> Any:
@@ -33,7 +43,7 @@ def graft(kind: type, env: gym.Env, added: list[str]) -> Any:
         return result
 
     bases = (Forwarding,) if kind is MmV2VEnv else (kind, Forwarding)
-    road: Any = object.__new__(type(kind.__name__, bases, {}))
+    road: Any = object.__new__(type(kind.__name__, bases, {"__module__": kind.__module__}))
     return follow(road)
 
 

@@ -12,10 +12,9 @@ _CONSTANTS = ("scenario", "frame", "layout")  # that our policies keep of their 
 
 def moved_to(env: Any, policy: Any) -> Callable[[], contextlib.AbstractContextManager[None]]:
     """A context in which `policy` takes `env` for its own, as if it had been made there."""
-    own = policy.env if isinstance(policy, Policy) and "env" in vars(policy) else None
-    if not hasattr(own, "observation_space"):
-        return contextlib.nullcontext
-    then, now = attribute_of(own, "simulator"), attribute_of(env, "simulator")
+    now = then = attribute_of(env, "simulator")
+    with contextlib.suppress(AttributeError, OSError):  # it has no environment, or a closed one
+        then = attribute_of(policy.env, "simulator") if isinstance(policy, Policy) else now
     if then is now:
         return contextlib.nullcontext
     length = {"episode_ms": now.scenario.episode_ms}

@@ -72,7 +72,9 @@ class Driver:
         self.env: Any = self.tap
         self._observation = self._reset()
         self.policy = self._put_on_wrappers(agent, env, seed)
-        self._moved = moved_to(self.env, self.policy)
+        while isinstance(agent, Wrapped):
+            agent = agent.policy
+        self._moved = moved_to(self.env, agent)  # which does nothing to one that is made here
         if models.is_model(self.policy):
             self._check_model()
         # A policy that can decide from a snapshot does so, unless wrappers alter what it reads.

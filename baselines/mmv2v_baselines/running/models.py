@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.wrappers import TransformAction, TransformObservation
 
 from mmv2v_baselines._copying.proof import generators_kept, prove
 from mmv2v_baselines._copying.subclasses import as_vec_env, own_batch, rebatch
@@ -23,6 +24,7 @@ from mmv2v_gym.env import MmV2VEnv
 ADVICE = "state its wrappers with Wrapped(model, wrap=lambda env: YourWrapper(env))"
 # These fix what an observation or an action means, so an agent cannot carry over a change in them.
 _MEANING = ("neighbours", "coverage_m", "min_beamwidth_deg", "sector_deg")
+_TRANSFORMS = {TransformObservation: "observation_space", TransformAction: "action_space"}
 
 Layer = Callable[[Any], Any]  # wraps an environment. Stored agents name the functions below
 
@@ -158,15 +160,9 @@ def _peel_batch(base: Any) -> tuple[list[Any], Any]:
         if type(batch) is vector.NormalizeObservation:
             statistics = copy.deepcopy(batch.obs_rms)
             layers.insert(0, functools.partial(normalize, statistics, batch.epsilon))
-        elif isinstance(single, gym.wrappers.TransformObservation):
-            form: dict[str, Any] = {
-                "func": single.func,
-                "observation_space": single.observation_space,
-            }
-            layers.insert(0, functools.partial(gym.wrappers.TransformObservation, **form))
-        elif isinstance(single, gym.wrappers.TransformAction):
-            form = {"func": single.func, "action_space": single.action_space}
-            layers.insert(0, functools.partial(gym.wrappers.TransformAction, **form))
+        elif kind := next((one for one in _TRANSFORMS if isinstance(single, one)), None):
+            form = {name: getattr(single, name) for name in ("func", _TRANSFORMS[kind])}
+            layers.insert(0, functools.partial(kind, **form))
         elif not is_idle(batch) and (is_users(type(batch)) or "Reward" not in str(type(batch))):
             raise ValueError(f"{type(batch).__name__} wraps a whole batch")
         batch = batch.env
@@ -197,6 +193,8 @@ def vec_normalize(state: dict[str, Any], env: Any) -> Any:
 
     wrapper = VecNormalize.__new__(VecNormalize)
     wrapper.__setstate__(state)
+    if not wrapper.norm_obs:  # and so it fits any number of vehicles
+        wrapper.observation_space, wrapper.action_space = env.observation_space, env.action_space
     wrapper.set_venv(as_vec_env(env))
     return wrapper
 

@@ -8,24 +8,15 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from mmv2v_baselines._copying.subclasses import graft
-from mmv2v_baselines._copying.whole import (
-    LIBRARIES,
-    PACKAGES,
-    PROBE,
-    RECORDERS,
-    Copier,
-    in_workers,
-    is_users,
-    package_of,
-)
+from mmv2v_baselines._copying import whole
+from mmv2v_baselines._copying.subclasses import added_to, graft
+from mmv2v_baselines._copying.whole import PROBE, in_workers, is_users, package_of
 from mmv2v_gym._form import SETTING_NAMES, fixed_setting
-from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.wrappers import layers_of
 
 # These only check or count. The proof confirms that an agent acts the same without them.
 _IDLE = {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "DictInfoToList"}
-_IDLE |= {"RecordEpisodeStatistics", "VecCheckNan", "RenderCollection", *RECORDERS}
+_IDLE |= {"RecordEpisodeStatistics", "VecCheckNan", "RenderCollection", *whole.RECORDERS}
 
 
 class Packed(NamedTuple):
@@ -37,7 +28,7 @@ class Packed(NamedTuple):
 
 
 def is_idle(wrapper: Any) -> bool:
-    return package_of(type(wrapper)) in LIBRARIES and type(wrapper).__name__ in _IDLE
+    return package_of(type(wrapper)) in whole.LIBRARIES and type(wrapper).__name__ in _IDLE
 
 
 def pack(env: gym.Env) -> Packed:
@@ -47,9 +38,7 @@ def pack(env: gym.Env) -> Packed:
             raise ValueError(fixed_setting(min(given)))
     pickler, usual = _Packer(env.unwrapped), {*vars(gym.Wrapper(env)), "_saved_kwargs", PROBE}
     layers = [layer for layer in layers_of(env) if not is_idle(layer)]
-    kept: dict[type, set[str]] = {
-        type(one): set(vars(one)) - usual for one in layers if is_users(type(one))
-    }
+    kept: Any = {type(one): set(vars(one)) - usual for one in layers if is_users(type(one))}
     if pickler.added is not None:
         layers, kept[type(env.unwrapped)] = [*layers, pickler.road], set(pickler.added)
     names = [type(layer).__name__ for layer in layers]
@@ -81,20 +70,14 @@ def same(env: gym.Env) -> gym.Env:
     return env
 
 
-class _Packer(Copier):
-    """Leaves a hole for the road. `added` is what a subclass or a patch adds to it, if any does."""
+class _Packer(whole.Copier):
+    """Leaves a hole for the road. A subclass or a patch of it is grafted on over the hole."""
 
     def __init__(self, road: Any) -> None:
         super().__init__()
-        usual = {*vars(MmV2VEnv()), "spec", "_np_random", "_np_random_seed", PROBE}
-        added = {name: one for name, one in road.__getstate__().items() if name not in usual}
-        flat = gym.spaces.Box(-1, 1, (2 * road.vehicles,))
-        for name, space in (("observation_space", road.layout.space()), ("action_space", flat)):
-            added |= {} if getattr(road, name) == space else {name: getattr(road, name)}
-        is_plain = type(road) is MmV2VEnv and not any(map(callable, added.values()))
-        self.road, self.added, self.hole = road, None if is_plain else added, object()
+        self.road, self.added, self.hole = road, added_to(road), object()
         self.holes = {id(getattr(road, name)): name for name in ("scenario", "simulator", "layout")}
-        self.holes[id(road if is_plain else self.hole)] = "road"
+        self.holes[id(road if self.added is None else self.hole)] = "road"
 
     def persistent_id(self, value: Any) -> str | None:
         return self.holes.get(id(value))
@@ -106,7 +89,7 @@ class _Packer(Copier):
             return getattr, (self.road, value.__name__)
         if isinstance(value, gym.Wrapper) and is_idle(value):
             return same, (value.env,)
-        if isinstance(value, gym.Wrapper) and package_of(type(value)) in PACKAGES:
+        if isinstance(value, gym.Wrapper) and package_of(type(value)) in whole.PACKAGES:
             # Ours are made anew, for the new road's scenario.
             return functools.partial(type(value), **vars(value)["_saved_kwargs"]), (value.env,)
         return super().reducer_override(value)

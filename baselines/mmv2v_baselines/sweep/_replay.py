@@ -29,7 +29,8 @@ def witness(job: Job, tries: int = 1) -> tuple[int, list[float]] | None:
             twin = job.policy
             with contextlib.suppress(Exception):  # the worker's copy will say why
                 twin = copy.deepcopy(twin)
-                vars(twin).update(copy.deepcopy(vars(job.policy)))  # whatever pickling drops
+                if twin is not job.policy:  # with whatever pickling drops
+                    vars(twin).update(copy.deepcopy(vars(job.policy)))
             starts.append(_start_of(replace(job, policy=twin)))
     return (job.seed, starts[0]) if _same_start(starts[0], starts[-1]) else None
 

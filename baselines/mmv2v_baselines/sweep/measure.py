@@ -23,13 +23,8 @@ from mmv2v_gym._shipped import path_of
 from mmv2v_gym.env import MmV2VEnv
 
 BY_PERIOD = (
-    "links",
-    "flushed",
-    "arrived",
-    "paper_delay_ms",
-    "paper_drop_ratio",
-    "pooled_delay_ms",
-    "pooled_drop_ratio",
+    *("links", "flushed", "arrived"),
+    *("paper_delay_ms", "paper_drop_ratio", "pooled_delay_ms", "pooled_drop_ratio"),
 )
 # A detailed run gives each distribution as the share of its samples up to each of these values.
 RATE_GRID_BPS = np.logspace(2, 11, 361)
@@ -132,9 +127,7 @@ def measure(job: Job) -> dict[str, Any]:
         for name, values in periods.items():
             values.append(info[name])
         rates_bps = np.sort(info["slots"]["rate_bps"][info["slots"]["transmitting"]])
-        rate_counts[:] += np.append(
-            np.searchsorted(rates_bps, RATE_GRID_BPS, "right"), len(rates_bps)
-        )
+        rate_counts[:] += rates_bps.searchsorted([*RATE_GRID_BPS, np.inf], "right")
 
     if job.only_start:
         for info in itertools.islice(play(env, job.policy, job.seed), _START_PERIODS):
