@@ -21,10 +21,10 @@ STATES = {
 
 
 def beam_shades() -> list[int]:
-    """Red, green and blue in turn, of one to four beams of each state over the road."""
+    """Red, green and blue in turn, of one to four beams of each state on the open road."""
     return [
         round(own + (ground - own) * (1 - BEAM_OPACITY / 255) ** layers)
-        for _, colour in STATES.values()
+        for _, colour in (STATES[state] for state in (GOOD, BLOCKED, MISALIGNED, ASSOCIATING))
         for layers in range(1, 5)
         for own, ground in zip(colour, ASPHALT)
     ]

@@ -34,12 +34,11 @@ def mean_reward_bound(env: MmV2VEnv, seed: int) -> float:
     earlier, ids = np.zeros((lasts, road.vehicles), np.int64), None
     older_worth = 1 - np.arange(lasts - 1, 0, -1) / packets.deadline_slots
     for _ in range(road.episode_periods):
-        snapshot = road.snapshot()
+        snapshot, true_fleet = road.snapshot(), road.true_snapshot().fleet
         earlier = earlier * (snapshot.vehicle_id == ids)
         coming = road.run(idle, observe=False)[-1]["slots"]["arrivals"]
         arrivals = np.vstack([earlier[-1:], coming[:-1]])
         tx, rx, _ = snapshot.feasible_links()  # legal by the reports, and run on the true road
-        true_fleet = road.true_snapshot().fleet
         worth = best_earnings(radio, packets, snapshot.channel_key, true_fleet, tx, rx, arrivals)
         worth += (older_worth @ earlier[:-1])[tx]
         settled = arrivals[: radio.slots - lasts + 1].sum()
