@@ -71,12 +71,12 @@ def _stage(stage: int) -> Callable[..., Any]:
     return run
 
 
-def step_shares(rounds: int = 5) -> dict[str, float]:
-    """Each phase's share of an Ultra step under `mind`."""
-    env: Any = gym.make("MmV2V-Ultra-v0").unwrapped
+def step_shares(env_id: str, rounds: int = 5) -> dict[str, float]:
+    """Each phase's share of a step under `mind`."""
+    env: Any = gym.make(env_id).unwrapped
     policy, (observation, _) = make_policy("mind", env), env.reset(seed=0)
     states = []
-    for _ in range(100):
+    for _ in range(50):
         action = policy.predict(observation)[0].astype(np.float64)
         states.append((copy.deepcopy(env), action))
         env.step(action)

@@ -88,7 +88,9 @@ def main(
     if timed := [name for name in chosen if name in CASES]:
         time_cases(timed, rounds)
     if "phases" in chosen:
-        show(("phase of a step", "share"), [(k, f"{s:.0%}") for k, s in step_shares().items()])
+        ultra, jam = step_shares(cases.ULTRA), step_shares(JAM)
+        rows = [(name, f"{ultra[name]:.0%}", f"{jam[name]:.0%}") for name in ultra]
+        show(("phase of a step", "Ultra", "Jam"), rows)
     if "serial" in chosen and find_spec("stable_baselines3"):
         print(f"Serial Python is {cases.serial_share():.0%} of a two-thread SB3VecEnv step.")
     if "memory" in chosen:

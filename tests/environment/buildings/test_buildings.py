@@ -55,9 +55,9 @@ def test_the_losses_at_100_m_are_those_of_ns_3(written):
 
 
 def test_a_link_is_hidden_from_the_slot_in_which_it_touches(written):
-    pair = [vehicle("tx", 110, 11, vy_mps=-19.0), vehicle("rx", 190, 11, vy_mps=-19.0)]
+    pair = [vehicle("tx", 110, 11.5, vy_mps=-19.0), vehicle("rx", 190, 11.5, vy_mps=-19.0)]
     levels_db = sinr_db(run(place(pair, buildings=written(polygons(HOUSE)), **URBAN), [(0, 1)]))
-    assert np.flatnonzero(levels_db < levels_db[1] - 20).tolist() == list(range(27, 50))
+    assert np.flatnonzero(levels_db < levels_db[1] - 20).tolist() == list(range(40, 50))
 
 
 def test_a_wall_in_line_with_a_path_hides_it_only_where_they_overlap(written):
