@@ -11,6 +11,7 @@ import pytest
 import torch
 from sb3_contrib import ARS
 from stable_baselines3 import PPO
+from stable_baselines3.common import utils
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecNormalize
 
@@ -255,4 +256,5 @@ def test_code_from_another_python_is_refused_before_it_runs(tmp_path):
             for one, content in (members | {"system_info.txt": "- Python: 3.9.1"}).items():
                 new.writestr(one, content)
     assert "code from Python 3.9" in refusal("compare", "--policies", tmp_path / "code.zip")
-    assert score(tmp_path / "none.zip") > 0
+    if hasattr(utils, "ConstantSchedule"):  # before that, every model's schedules were code
+        assert score(tmp_path / "none.zip") > 0
