@@ -111,13 +111,6 @@ def serial_share(steps: int = 200) -> float:
     return float(np.median(1 - np.divide(parallel_s, whole_s)))
 
 
-def mean_vehicles(steps: int = 50, **settings: Any) -> float:
-    env: Any = gym.make(ULTRA, **settings).unwrapped
-    env.reset(seed=0)
-    observations = [env.step(env.action_space.sample())[0] for _ in range(steps)]
-    return float(env.view(observations)["present"].sum(axis=1).mean())
-
-
 def batch(threads: int, steps: int = 50) -> Case:
     envs = gym.make_vec(ULTRA, len(SEEDS), threads=threads)
     return _replay(envs, {0: _mind_actions(envs, 0, steps)}, len(SEEDS))

@@ -2,13 +2,8 @@
 
 from collections.abc import Sequence
 
-import rich
-from rich import box
-from rich.table import Table
+from mmv2v_baselines.markdown import table
 
 
 def show(headings: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> None:
-    table = Table(*headings, box=box.MARKDOWN)
-    for row in rows:
-        table.add_row(*row)
-    rich.print(table)
+    print(table(headings, rows), end="\n\n", flush=True)
