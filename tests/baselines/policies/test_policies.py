@@ -245,18 +245,3 @@ def test_no_policy_foresees_shadowing(name):
 def test_every_policy_runs_on_every_task(env_id):
     result = evaluate(policy_names(), env_id, episodes=1, episode_ms=200)
     assert all(result.estimate(name).mean > 0 for name in policy_names() if name != "random")
-
-
-@pytest.mark.parametrize(
-    ("task", "better", "worse", "margin"),
-    [
-        ("Jam", "max-weight", "da-pso", 0),
-        ("Jam", "local-search", "da-pso", 0.05),
-        ("Backlog", "lookahead", "lookahead@horizon=1", 0.1),
-        ("UltraHeavy", "local-weight", "da-pso", 0.06),
-        ("Ultra", "local-weight", "local-weight@lean=0", 0.03),
-    ],
-)
-def test_the_classical_bars(task, better, worse, margin):
-    result = evaluate([better, worse], f"MmV2V-{task}-v0", episodes=4, episode_ms=3000)
-    assert result.difference(better, worse).mean > margin

@@ -65,18 +65,22 @@ def test_a_local_policy_s_rows_are_judged_apart(name):
 
 
 @pytest.mark.parametrize(
-    ("task", "better", "worse", "margin"),
+    ("task", "better", "worse", "margin", "episodes", "episode_ms"),
     [
-        ("Backlog", "drain", "lookahead", 0.03),
-        ("Backlog", "local-drain", "local-weight", 0.15),
-        ("Backlog", "trained-backlog-v1", "drain", 0.005),
-        ("Backlog", "trained-local-backlog", "local-drain", 0.005),
-        ("Jam", "local-strongest", "da-pso", 0.01),
-        ("Town", "street-weight", "max-weight", 0),
-        ("Town", "local-street", "local-weight", 0),
+        ("Jam", "max-weight", "da-pso", 0, 4, 3000),
+        ("Jam", "local-search", "da-pso", 0.05, 4, 3000),
+        ("Backlog", "lookahead", "lookahead@horizon=1", 0.1, 4, 3000),
+        ("UltraHeavy", "local-weight", "da-pso", 0.06, 4, 3000),
+        ("Ultra", "local-weight", "local-weight@lean=0", 0.03, 4, 3000),
+        ("Backlog", "drain", "lookahead", 0.03, 6, 6000),
+        ("Backlog", "local-drain", "local-weight", 0.15, 6, 6000),
+        ("Backlog", "trained-backlog-v1", "drain", 0.005, 6, 6000),
+        ("Backlog", "trained-local-backlog", "local-drain", 0.005, 6, 6000),
+        ("Jam", "local-strongest", "da-pso", 0.01, 6, 2000),
+        ("Town", "street-weight", "max-weight", 0, 6, 2000),
+        ("Town", "local-street", "local-weight", 0, 6, 2000),
     ],
 )
-def test_the_bars(task, better, worse, margin):
-    episode_ms = 6000 if task == "Backlog" else 2000
-    result = evaluate([better, worse], f"MmV2V-{task}-v0", episodes=6, episode_ms=episode_ms)
+def test_the_bars(task, better, worse, margin, episodes, episode_ms):
+    result = evaluate([better, worse], f"MmV2V-{task}-v0", episodes=episodes, episode_ms=episode_ms)
     assert result.difference(better, worse).mean > margin
