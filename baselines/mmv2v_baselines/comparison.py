@@ -125,9 +125,9 @@ class Comparison:
         listed = ", ".join(
             f"{k} {share:.1%}" for k, share in shares.items() if not math.isnan(share)
         )
-        return [f"Starved vTx, which deliver under a tenth of their packets: {listed}."] * bool(
-            listed
-        )
+        if not listed:
+            return []
+        return [f"Starved vTx, which deliver under a tenth of their packets: {listed}."]
 
     def _columns(self, wanted: tuple[tuple[str, str, int], ...]) -> dict[str, list[str]]:
         columns = {}

@@ -86,10 +86,8 @@ def run_leaderboard(
         done = run_sweep(sweep, folder, progress=short_name(env_id), **where)
         if done.failures:
             raise ValueError(f"seed {done.failures[0][0].seed} failed: {done.failures[0][1]}")
-        board["runs"], board["reused"] = (
-            board["runs"] + len(done.runs),
-            board["reused"] + done.reused,
-        )
+        board["runs"] += len(done.runs)
+        board["reused"] += done.reused
         return {k: [one for job, one in done.runs if job.columns["policy"] == k] for k in entrants}
 
     for env_id in dict.fromkeys(env_ids):
@@ -105,9 +103,8 @@ def run_leaderboard(
         for label, policy in own.items():
             try:
                 if label not in names:
-                    found = run(
-                        env_id, folder := home / _folder_name(label, policy), {label: policy}
-                    )
+                    folder = home / _folder_name(label, policy)
+                    found = run(env_id, folder, {label: policy})
                     if "privileged" not in found[label][0]:  # 0.2.0 did not look for that
                         found = run(env_id, folder / "marked", {label: policy})
                     rows[label] = _row(found[label], policy)

@@ -62,6 +62,7 @@ class Parcel(NamedTuple):
 
 def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
     """`attempt`, with the release, code, files and start that the sender had, or not at all."""
+    pickled_policy = policy or parcel.policy
 
     def unpacked() -> Job:
         with _IMPORTING:
@@ -71,7 +72,6 @@ def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
     try:
         if parcel.release != __version__:
             raise ValueError(f"the worker has mmv2v-gym {__version__}, not {parcel.release}")
-        pickled_policy = policy or parcel.policy
         job = unpacked()
         if job.witness and (key := (hash(pickled_policy), repr(job.witness))) not in _proved:
             if not _same_start(_start_of(replace(unpacked(), seed=job.witness[0])), job.witness[1]):
