@@ -5,6 +5,7 @@ import inspect
 import json
 import operator
 import shutil
+import subprocess
 import sys
 
 import numpy as np
@@ -73,7 +74,9 @@ def test_a_training_folder_scores_the_same_and_resumes(stored, release, algorith
     assert Checkpoint(algorithm).run.steps > done
 
 
-@pytest.mark.parametrize(("release", "agent"), [("0.2.0", name) for name in released.AGENTS])
+@pytest.mark.parametrize(
+    ("release", "agent"), [(k, one) for k, own in released.AGENTS.items() for one in own]
+)
 def test_an_agent_folder_scores_the_same(stored, release, agent):
     assert_scores_the_same(release, agent)
 
@@ -87,12 +90,19 @@ def test_a_sweep_folder_resumes(stored, release):
         assert old.items() <= new.items()
 
 
-@pytest.mark.parametrize("release", ["0.2.0"])
-def test_a_leaderboard_resumes_with_every_row(stored, release):
+@pytest.mark.parametrize("release", ["0.3.0"])
+def test_a_pickled_wrapped_opens_in_a_new_process(stored, release):
+    script = "import pickle; print(pickle.load(open('wrapped.pkl', 'rb')))"
+    shown = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert shown.startswith("Wrapped(policy='mind', wrap=<class 'gymnasium.wrappers")
+
+
+@pytest.mark.parametrize(("release", "reused"), [("0.2.0", 52), ("0.3.0", 64)])
+def test_a_leaderboard_resumes_with_every_row(stored, release, reused):
     def rewards():
         (task,) = json.loads((stored / "board/leaderboard.json").read_text())["tasks"].values()
         return {label: own["rewards"] for label, own in task["policies"].items()}
 
     before = rewards()
-    assert "52 were reused" in command(*released.BOARD, "--policies", "released_policy:Wide").out
+    assert f"{reused} were reused" in command(*released.BOARD[release]).out
     assert before.items() <= rewards().items()
