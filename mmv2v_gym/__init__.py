@@ -5,7 +5,8 @@ Importing this package registers the environments. Numba is loaded when the firs
 
 from typing import TYPE_CHECKING
 
-from mmv2v_gym._lazy import lazily
+from mmv2v_gym.lazy import lazily
+from mmv2v_gym.old_paths import keep_old_modules_importable
 from mmv2v_gym.registry import ENV_IDS, make_scenario, register_envs
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule
@@ -19,12 +20,38 @@ if TYPE_CHECKING:
     from mmv2v_gym.traces import EXAMPLE_TRACE, TraceError, TraceWarning
     from mmv2v_gym.vector import MmV2VVectorEnv
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
-    "ENV_IDS", "EXAMPLE_TRACE", "Graph", "MmV2VEnv", "MmV2VVectorEnv", "ObservationLayout",
-    "Preview", "Scenario", "Schedule", "Snapshot", "TraceError", "TraceWarning", "best_links",
-    "make_scenario", "own_rewards",
-]  # fmt: skip
-__getattr__, __dir__ = lazily(__name__)
+    "ENV_IDS",
+    "EXAMPLE_TRACE",
+    "Graph",
+    "MmV2VEnv",
+    "MmV2VVectorEnv",
+    "ObservationLayout",
+    "Preview",
+    "Scenario",
+    "Schedule",
+    "Snapshot",
+    "TraceError",
+    "TraceWarning",
+    "best_links",
+    "make_scenario",
+    "own_rewards",
+]
+
+# Where each name that loads on first use lives. Type checkers read the same above.
+_LATE_NAMES = {
+    "EXAMPLE_TRACE": "mmv2v_gym.traces",
+    "Graph": "mmv2v_gym.observation",
+    "MmV2VEnv": "mmv2v_gym.env",
+    "MmV2VVectorEnv": "mmv2v_gym.vector",
+    "ObservationLayout": "mmv2v_gym.observation",
+    "TraceError": "mmv2v_gym.traces",
+    "TraceWarning": "mmv2v_gym.traces",
+    "best_links": "mmv2v_gym.assignment",
+    "own_rewards": "mmv2v_gym.rewards",
+}
+__getattr__, __dir__ = lazily(__name__, _LATE_NAMES)
 
 register_envs()
+keep_old_modules_importable()

@@ -10,10 +10,12 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from mmv2v_gym import checks
-from mmv2v_gym._form import SETTING_NAMES, Form, fixed_setting
-from mmv2v_gym._shared import METRICS, Array, Outcome
+from mmv2v_gym.core.batch import Outcome
+from mmv2v_gym.core.metrics import METRICS
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.form import SETTING_NAMES, Form, fixed_setting
 from mmv2v_gym.registry import ENV_KEYWORDS, find_spec
-from mmv2v_gym.scenario import Scenario, _Setting, warn_of_settings
+from mmv2v_gym.scenario import Scenario, Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
@@ -38,7 +40,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
 
     def __init__(
-        self, render_mode: str | None = None, record_slots: bool = False, **settings: _Setting
+        self, render_mode: str | None = None, record_slots: bool = False, **settings: Setting
     ) -> None:
         scenario = Scenario.from_settings(settings, also=ENV_KEYWORDS)
         if render_mode is not None:
@@ -149,7 +151,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         return super().set_wrapper_attr(name, value, **keywords)
 
     def __getstate__(self) -> dict[str, Any]:
-        self.simulator._looks.add("a copy")
+        self.simulator.looks.add("a copy")
         return self.__dict__ | {"_renderer": None}
 
     def _check_running(self) -> None:

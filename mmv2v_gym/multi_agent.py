@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from mmv2v_gym import checks
-from mmv2v_gym._form import FixedSettings
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.env import RENDER_MODES, make_road
+from mmv2v_gym.form import FixedSettings
 from mmv2v_gym.preferences import match
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 from mmv2v_gym.rewards import CREDITS, vehicle_rewards

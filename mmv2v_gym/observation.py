@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from mmv2v_gym._shared import (
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.observe import (
     DRIFT_SCALE_DEG,
     LAST_PARTNER,
     LENGTH_SCALE_M,
@@ -17,7 +18,6 @@ from mmv2v_gym._shared import (
     NEIGHBOUR_FIELDS,
     OWN_FIELDS,
     SPEED_SCALE_MPS,
-    Array,
     Frame,
 )
 from mmv2v_gym.scenario import Scenario

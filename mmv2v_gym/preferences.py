@@ -7,7 +7,7 @@ in ratio. So zeros mean nearest first, with beams midway between the narrowest a
 
 import numpy as np
 
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.core.preferences import pair_by_preferences
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.scenario import Scenario

@@ -6,9 +6,9 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from mmv2v_gym._shipped import TOWN_BUILDINGS, TOWN_TRACE
 from mmv2v_gym.checks import unknown_name
-from mmv2v_gym.scenario import Scenario, _Setting
+from mmv2v_gym.scenario import Scenario, Setting
+from mmv2v_gym.shipped import TOWN_BUILDINGS, TOWN_TRACE
 
 _SETTINGS: dict[str, dict[str, Any]] = {
     "MmV2V-Low-v0": {"density_per_km": 70},
@@ -69,7 +69,7 @@ def register_envs() -> None:
         )
 
 
-def make_scenario(env_id: str = DEFAULT_ENV_ID, /, **settings: _Setting) -> Scenario:
+def make_scenario(env_id: str = DEFAULT_ENV_ID, /, **settings: Setting) -> Scenario:
     """The scenario that `gym.make(env_id, **settings)` would run. The id may be a user's own.
 
     Raises:

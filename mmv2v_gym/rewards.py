@@ -1,15 +1,12 @@
 """Credit by link, for learners that want more than the team's one number."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from mmv2v_gym._shared import Array
-
-if TYPE_CHECKING:
-    from mmv2v_gym.snapshot import Snapshot
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.snapshot import Snapshot, at_true_places
 
 CREDITS = ("link", "team", "neighbourhood")
 
@@ -27,7 +24,7 @@ def own_rewards(info: Mapping[str, Array]) -> Array:
 
 
 def vehicle_rewards(
-    credit: str, info: dict[str, Any], before: "Snapshot | None", partner: Array
+    credit: str, info: dict[str, Any], before: Snapshot | None, partner: Array
 ) -> Array:
     """Each row's reward for one road's period, which began at `before`. An empty row gets 0.
 
@@ -41,9 +38,8 @@ def vehicle_rewards(
         raise ValueError(f"the reward {credit!r} needs the snapshot before the period")
     if credit == "team":
         return info["vehicle_reward"].sum() * before.present
-    if before._truth is not None:  # a reward is physics, and goes by the true places
-        fleet = before._truth.fleet
-        before = replace(before, x_m=fleet["x_m"].copy(), y_m=fleet["y_m"].copy())
+    before = at_true_places(before)  # a reward is physics
     tx, rows, _ = before.within_coverage(np.flatnonzero(before.present))
+    sums = np.bincount(rows, own[tx], minlength=len(own))
     counts = np.bincount(rows, minlength=len(own))
-    return np.bincount(rows, own[tx], len(own)) / np.maximum(counts, 1)
+    return sums / np.maximum(counts, 1)

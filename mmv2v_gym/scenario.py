@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from mmv2v_gym import _shipped, checks
+from mmv2v_gym import checks, shipped
 
 MAX_VEHICLES = 5_000
 MAX_SLOTS_PER_PERIOD = 5_000
@@ -30,7 +30,7 @@ LENGTH_UNITS_M = {
 HEADINGS = ("compass-deg", "compass-rad", "x-deg", "x-rad", "south-deg", "motion")
 
 Pair = tuple[float, float]
-_Setting = float | str | os.PathLike[str] | Sequence[object] | Mapping[str, object] | None
+Setting = float | str | os.PathLike[str] | Sequence[object] | Mapping[str, object] | None
 
 _RANGES: dict[str, Pair] = {
     "density_per_km": (1e-3, 1e6),
@@ -163,7 +163,7 @@ class Scenario:
         return functools.partial(type(self), **self.settings()), ()
 
     @classmethod
-    def from_settings(cls, settings: Mapping[str, _Setting], also: tuple[str, ...] = ()) -> Self:
+    def from_settings(cls, settings: Mapping[str, Setting], also: tuple[str, ...] = ()) -> Self:
         """Like `Scenario(**settings)`, but suggests a field, or one of `also`, for a wrong name.
 
         Gymnasium's `max_episode_steps` is taken too, as a limit on `episode_ms`.
@@ -183,7 +183,7 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Every field, fit for JSON and for `gym.make(env_id, **settings)`."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return fields | {name: _shipped.name_of(fields[name]) for name in ("trace", "buildings")}
+        return fields | {name: shipped.name_of(fields[name]) for name in ("trace", "buildings")}
 
     @property
     def files(self) -> list[str]:
@@ -302,7 +302,7 @@ class Scenario:
                 f"buildings need channel='3gpp-urban', as channel={self.channel!r} has no loss for"
                 " a path behind one"
             )
-        for name in _HIGHWAY_ONLY if _shipped.name_of(self.trace) == _shipped.TOWN_TRACE else ():
+        for name in _HIGHWAY_ONLY if shipped.name_of(self.trace) == shipped.TOWN_TRACE else ():
             if getattr(self, name) != getattr(Scenario, name):
                 raise ValueError(f"{name} lays out the highway, and cannot apply to Town's traffic")
 
@@ -390,7 +390,7 @@ def _path(name: str, value: Any) -> str | None:
     if not isinstance(value, str | os.PathLike):
         raise TypeError(f"{name} must be the path of a file, got {value!r}")
     try:
-        return str(Path(_shipped.path_of(value)).expanduser().absolute())
+        return str(Path(shipped.path_of(value)).expanduser().absolute())
     except RuntimeError:
         raise ValueError(f"{name} is {value}, but there is no such home folder") from None
 

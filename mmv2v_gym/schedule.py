@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmv2v_gym import checks
-from mmv2v_gym._shared import Fleet, Radio, radio_of
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.model import Radio
+from mmv2v_gym.radio import radio_for
 from mmv2v_gym.scenario import Scenario
 
 _NO_WIDTH = 0.0  # of every row, in a schedule with no link to take a width from
@@ -67,7 +69,7 @@ def width_in_ratio_deg(scenario: Scenario, action: ArrayLike) -> NDArray[np.floa
     return scenario.min_beamwidth_deg * (scenario.sector_deg / scenario.min_beamwidth_deg) ** share
 
 
-def _width_action(scenario: Scenario, width_deg: NDArray[np.float64]) -> NDArray[np.float64]:
+def action_in_ratio(scenario: Scenario, width_deg: NDArray[np.float64]) -> NDArray[np.float64]:
     """The inverse of `width_in_ratio_deg`."""
     span = max(math.log(scenario.sector_deg / scenario.min_beamwidth_deg), 1e-3)
     return (np.log(width_deg / scenario.min_beamwidth_deg) / span).clip(0, 1) * 2 - 1
@@ -109,7 +111,7 @@ class _Moment(Protocol):
 
 def legal(schedule: Schedule, snapshot: _Moment) -> Schedule:
     """`schedule` with clean arrays, or an error that says why it cannot run at `snapshot`."""
-    return legal_for(schedule, radio_of(snapshot.scenario), snapshot.fleet)
+    return legal_for(schedule, radio_for(snapshot.scenario), snapshot.fleet)
 
 
 def legal_for(schedule: Schedule, radio: Radio, fleet: Fleet) -> Schedule:

@@ -1,58 +1,82 @@
 """The state of a batch of roads, and the calls that move it. Both environments build on this."""
 
 import copy
-import math
 import operator
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from mmv2v_gym.core import actions
-from mmv2v_gym.core._reports import report_positions
-from mmv2v_gym.core._waiting import compile_aside
 from mmv2v_gym.core.batch import READY, Outcome, World, observe_roads, run_roads
 from mmv2v_gym.core.cache import is_unstored
 from mmv2v_gym.core.draws import KEY_LIMIT
 from mmv2v_gym.core.fleet import Fleet, copy_records, empty_fleet, run_backwards
 from mmv2v_gym.core.jit import call_again
 from mmv2v_gym.core.metrics import METRICS
-from mmv2v_gym.core.model import Array, Radio, packets_of, radio_of
-from mmv2v_gym.core.neighbours import links_within
+from mmv2v_gym.core.model import Array, Radio, packets_of
 from mmv2v_gym.core.observe import Frame
 from mmv2v_gym.core.period import CLOCK, SLOT_RECORD
 from mmv2v_gym.core.queues import DELAY_BINS, QUEUE, delay_bin_edges
+from mmv2v_gym.core.waiting import compile_aside
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.radio import radio_for, radio_for_new_road
+from mmv2v_gym.reports import Reports
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule, legal_for
-from mmv2v_gym.snapshot import Snapshot, _Truth
+from mmv2v_gym.snapshot import Snapshot, Truth, measured_road
 from mmv2v_gym.traffic import make_traffic
 
-_ERRORS = 0x5851F42D4C957F2D  # sets the errors' key apart from the traffic's
+_ERROR_KEY_MASK = 0x5851F42D4C957F2D  # any fixed bits set the errors' key apart from the traffic's
+_NO_ACTIONS = np.zeros((0, 0))  # with these, the core runs the schedules that stand in the world
+_OTHER_BYTES_PER_VEHICLE = 400  # its records in the fleets and the world, rounded up
+_FLEET_FIELDS_SHOWN = (
+    "x_m",
+    "y_m",
+    "vx_mps",
+    "vy_mps",
+    "length_m",
+    "width_m",
+    "is_tx",
+    "vehicle_id",
+)
 
 
 class Simulator:
-    """B independent roads of one scenario. Its state is plain arrays, so copies go on alike."""
+    """B independent roads of one scenario. Its state is plain arrays, so copies go on alike.
+
+    Attributes:
+        fleets: (B, V), the true vehicles at the start of the coming period.
+        past_fleets: The same for the period just run.
+        reports: What agents are told of those two, or None if positions are exact.
+        world: The clocks, the queues and the last schedules.
+        looks: Who has looked at the truth or the future, which makes a policy privileged.
+        moves: The resets and steps so far.
+    """
 
     def __init__(self, scenario: Scenario, roads: int, record_slots: bool) -> None:
-        self.scenario, self.roads, self.record_slots = scenario, roads, record_slots
-        if scenario.buildings is not None:
-            _read_buildings(scenario)
-        self.radio, self.packets = radio_of(scenario), packets_of(scenario)
+        self.scenario = scenario
+        self.roads = roads
+        self.record_slots = record_slots
+
+        self.radio = radio_for_new_road(scenario)
+        self.packets = packets_of(scenario)
         self.traffic = make_traffic(scenario, roads)
-        self.vehicles = vehicles = self.traffic.vehicles
-        _check_memory(scenario, roads, vehicles)
-        self.layout = ObservationLayout.of(scenario, vehicles)
+        self.vehicles = self.traffic.vehicles
+        self.layout = ObservationLayout.of(scenario, self.vehicles)
         self.frame = frame_of(self.traffic.bounds_m, scenario)
-        self.fleets, self.past_fleets = empty_fleet(roads, vehicles), empty_fleet(roads, vehicles)
-        self._reports: list[Fleet] = []  # of those two, unless positions are exact
+        _check_memory(scenario, roads, self.layout)
+
+        shape = roads, self.vehicles
+        self.fleets = empty_fleet(*shape)
+        self.past_fleets = empty_fleet(*shape)
+        self.reports: Reports | None = None
         if scenario.position_error_m:
-            self._reports = [empty_fleet(roads, vehicles), empty_fleet(roads, vehicles)]
-        self._looks: set[str] = set()  # at the truth or the future, which make a policy privileged
-        self.world = _new_world(scenario, roads, vehicles)
-        self.moves = 0  # resets and steps so far
+            self.reports = Reports(scenario, empty_fleet(*shape), empty_fleet(*shape))
+        self.world = _new_world(scenario, *shape)
+        self.looks: set[str] = set()
+        self.moves = 0
 
     @property
     def periods(self) -> Array:
@@ -60,99 +84,126 @@ class Simulator:
         return self.world.clock["period"]
 
     @property
-    def _reported(self) -> Fleet:
-        return self._reports[0] if self._reports else self.fleets
+    def reported_fleets(self) -> Fleet:
+        """`fleets` as agents know them."""
+        return self.fleets if self.reports is None else self.reports.fleets
+
+    @property
+    def reported_past_fleets(self) -> Fleet:
+        """`past_fleets` as agents know them."""
+        return self.past_fleets if self.reports is None else self.reports.past_fleets
 
     def reset(self, road: int, rng: np.random.Generator) -> Array:
         """Start an episode on one road, and return its observation."""
-        if not self.moves and self.radio.walls is None and is_unstored(run_roads):
-            compile_aside("from mmv2v_gym.simulator import _compile_step; _compile_step()")
-        traffic_key, arrival_key, channel_key = rng.integers(KEY_LIMIT, size=3).tolist()
-        self.fleets[road] = fleet = self.traffic.start(road, traffic_key)
-        period_s = self.scenario.period_ms / 1000
-        self.past_fleets[road] = run_backwards(fleet, period_s, self.radio.slots)
-        self.world.clock[road] = 0, arrival_key, channel_key, traffic_key ^ _ERRORS
-        if self._reports:
-            own, nobody = slice(road, road + 1), empty_fleet(1, self.vehicles)
-            self._reports[0][road] = fleet
-            self._report(self.world.clock[own], 0, nobody, nobody, self._reports[0][own])
-            self._reports[1][road] = run_backwards(self._reported[road], period_s, self.radio.slots)
-        self.world.queue[road] = self.world.delay_counts[road] = 0
-        self.world.partner[road] = self.world.last_partner[road] = -1
+        if not self.moves:
+            self._compile_step_aside()
         self.moves += 1
+
+        traffic_key, arrival_key, channel_key = rng.integers(KEY_LIMIT, size=3).tolist()
+        error_key = traffic_key ^ _ERROR_KEY_MASK
+        self.world.clock[road] = (0, arrival_key, channel_key, error_key)
+
+        fleet = self.traffic.start(road, traffic_key)
+        period_s = self.scenario.period_ms / 1000
+        self.fleets[road] = fleet
+        self.past_fleets[road] = run_backwards(fleet, period_s, self.radio.slots)
+        if self.reports is not None:
+            self.reports.start(road, fleet, self.world.clock)
+
+        self.world.queue[road] = 0
+        self.world.delay_counts[road] = 0
+        self.world.partner[road] = -1
+        self.world.last_partner[road] = -1
         return self.observe(road)
-
-    def fork(self) -> "Simulator":
-        """A copy that shares only what never changes."""
-        twin = copy.copy(self)
-        twin.traffic, twin.world = self.traffic.fork(), World(*map(copy_records, self.world))
-        twin.fleets, twin.past_fleets = copy_records(self.fleets), copy_records(self.past_fleets)
-        twin._reports, twin._looks = [*map(copy_records, self._reports)], set()
-        return twin
-
-    def __getstate__(self) -> dict[str, Any]:
-        self._looks.add("a copy")
-        return vars(self)
-
-    def observe(self, road: int) -> Array:
-        out = np.empty((1, self.vehicles, self.layout.row_size), np.float32)
-        own, constants = slice(road, road + 1), (self.radio, self.packets, self.frame)
-        world = World(*(one[own] for one in self.world))
-        fleets = self.fleets[own], self._reported[own]
-        observe_roads(*constants, world, *fleets, np.array([READY]), out)
-        return out.reshape(-1)
-
-    def blank_outcome(self, observed: bool = False) -> Outcome:
-        """Zeros, as before any period has run. It has room for observations if `observed`."""
-        recorded = self.radio.slots if self.record_slots else 0
-        return Outcome(
-            np.empty((self.roads * observed, self.vehicles, self.layout.row_size), np.float32),
-            np.zeros(self.roads, METRICS),
-            np.zeros((self.roads, self.vehicles)),
-            np.zeros((self.roads, recorded, self.vehicles), SLOT_RECORD),
-            np.zeros(self.roads + 1, np.int64),
-        )
 
     def step(self, action: Array, call: Callable[..., None] = operator.call) -> Outcome:
         """Run a period on every road. `call(kernel, *arguments)` may use several threads."""
         action = np.asarray(action, np.float64, order="C").reshape(self.roads, 2 * self.vehicles)
-        return self._advance(action, self.blank_outcome(observed=True), call)
+        return self._run_period(action, self.blank_outcome(observed=True), call)
 
     def run(self, schedules: Sequence[Schedule], observed: bool) -> Outcome:
         """Like `step` on the encoded schedules, to the last bit, but with no detour."""
         checked = [
-            legal_for(one, self.radio, fleet) for one, fleet in zip(schedules, self._reported)
+            legal_for(schedule, self.radio, fleet)
+            for schedule, fleet in zip(schedules, self.reported_fleets)
         ]
         for road, schedule in enumerate(checked):
             self.world.partner[road] = schedule.partner
-            action = actions.width_action(self.radio, schedule.beamwidth_deg).astype(np.float32)
-            self.world.beamwidth_deg[road] = actions.width_from(self.radio, action.astype(float))
-        return self._advance(np.zeros((0, 0)), self.blank_outcome(observed), operator.call)
+            self.world.beamwidth_deg[road] = _as_encoded_deg(self.radio, schedule.beamwidth_deg)
+        return self._run_period(_NO_ACTIONS, self.blank_outcome(observed), operator.call)
 
-    def _advance(self, action: Array, outcome: Outcome, call: Callable[..., None]) -> Outcome:
+    def _run_period(self, action: Array, outcome: Outcome, call: Callable[..., None]) -> Outcome:
+        """The traffic moves first, as it never depends on the action. Then the radio catches up."""
         self.moves += 1
-        now, told, coming = self.fleets, self._reported, self.past_fleets
-        self.traffic.advance(now, self.periods, coming)
-        self.fleets, self.past_fleets = coming, now
-        if self._reports:
-            self._reports = [copy_records(coming), told]
-            self._report(self.world.clock, 1, now, told, self._reported)
-
-        def work() -> None:
-            radio, packets, world, out = self.radio, self.packets, self.world, outcome.observations
-            variant = radio.walls is None
-            call_again(run_roads, variant, radio, packets, world, now, told, action, outcome)
-            if len(out):
-                state = world, coming, self._reported, outcome.tickets, out
-                call_again(observe_roads, variant, radio, packets, self.frame, *state)
-
-        call(work)
+        self._move_traffic()
+        call(self._run_radio_and_observe, action, outcome)
         return outcome
 
-    def _report(self, clocks: Array, ahead: int, past: Fleet, told: Fleet, out: Fleet) -> None:
-        scenario = self.scenario
-        keep = math.exp(-scenario.period_ms / max(scenario.position_error_ms, 1e-9))
-        report_positions(scenario.position_error_m, keep, clocks, ahead, past, told, out)
+    def _move_traffic(self) -> None:
+        following = self.past_fleets  # whose memory is free again
+        self.traffic.advance(self.fleets, self.periods, following)
+        self.past_fleets = self.fleets
+        self.fleets = following
+        if self.reports is not None:
+            self.reports.advance(self.fleets, self.past_fleets, self.world.clock)
+
+    def _run_radio_and_observe(self, action: Array, outcome: Outcome) -> None:
+        """Run the period that `past_fleets` began, and observe the one that `fleets` begin."""
+        variant = self.radio.walls is None
+        call_again(
+            run_roads,
+            variant,
+            self.radio,
+            self.packets,
+            self.world,
+            self.past_fleets,
+            self.reported_past_fleets,
+            action,
+            outcome,
+        )
+        if not len(outcome.observations):
+            return
+        call_again(
+            observe_roads,
+            variant,
+            self.radio,
+            self.packets,
+            self.frame,
+            self.world,
+            self.fleets,
+            self.reported_fleets,
+            outcome.tickets,
+            outcome.observations,
+        )
+
+    def observe(self, road: int) -> Array:
+        """One road's flat observation now."""
+        own = slice(road, road + 1)
+        world = World(*(part[own] for part in self.world))
+        out = np.empty((1, self.vehicles, self.layout.row_size), np.float32)
+        observe_roads(
+            self.radio,
+            self.packets,
+            self.frame,
+            world,
+            self.fleets[own],
+            self.reported_fleets[own],
+            np.array([READY]),
+            out,
+        )
+        return out.reshape(-1)
+
+    def blank_outcome(self, observed: bool = False) -> Outcome:
+        """Zeros, as before any period has run. It has room for observations if `observed`."""
+        observed_roads = self.roads if observed else 0
+        recorded_slots = self.radio.slots if self.record_slots else 0
+        return Outcome(
+            np.empty((observed_roads, self.vehicles, self.layout.row_size), np.float32),
+            np.zeros(self.roads, METRICS),
+            np.zeros((self.roads, self.vehicles)),
+            np.zeros((self.roads, recorded_slots, self.vehicles), SLOT_RECORD),
+            np.zeros(self.roads + 1, np.int64),
+        )
 
     def vehicle_info(self, outcome: Outcome, roads: int | slice) -> dict[str, Any]:
         """The arrays by vehicle row that go into `info`."""
@@ -171,24 +222,21 @@ class Simulator:
 
     def snapshot(self, road: int, true: bool = False) -> Snapshot:
         """What is reported of a road, or if `true` what really stands on it."""
-        fleet, past_fleet = copy_records(self.fleets[road]), copy_records(self.past_fleets[road])
         period, _, channel_key, error_key = self.world.clock[road].item()
+        fleet = copy_records(self.fleets[road])
+        past_fleet = copy_records(self.past_fleets[road])
         truth = None
         if true:
-            self._looks.add("the truth")
-        if self.scenario.has_errors and not true:
-            truth = _Truth(fleet, past_fleet, error_key, self._looks)
-            reports = self._reports or (self.fleets, self.past_fleets)
-            fleet, past_fleet = (copy_records(one[road]) for one in reports)
-        shown = ("x_m", "y_m", "vx_mps", "vy_mps", "length_m", "width_m", "is_tx", "vehicle_id")
-        queue = self.world.queue[road]
-        oldest = self.world.arrival_time[road, np.arange(self.vehicles), queue["head"]]
-        waited_slots = (period * self.radio.slots - oldest) * (queue["size"] > 0)
+            self.looks.add("the truth")
+        elif self.scenario.has_errors:
+            truth = Truth(fleet, past_fleet, error_key, self.looks)
+            fleet = copy_records(self.reported_fleets[road])
+            past_fleet = copy_records(self.reported_past_fleets[road])
         return Snapshot(
-            **{name: fleet[name].copy() for name in shown},
+            **{name: fleet[name].copy() for name in _FLEET_FIELDS_SHOWN},
             present=fleet["leave_slot"] > 0,
-            queue_packets=queue["size"].copy(),
-            oldest_age_ms=waited_slots * self.scenario.slot_ms,
+            queue_packets=self.world.queue[road]["size"].copy(),
+            oldest_age_ms=self._oldest_age_ms(road, period),
             scenario=self.scenario,
             bounds_m=self.traffic.bounds_m,
             period=period,
@@ -200,19 +248,64 @@ class Simulator:
             _truth=truth,
         )
 
+    def _oldest_age_ms(self, road: int, period: int) -> Array:
+        queue = self.world.queue[road]
+        arrival_slot = self.world.arrival_time[road, np.arange(self.vehicles), queue["head"]]
+        waited_slots = (period * self.radio.slots - arrival_slot) * (queue["size"] > 0)
+        return waited_slots * self.scenario.slot_ms
+
     def encode(self, road: int, schedule: Schedule) -> Array:
-        return _encode(schedule, self.radio, self._reported[road])
+        """The flat action for `schedule` on one road now."""
+        return _encode(schedule, self.radio, self.reported_fleets[road])
 
     def decode(self, road: int, action: Array) -> Schedule:
-        return Schedule(*actions.decoded(self.radio, self._reported[road], action))
+        """The schedule that a flat action stands for on one road now."""
+        return Schedule(*actions.decoded(self.radio, self.reported_fleets[road], action))
 
     def delay_histogram(self, road: int) -> tuple[Array, Array]:
-        return self.world.delay_counts[road].copy(), delay_bin_edges() * self.scenario.deadline_ms
+        """The counts of one road's delivered packets, and their bins' edges in ms."""
+        edges_ms = delay_bin_edges() * self.scenario.deadline_ms
+        return self.world.delay_counts[road].copy(), edges_ms
+
+    def fork(self) -> "Simulator":
+        """A copy that shares only what never changes."""
+        twin = copy.copy(self)
+        twin.traffic = self.traffic.fork()
+        twin.world = World(*map(copy_records, self.world))
+        twin.fleets = copy_records(self.fleets)
+        twin.past_fleets = copy_records(self.past_fleets)
+        if self.reports is not None:
+            twin.reports = self.reports.fork()
+        twin.looks = set()
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.looks.add("a copy")
+        return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "reports" not in state:  # as pickled up to 0.3.0
+            fleets = vars(self).pop("_reports", None)
+            self.reports = Reports(self.scenario, *fleets) if fleets else None
+            self.looks = vars(self).pop("_looks", set())
+
+    def _compile_step_aside(self) -> None:
+        """On a first use, a second process compiles the step while this one compiles the rest."""
+        if self.radio.walls is None and is_unstored(run_roads):
+            compile_aside(f"from {__name__} import compile_step; compile_step()")
+
+
+def compile_step() -> None:
+    """Run a period on an empty road, which needs the step's largest kernel and no other."""
+    road = Simulator(Scenario(), roads=1, record_slots=False)
+    outcome = road.blank_outcome()
+    run_roads(road.radio, road.packets, road.world, road.fleets, road.fleets, _NO_ACTIONS, outcome)
 
 
 def encode(schedule: Schedule, snapshot: Snapshot) -> Array:
     """The action that decodes to `schedule` at `snapshot`. An illegal schedule is refused."""
-    return _encode(schedule, radio_of(snapshot.scenario), snapshot.fleet)
+    return _encode(schedule, radio_for(snapshot.scenario), snapshot.fleet)
 
 
 def _encode(schedule: Schedule, radio: Radio, fleet: Fleet) -> Array:
@@ -220,53 +313,49 @@ def _encode(schedule: Schedule, radio: Radio, fleet: Fleet) -> Array:
     return actions.encode(radio, fleet, schedule.partner, schedule.beamwidth_deg)
 
 
+def _as_encoded_deg(radio: Radio, width_deg: Array) -> Array:
+    """The widths as they come out of a float32 action."""
+    action = actions.width_action(radio, width_deg).astype(np.float32)
+    return actions.width_from(radio, action.astype(float))
+
+
 def observation_of(snapshot: Snapshot) -> Array:
     """The observation that the environment gave when `snapshot` was taken."""
-    scenario, (radio, truth) = snapshot.scenario, snapshot._measuring()
+    scenario = snapshot.scenario
+    radio, truth = measured_road(snapshot)
+
     world = _new_world(scenario, 1, snapshot.vehicles)
-    world.clock[0] = snapshot.period, 0, snapshot.channel_key, truth.error_key
+    world.clock[0] = (snapshot.period, 0, snapshot.channel_key, truth.error_key)
     world.last_partner[0] = snapshot.last_partner
     world.queue["size"] = snapshot.queue_packets
     waited_slots = np.rint(snapshot.oldest_age_ms / scenario.slot_ms)
     world.arrival_time[0, :, 0] = snapshot.period * radio.slots - waited_slots
+
     row_size = ObservationLayout.of(scenario, snapshot.vehicles).row_size
     out = np.empty((1, snapshot.vehicles, row_size), np.float32)
-    frame = frame_of(snapshot.bounds_m, scenario)
-    fleets = truth.fleet[None], snapshot.fleet[None]
-    observe_roads(radio, packets_of(scenario), frame, world, *fleets, np.array([READY]), out)
+    observe_roads(
+        radio,
+        packets_of(scenario),
+        frame_of(snapshot.bounds_m, scenario),
+        world,
+        truth.fleet[None],
+        snapshot.fleet[None],
+        np.array([READY]),
+        out,
+    )
     return out.reshape(-1)
 
 
-def _compile_policies_aside(script: str) -> None:
-    """On a first use, have a second process run `script`. Nearly every policy needs this kernel."""
-    if is_unstored(links_within):
-        compile_aside(script)
-
-
-def _compile_step() -> None:
-    """Run a period on an empty road, which needs the step's largest kernel and no other."""
-    s = Simulator(Scenario(), 1, False)
-    run_roads(s.radio, s.packets, s.world, s.fleets, s.fleets, np.zeros((0, 0)), s.blank_outcome())
-
-
-def _read_buildings(scenario: Scenario) -> None:
-    from mmv2v_gym._buildings.index import doubts_of
-    from mmv2v_gym.traces import TraceWarning
-
-    radio_of.cache_clear()  # as the file may have changed
-    for doubt in doubts_of(scenario, radio_of(scenario).walls):
-        warnings.warn(f"buildings {scenario.buildings}: {doubt}", TraceWarning, stacklevel=1)
-
-
-def _check_memory(scenario: Scenario, roads: int, vehicles: int) -> None:
-    row_size = ObservationLayout.of(scenario, vehicles).row_size
-    needed = roads * vehicles * (8 * scenario.buffer_packets + 4 * row_size + 400)
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
-        raise ValueError(
-            f"{roads} road(s) of {vehicles} vehicles need {needed / 2**30:.0f} GiB, which is more"
-            f" memory than this machine has; lower num_envs, buffer_packets"
-            f" ({scenario.buffer_packets}) or neighbours ({scenario.neighbours})"
-        )
+def frame_of(bounds_m: tuple[float, float, float, float], scenario: Scenario) -> Frame:
+    """The scale of the observed x and y, for a road within `bounds_m`."""
+    x0, y0, x1, y1 = bounds_m
+    return Frame(
+        centre_x_m=(x0 + x1) / 2,
+        centre_y_m=(y0 + y1) / 2,
+        half_x_m=max((x1 - x0) / 2, 1.0),
+        half_y_m=max((y1 - y0) / 2, 1.0),
+        neighbours=scenario.neighbours,
+    )
 
 
 def _new_world(scenario: Scenario, roads: int, vehicles: int) -> World:
@@ -282,7 +371,14 @@ def _new_world(scenario: Scenario, roads: int, vehicles: int) -> World:
     )
 
 
-def frame_of(bounds_m: tuple[float, float, float, float], scenario: Scenario) -> Frame:
-    x0, y0, x1, y1 = bounds_m
-    half_x_m, half_y_m = max((x1 - x0) / 2, 1.0), max((y1 - y0) / 2, 1.0)
-    return Frame((x0 + x1) / 2, (y0 + y1) / 2, half_x_m, half_y_m, scenario.neighbours)
+def _check_memory(scenario: Scenario, roads: int, layout: ObservationLayout) -> None:
+    if not hasattr(os, "sysconf"):  # Windows
+        return
+    vehicle_bytes = 8 * scenario.buffer_packets + 4 * layout.row_size + _OTHER_BYTES_PER_VEHICLE
+    needed_bytes = roads * layout.vehicles * vehicle_bytes
+    if needed_bytes > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+        raise ValueError(
+            f"{roads} road(s) of {layout.vehicles} vehicles need {needed_bytes / 2**30:.0f} GiB,"
+            " which is more memory than this machine has; lower num_envs, buffer_packets"
+            f" ({scenario.buffer_packets}) or neighbours ({scenario.neighbours})"
+        )

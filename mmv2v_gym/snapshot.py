@@ -1,12 +1,15 @@
 """What a central controller knows at the start of a period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from mmv2v_gym._shared import Fleet, Radio, copy_records, radio_of
+from mmv2v_gym.core.fleet import Fleet, copy_records
+from mmv2v_gym.core.model import Radio
+from mmv2v_gym.old_paths import old_names_of
+from mmv2v_gym.radio import radio_for
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule, legal
 
@@ -18,7 +21,7 @@ class Preview(NamedTuple):
     rate_bps: NDArray[np.float64]
 
 
-class _Truth(NamedTuple):
+class Truth(NamedTuple):
     """The road behind a snapshot's reports, on which measurements are made."""
 
     fleet: Fleet
@@ -55,7 +58,7 @@ class Snapshot:
     # Each row's partner in the last period, if both are still here, and else −1
     last_partner: NDArray[np.int64] = None  # type: ignore[assignment]
     moves: int = 0  # the environment's resets and steps so far, which tell one state from the next
-    _truth: _Truth | None = None  # only where the reports have errors
+    _truth: Truth | None = None  # only where the reports have errors
 
     def __post_init__(self) -> None:
         if self.last_partner is None:
@@ -92,12 +95,13 @@ class Snapshot:
         from mmv2v_gym.core.neighbours import links_within
 
         x0, y0, x1, y1 = self.bounds_m
-        along_m, across_m = (self.x_m, self.y_m) if x1 - x0 >= y1 - y0 else (self.y_m, self.x_m)
+        runs_along_x = x1 - x0 >= y1 - y0
+        along_m = self.x_m if runs_along_x else self.y_m
+        across_m = self.y_m if runs_along_x else self.x_m
         tx = self.tx_rows
-        in_order = tx[along_m[tx].argsort()]
-        return links_within(
-            along_m, across_m, in_order, np.arange(self.vehicles)[rows], self.scenario.coverage_m
-        )
+        tx_in_order = tx[along_m[tx].argsort()]
+        others = np.arange(self.vehicles)[rows]
+        return links_within(along_m, across_m, tx_in_order, others, self.scenario.coverage_m)
 
     def path_loss_db(self) -> NDArray[np.float64]:
         """(V, V): the loss that each two rows measure now, blockers and buildings included.
@@ -107,7 +111,28 @@ class Snapshot:
         pairs = np.triu(self.present & self.present[:, None], 1)
         a, b = np.nonzero(pairs)
         loss_db = np.full(pairs.shape, np.inf)
-        loss_db[a, b] = loss_db[b, a] = self._link_loss_db(a, b)
+        loss_db[a, b] = self.link_loss_db(a, b)
+        loss_db[b, a] = loss_db[a, b]
+        return loss_db
+
+    def link_loss_db(self, tx: ArrayLike, rx: ArrayLike) -> NDArray[np.float32]:
+        """`path_loss_db()[tx, rx]`, at the cost of those pairs alone.
+
+        Raises:
+            ValueError: For anything but rows of this road, in shapes that broadcast together.
+        """
+        from mmv2v_gym.core.preview import pair_losses_db
+
+        tx = self._checked_rows("tx", tx)
+        rx = self._checked_rows("rx", rx)
+        if tx.shape != rx.shape:
+            tx, rx = np.broadcast_arrays(tx, rx)
+        passes = self.present[tx] & self.present[rx] & (tx != rx)
+
+        radio, truth = measured_road(self)
+        keys = (self.channel_key, truth.error_key, self.period)
+        loss_db = np.full(tx.shape, np.inf, np.float32)
+        loss_db[passes] = pair_losses_db(radio, keys, truth.fleet, tx[passes], rx[passes])
         return loss_db
 
     def preview(self, schedule: Schedule) -> Preview:
@@ -117,9 +142,16 @@ class Snapshot:
         """
         from mmv2v_gym.core.preview import preview_period
 
-        schedule, radio = legal(schedule, self), radio_of(self.scenario)
-        links = schedule.partner, schedule.beamwidth_deg, self.last_partner
-        return Preview(*preview_period(radio, self.channel_key, self.foreseen_fleet, *links))
+        schedule = legal(schedule, self)
+        sinr, rate_bps = preview_period(
+            radio_for(self.scenario),
+            self.channel_key,
+            self.foreseen_fleet,
+            schedule.partner,
+            schedule.beamwidth_deg,
+            self.last_partner,
+        )
+        return Preview(sinr, rate_bps)
 
     @property
     def foreseen_fleet(self) -> Fleet:
@@ -128,22 +160,39 @@ class Snapshot:
         fleet["odometer_mps"] = 0
         return fleet
 
-    def _link_loss_db(self, a: NDArray[np.intp], b: NDArray[np.intp]) -> NDArray[np.float32]:
-        """`path_loss_db()[a, b]` for present rows, at the cost of those pairs alone."""
-        from mmv2v_gym.core.preview import pair_losses_db
-
-        (radio, truth), rows = self._measuring(), map(np.ascontiguousarray, (a, b))
-        return pair_losses_db(
-            radio, (self.channel_key, truth.error_key, self.period), truth.fleet, *rows
-        )
-
-    def _measuring(self) -> tuple[Radio, _Truth]:
-        """The radio and the road that measurements are made with."""
-        radio = radio_of(self.scenario)
-        if self._truth is not None:
-            return radio, self._truth
-        exact = radio._replace(loss_error_db=0.0) if radio.loss_error_db else radio
-        return exact, _Truth(self.fleet, self.past_fleet, 0, set())
+    def _checked_rows(self, name: str, given: ArrayLike) -> NDArray[np.int64]:
+        """A kernel would read any other row from outside its arrays."""
+        rows = np.asarray(given)
+        are_whole = rows.dtype.kind in "iu"
+        if rows.size and not (are_whole and rows.min() >= 0 and rows.max() < self.vehicles):
+            raise ValueError(
+                f"{name} must hold rows, which are whole numbers below {self.vehicles}"
+            )
+        return rows.astype(np.int64, copy=False)
 
     def __repr__(self) -> str:
         return f"Snapshot(period={self.period}, {len(self.tx_rows)} vTx, {len(self.rx_rows)} vRx)"
+
+
+def measured_road(snapshot: Snapshot) -> tuple[Radio, Truth]:
+    """The radio and the true road that a snapshot's measurements are made with.
+
+    It is for code that simulates a measurement. A policy must decide from the results alone.
+    """
+    radio = radio_for(snapshot.scenario)
+    if snapshot._truth is not None:
+        return radio, snapshot._truth
+    if radio.loss_error_db:  # this is a true snapshot, which measures with no error
+        radio = radio._replace(loss_error_db=0.0)
+    return radio, Truth(snapshot.fleet, snapshot.past_fleet, error_key=0, looks=set())
+
+
+def at_true_places(snapshot: Snapshot) -> Snapshot:
+    """The snapshot with the true `x_m` and `y_m`, for physics that goes by who is near whom."""
+    if snapshot._truth is None:
+        return snapshot
+    fleet = snapshot._truth.fleet
+    return replace(snapshot, x_m=fleet["x_m"].copy(), y_m=fleet["y_m"].copy())
+
+
+__getattr__ = old_names_of(__name__)

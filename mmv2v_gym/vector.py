@@ -12,11 +12,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from mmv2v_gym import checks
-from mmv2v_gym._form import Form
-from mmv2v_gym._shared import METRICS, Array, Outcome
+from mmv2v_gym.core.batch import Outcome
+from mmv2v_gym.core.metrics import METRICS
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.env import frames_per_second
+from mmv2v_gym.form import Form
 from mmv2v_gym.registry import ENV_KEYWORDS
-from mmv2v_gym.scenario import Scenario, _Setting, warn_of_settings
+from mmv2v_gym.scenario import Scenario, Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
@@ -48,7 +50,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         record_slots: bool = False,
-        **settings: _Setting,
+        **settings: Setting,
     ) -> None:
         scenario = Scenario.from_settings(settings, also=_KEYWORDS)
         self.num_envs = checks.whole("num_envs", num_envs, 1, 16_384)
@@ -236,7 +238,7 @@ def _masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     return out
 
 
-def _infos_by_road(batched: dict[str, Any], roads: int) -> list[dict[str, Any]]:
+def infos_by_road(batched: dict[str, Any], roads: int) -> list[dict[str, Any]]:
     """Every `info_of_road`. What all roads have is split a key at a time, which is much quicker."""
     keys = [key for key in batched if not key.startswith("_")]
     masks = [batched[f"_{key}"] for key in keys if f"_{key}" in batched]

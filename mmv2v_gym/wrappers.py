@@ -9,8 +9,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 
 from mmv2v_gym import checks
-from mmv2v_gym._shared import Array, from_ranks, radio_of, width_from
 from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.actions import from_ranks, width_from
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 
 
@@ -50,7 +52,7 @@ class _OverCandidates(gym.ActionWrapper):
         super().__init__(env)
         require_flat_action(env, type(self).__name__)
         self.core = cast(Any, env.unwrapped)
-        self.radio = radio_of(self.core.scenario)
+        self.radio = radio_for(self.core.scenario)
         self._candidates: Array | None = None
 
     @property

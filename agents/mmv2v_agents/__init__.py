@@ -5,7 +5,7 @@ Importing this package loads no PyTorch; only the names that need it do.
 
 from typing import TYPE_CHECKING, Any
 
-from mmv2v_gym._lazy import lazily
+from mmv2v_gym.lazy import lazily
 
 if TYPE_CHECKING:
     from mmv2v_agents.pairing.head import Pairing, PairingHead
@@ -26,7 +26,30 @@ PPO_SETTINGS: dict[str, Any] = {
 """The keywords with which PPO trains a `V2VPolicy`. They hold no seed."""
 
 __all__ = [
-    "PPO_SETTINGS", "Candidates", "Pairing", "PairingHead", "SB3VecEnv", "V2VCallback",
-    "V2VNetwork", "V2VPolicy", "VehicleVecEnv", "load_policy", "save_agent",
-]  # fmt: skip
-__getattr__, __dir__ = lazily(__name__)
+    "PPO_SETTINGS",
+    "Candidates",
+    "Pairing",
+    "PairingHead",
+    "SB3VecEnv",
+    "V2VCallback",
+    "V2VNetwork",
+    "V2VPolicy",
+    "VehicleVecEnv",
+    "load_policy",
+    "save_agent",
+]
+
+# Where each name that loads on first use lives. Type checkers read the same above.
+_LATE_NAMES = {
+    "Candidates": "mmv2v_agents.pairing.network",
+    "Pairing": "mmv2v_agents.pairing.head",
+    "PairingHead": "mmv2v_agents.pairing.head",
+    "SB3VecEnv": "mmv2v_agents.vec_env",
+    "V2VCallback": "mmv2v_agents.training.callback",
+    "V2VNetwork": "mmv2v_agents.pairing.network",
+    "V2VPolicy": "mmv2v_agents.pairing.policy",
+    "VehicleVecEnv": "mmv2v_agents.vehicle_env",
+    "load_policy": "mmv2v_agents.runs",
+    "save_agent": "mmv2v_agents.runs",
+}
+__getattr__, __dir__ = lazily(__name__, _LATE_NAMES)

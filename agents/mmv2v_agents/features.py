@@ -9,8 +9,10 @@ import numpy as np
 
 from mmv2v_baselines.kernels import features as kernels
 from mmv2v_gym import Scenario
-from mmv2v_gym._shared import Array, Frame, packets_of, radio_of
+from mmv2v_gym.core.model import Array, packets_of
+from mmv2v_gym.core.observe import Frame
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.radio import radio_for
 
 CONES_DEG, IN_LINE_DEG, IN_LINE_FADE_M = (
     kernels.CONES_DEG,
@@ -47,5 +49,5 @@ def candidates(observation: Array, scenario: Scenario, frame: Frame) -> Candidat
     rows = np.ascontiguousarray(observation, np.float32)
     rows = rows.reshape(-1, ObservationLayout.of(scenario, 1).row_size)
     frame = frame._replace(neighbours=scenario.neighbours)
-    tx, rx, columns = kernels.link_features(radio_of(scenario), packets_of(scenario), frame, rows)
+    tx, rx, columns = kernels.link_features(radio_for(scenario), packets_of(scenario), frame, rows)
     return Candidates(tx, rx, columns[:, : len(tx)].T)

@@ -14,8 +14,9 @@ import numpy as np
 from mmv2v_agents.features import FEATURES, Candidates
 from mmv2v_baselines.kernels.dense import dense
 from mmv2v_gym import Scenario, Schedule
-from mmv2v_gym._shared import Array, padded
 from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.packmath import padded
 from mmv2v_gym.schedule import width_in_ratio_deg, with_link_widths
 
 FORMAT_VERSION = 1

@@ -19,19 +19,19 @@ from mmv2v_agents.evolved.scorer import Scorer
 from mmv2v_agents.extras import require_training
 from mmv2v_agents.network import LinkNetwork
 from mmv2v_agents.stored import (
-    _TO_ACT,
     AGENT,
     DAMAGE,
+    TO_ACT,
     StoredModel,
-    _check_python,
     check_format,
+    check_python,
     write_agent,
 )
 from mmv2v_agents.trained import LinkPolicy
 from mmv2v_baselines import Wrapped
-from mmv2v_baselines._copying.proof import generators_kept
+from mmv2v_baselines.copying.proof import generators_kept
 from mmv2v_baselines.files import replacing, write_text
-from mmv2v_baselines.policies.base import Policy, _HasRoads
+from mmv2v_baselines.policies.base import HasRoads, Policy
 from mmv2v_baselines.running.models import check_fit
 from mmv2v_gym import Scenario
 
@@ -122,7 +122,7 @@ class Checkpoint:
             return LinkPolicy(env, seed, network=self.network)
         require_training()
         with generators_kept():
-            model = self.model(**_TO_ACT)
+            model = self.model(**TO_ACT)
         model.trained_unwrapped = True  # so it needs no warning of unknown wrappers
         return model
 
@@ -131,7 +131,7 @@ class Checkpoint:
         require_training()
         from stable_baselines3 import PPO, SAC
 
-        _check_python(self.archive, self.path)
+        check_python(self.archive, self.path)
         algorithm = SAC if self.run.algorithm == "sac" else PPO
         return algorithm.load(io.BytesIO(self.archive), env, "cpu", custom_objects=changes)
 
@@ -163,7 +163,7 @@ def open_stored(path: str | Path) -> Checkpoint | StoredModel:
 
 
 def load_policy(
-    folder: str | Path, env: _HasRoads, seed: int | None = None
+    folder: str | Path, env: HasRoads, seed: int | None = None
 ) -> "Policy | Wrapped | BaseAlgorithm":
     """A stored policy for `env`. One from `save_agent` comes as a `Wrapped`, for `evaluate`.
 

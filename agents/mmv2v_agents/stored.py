@@ -24,14 +24,14 @@ import cloudpickle
 
 from mmv2v_agents.extras import require_training
 from mmv2v_baselines import Wrapped
-from mmv2v_baselines._copying.proof import generators_kept
+from mmv2v_baselines.copying.proof import generators_kept
 from mmv2v_baselines.files import replacing
 from mmv2v_baselines.running import models
 from mmv2v_gym import Scenario, __version__
 
 FORMAT_VERSION = 1
 AGENT, _DESCRIPTION, _PARTS = "agent.zip", "agent.json", "agent.pkl"
-_TO_ACT = {"buffer_size": 1, "seed": None}  # no replay buffer, and no seeding of the process
+TO_ACT = {"buffer_size": 1, "seed": None}  # no replay buffer, and no seeding of the process
 DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, AttributeError)
 
 
@@ -42,7 +42,7 @@ def write_agent(model: Any, folder: Path) -> None:
         raise ValueError(
             "the model has no environment to take its wrappers from; load it with env=..."
         )
-    stack, archive = models._stack_of_model(model), io.BytesIO()
+    stack, archive = models.stack_of_model(model), io.BytesIO()
     parts = [model, *model.policy.modules()]
     described = {
         "format_version": FORMAT_VERSION,
@@ -96,7 +96,7 @@ class StoredModel:
     @functools.cached_property
     def _policy(self) -> Any:
         require_training()
-        _check_python(self.archive, self.path)
+        check_python(self.archive, self.path)
         try:
             if self.described is None:
                 return self._load(self._likeliest_algorithm())
@@ -112,7 +112,7 @@ class StoredModel:
 
     def _load(self, algorithm: Any) -> Any:
         with generators_kept():  # a new network draws its weights before it loads them
-            return algorithm.load(io.BytesIO(self.archive), device="cpu", custom_objects=_TO_ACT)
+            return algorithm.load(io.BytesIO(self.archive), device="cpu", custom_objects=TO_ACT)
 
     def _likeliest_algorithm(self) -> Any:
         """Of those that take the archive's policy, the one whose arguments it holds the most of."""
@@ -135,7 +135,7 @@ class StoredModel:
         return algorithm
 
 
-def _check_python(archive: bytes, path: Path) -> None:
+def check_python(archive: bytes, path: Path) -> None:
     """Refuse pickled code from another Python, which could crash this one, or run otherwise."""
     with zipfile.ZipFile(io.BytesIO(archive)) as members:
         system, data, parts = (

@@ -13,7 +13,9 @@ from mmv2v_baselines import Policy
 from mmv2v_baselines.kernels.features import observed_ranks
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_gym import Schedule, Snapshot
-from mmv2v_gym._shared import Array, from_ranks, radio_of
+from mmv2v_gym.core.actions import from_ranks
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import frame_of, observation_of
 from mmv2v_gym.wrappers import as_action_of
 
@@ -58,7 +60,7 @@ class LinkPolicy(Policy):
     def _act(self, observation: Array) -> Array:
         links = candidates(observation, self.scenario, self.frame)
         schedule = self.network.schedule(links, self.scenario, self.layout.vehicles)
-        radio, rows = radio_of(self.scenario), self.layout.rows(observation)
+        radio, rows = radio_for(self.scenario), self.layout.rows(observation)
         rank = observed_ranks(
             radio, self.frame, np.ascontiguousarray(rows, np.float32), schedule.partner
         )

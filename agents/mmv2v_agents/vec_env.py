@@ -10,9 +10,9 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from mmv2v_agents.vehicle_env import VehicleVecEnv
-from mmv2v_gym._form import SETTING_NAMES, FixedSettings, fixed_setting
-from mmv2v_gym._shared import Array
-from mmv2v_gym.vector import MmV2VVectorEnv, _infos_by_road
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.form import SETTING_NAMES, FixedSettings, fixed_setting
+from mmv2v_gym.vector import MmV2VVectorEnv, infos_by_road
 from mmv2v_gym.wrappers import layers_of
 
 __all__ = ["SB3VecEnv", "VehicleVecEnv"]
@@ -116,7 +116,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
         ]
 
     @staticmethod
-    def _around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
+    def around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
         """The arguments that put one road into this form, for scoring through a subclass."""
         return (gym.vector.SyncVectorEnv([lambda: env]),)
 
@@ -132,7 +132,7 @@ class SB3VecEnv(FixedSettings, VecEnv):
     def _by_road(self, info: Any) -> list[dict[str, Any]]:
         if isinstance(info, list):  # under DictInfoToList
             return [dict(own) for own in info]
-        return _infos_by_road(info, self.num_envs)
+        return infos_by_road(info, self.num_envs)
 
 
 def _row(observations: Any, road: int) -> Any:

@@ -13,12 +13,12 @@ from mmv2v_baselines.kernels.neighbourhood import NEIGHBOUR_FEATURES
 from mmv2v_baselines.policies.base import attribute_of, snapshots_of
 from mmv2v_baselines.policies.local import neighbour_features
 from mmv2v_gym import Scenario, checks, make_scenario
-from mmv2v_gym._form import FixedSettings
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.form import FixedSettings
 from mmv2v_gym.preferences import match
 from mmv2v_gym.registry import DEFAULT_ENV_ID, ENV_KEYWORDS
 from mmv2v_gym.rewards import CREDITS, vehicle_rewards
-from mmv2v_gym.scenario import _Setting
+from mmv2v_gym.scenario import Setting
 from mmv2v_gym.simulator import encode
 from mmv2v_gym.vector import MmV2VVectorEnv, info_of_road
 
@@ -45,7 +45,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         env_id: str | gym.Env = DEFAULT_ENV_ID,
         roads: int = 1,
         reward: str = "link",
-        **settings: _Setting,
+        **settings: Setting,
     ) -> None:
         self.credit, mode = checks.choice("reward", reward, CREDITS), AutoresetMode.DISABLED
         self.envs: Any
@@ -142,7 +142,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     @staticmethod
-    def _around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
+    def around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
         """The arguments that put one road into this form, for scoring through a subclass."""
         return env, 1, state["credit"]
 

@@ -9,17 +9,17 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from mmv2v_baselines.policies._drain import Drain, LocalDrain
-from mmv2v_baselines.policies._rows import LocalStrongest
-from mmv2v_baselines.policies._street import LocalStreet, StreetWeight
-from mmv2v_baselines.policies._wrapped import Wrapped
 from mmv2v_baselines.policies.asyn import Asynchronous
-from mmv2v_baselines.policies.base import Policy, _HasRoads
+from mmv2v_baselines.policies.base import HasRoads, Policy
+from mmv2v_baselines.policies.drain import Drain, LocalDrain
 from mmv2v_baselines.policies.greedy import MinDistance, Random
 from mmv2v_baselines.policies.interference import LocalSearch
 from mmv2v_baselines.policies.local import LocalWeight
 from mmv2v_baselines.policies.max_weight import Lookahead, MaxWeight
+from mmv2v_baselines.policies.rows import LocalStrongest
+from mmv2v_baselines.policies.street import LocalStreet, StreetWeight
 from mmv2v_baselines.policies.waf import DaPso, WeightedAlphaFair
+from mmv2v_baselines.policies.wrapped import Wrapped
 from mmv2v_baselines.values import parse_assignments
 from mmv2v_gym import checks
 
@@ -49,7 +49,7 @@ def policy_names() -> list[str]:
     return [*_REFERENCES, *sorted(_plugins())]
 
 
-def make_policy(name: str, env: _HasRoads, seed: int | None = None, **options: object) -> Policy:
+def make_policy(name: str, env: HasRoads, seed: int | None = None, **options: object) -> Policy:
     """Make a policy for `env`, from a name in `policy_names()` or from `module:Class`.
 
     Options are keywords, or follow the name: `waf@csi=exact@beamwidth_deg=45`. An unknown name
@@ -69,7 +69,7 @@ def parse_name(name: str) -> tuple[Callable[..., Any], dict[str, Any]]:
 
 def as_policy(policy: Any, env: Any, seed: int) -> Any:
     """An object with `schedule` or `predict`, or a `Wrapped`, from a name, a class or a factory."""
-    if isinstance(policy := _opened(policy), str):
+    if isinstance(policy := opened(policy), str):
         return make_policy(policy, env, seed)
     return construct(policy, env, seed, {})
 
@@ -144,16 +144,16 @@ def label_policies(policies: Any) -> dict[str, Any]:
         labelled = {}
         several = isinstance(policies, Iterable) and not isinstance(policies, str)
         for policy in policies if several else [policies]:
-            label = _label(policy)
+            label = label_of(policy)
             if label in labelled:
                 raise ValueError(f"the policy {label!r} is listed twice; label each in a mapping")
             labelled[label] = policy
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'da-pso'")
-    return {label: _opened(policy) for label, policy in labelled.items()}
+    return {label: opened(policy) for label, policy in labelled.items()}
 
 
-def _opened(policy: Any) -> Any:
+def opened(policy: Any) -> Any:
     """The stored agent that `policy` is the path of, or else `policy` itself."""
     if isinstance(policy, str):
         name, path = policy.partition("@")[0], Path(policy)
@@ -165,9 +165,9 @@ def _opened(policy: Any) -> Any:
     return entry_points(group="mmv2v.stored")["open"].load()(policy)
 
 
-def _label(policy: Any) -> str:
+def label_of(policy: Any) -> str:
     if isinstance(policy, Wrapped):
-        return _label(policy.policy)
+        return label_of(policy.policy)
     if isinstance(policy, str | os.PathLike):
         return str(policy)
     return getattr(policy, "__name__", type(policy).__name__)

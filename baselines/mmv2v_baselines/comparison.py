@@ -64,11 +64,11 @@ class Comparison:
             policies[policy] = {
                 "pairing": self.pairings.get(policy),
                 **marks,
-                **_with_margins(figures),
+                **with_margins(figures),
             }
         return {
             "policies": policies,
-            **_with_margins({"pairing_ceiling": estimate(self.ceilings)}),
+            **with_margins({"pairing_ceiling": estimate(self.ceilings)}),
             "env": self.env_id,
             "settings": self.settings,
             "seeds": self.seeds,
@@ -139,7 +139,7 @@ class Comparison:
         return columns
 
 
-def _with_margins(figures: dict[str, Estimate]) -> dict[str, float | None]:
+def with_margins(figures: dict[str, Estimate]) -> dict[str, float | None]:
     flat = {}
     for name, figure in figures.items():
         flat[name], flat[f"{name}_ci95"] = figure

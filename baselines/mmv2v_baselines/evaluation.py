@@ -12,29 +12,28 @@ from joblib import cpu_count
 
 from mmv2v_baselines.catalogue import (
     REFERENCE_POLICIES,
-    _label,
     is_made,
     is_shipped,
+    label_of,
     label_policies,
-    make_policy,
 )
 from mmv2v_baselines.comparison import REFERENCE, Comparison
 from mmv2v_baselines.episode import Yardstick, mean_pairing_ceiling
-from mmv2v_baselines.policies._wrapped import Wrapped
+from mmv2v_baselines.policies.wrapped import Wrapped
+from mmv2v_baselines.precompiling import compile_policies_aside
 from mmv2v_baselines.progress import progress_bar
 from mmv2v_baselines.running import models
 from mmv2v_baselines.running.driver import Driver
 from mmv2v_baselines.stopping import sigterm_interrupts
-from mmv2v_baselines.sweep._replay import UNREPEATABLE, series, witness
 from mmv2v_baselines.sweep.code import code_of
-from mmv2v_baselines.sweep.measure import _DIFFERS, Outcome, measure
+from mmv2v_baselines.sweep.measure import DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
+from mmv2v_baselines.sweep.replay import UNREPEATABLE, series, witness
 from mmv2v_baselines.sweep.workers import DIED, run_locally
 from mmv2v_gym import Scenario, checks, make_scenario
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.registry import DEFAULT_ENV_ID
-from mmv2v_gym.scenario import _Setting
-from mmv2v_gym.simulator import _compile_policies_aside
+from mmv2v_gym.scenario import Setting
 
 __all__ = ["REFERENCE", "Comparison", "evaluate", "label_policies"]
 
@@ -49,7 +48,7 @@ def evaluate(
     seed: int = 0,
     progress: bool = False,
     jobs: int | None = 1,
-    **settings: _Setting,
+    **settings: Setting,
 ) -> Comparison:
     """Run each policy on the same seeds, and so on the same traffic and packets.
 
@@ -73,12 +72,10 @@ def evaluate(
     if jobs is None:
         work = env.vehicles * env.episode_periods * episodes * len(labelled)
         jobs = min(max(work // _WORK_FOR_A_PROCESS, 1), cpu_count())
-    if names := [one for one in labelled.values() if is_shipped(one)]:  # it starts at the far end
-        call = f"_decide_once({names[::-1]!r}, {scenario.settings()!r})"
-        _compile_policies_aside(f"from {__name__} import _decide_once; {call}")
+    compile_policies_aside([one for one in labelled.values() if is_shipped(one)], scenario)
     for label, policy in labelled.items():
         if models.is_model(policy) and policy.get_env() is not None:  # proved once, for all seeds
-            labelled[label] = policy = Wrapped(policy, models._stack_of_model(policy))
+            labelled[label] = policy = Wrapped(policy, models.stack_of_model(policy))
         Driver(env, policy, seed)  # refuses a bad one before any work
     columns = [*labelled.values(), Yardstick("pairing_ceiling", mean_pairing_ceiling)]
     *by_policy, ceilings = _run_all(
@@ -101,13 +98,6 @@ def evaluate(
         tuple(label for label, policy in labelled.items() if not is_shipped(policy)),
         tuple(k for k, runs in zip(labelled, by_policy) if any(run["privileged"] for run in runs)),
     )
-
-
-def _decide_once(names: list[str], settings: dict[str, Any]) -> None:
-    env = MmV2VEnv(**settings)
-    env.simulator.fleets[0] = env.simulator.traffic.start(0, 0)  # with no wait for an observation
-    for name in names:
-        make_policy(name, env).schedule(env.simulator.snapshot(0))
 
 
 def _run_all(
@@ -135,10 +125,10 @@ def _run_all(
         for name, result in itertools.chain(outcomes, own):
             if result == DIED:
                 raise ChildProcessError(f"a policy ended its process on seed {jobs[name].seed}")
-            if result == _DIFFERS and series(jobs[name]) not in unshared:
+            if result == DIFFERS and series(jobs[name]) not in unshared:
                 unshared.add(series(jobs[name]))
                 if witness(jobs[name], tries=2) is None:
-                    warnings.warn(f"{_label(jobs[name].policy)} {UNREPEATABLE}", stacklevel=3)
+                    warnings.warn(f"{label_of(jobs[name].policy)} {UNREPEATABLE}", stacklevel=3)
             # What a worker fails or differs in is run here: it then works, or raises its own error.
             found[name] = measure(jobs[name]) if isinstance(result, str) else result
             advance(1)

@@ -7,7 +7,7 @@ from mmv2v_gym import Scenario, make_scenario
 _DEFINING_SETTINGS = ("channel", "rate_model", "min_beamwidth_deg", "association_ms")
 FIRST_BASELINES = ("random", "asyn", "mind", "waf", "da-pso")  # chance, and the paper's
 _RULES = (*FIRST_BASELINES, "local-weight", "max-weight", "local-search")
-_FROM_RULES = {"trained-backlog-v1": "drain", "trained-local-backlog": "local-drain"}
+STARTING_RULES = {"trained-backlog-v1": "drain", "trained-local-backlog": "local-drain"}
 
 
 def _with_twins(*names: str) -> tuple[str, ...]:
@@ -22,7 +22,7 @@ class Task(NamedTuple):
     agents: tuple[str, ...] = ("trained", "untrained", *_with_twins("trained-local"))
 
 
-_TASKS = {
+TASKS_BY_ID = {
     "MmV2V-Ultra-v0": Task(),
     "MmV2V-UltraHeavy-v0": Task(),
     "MmV2V-Jam-v0": Task(
@@ -38,7 +38,7 @@ _TASKS = {
     "MmV2V-Backlog-v0": Task(
         compared=(
             *("mind", "da-pso", "local-drain", "max-weight", "lookahead@horizon=1", "lookahead"),
-            *("drain", "trained-backlog", *_FROM_RULES),
+            *("drain", "trained-backlog", *STARTING_RULES),
         ),
         levels=("da-pso", "max-weight", "lookahead", "local-drain", "drain"),
         algorithm="backlog",
@@ -46,7 +46,7 @@ _TASKS = {
             *(*FIRST_BASELINES, "local-weight", "max-weight", "lookahead@horizon=1", "lookahead"),
             *("drain", "local-drain"),
         ),
-        agents=("trained", *_with_twins("trained-backlog", *_FROM_RULES)),
+        agents=("trained", *_with_twins("trained-backlog", *STARTING_RULES)),
     ),
     "MmV2V-Town-v0": Task(
         compared=("mind", "da-pso", "local-street", "max-weight", "street-weight", "trained"),
@@ -61,12 +61,12 @@ _TASKS = {
 
 def task_of(env_id: str | None) -> Task:
     """Any id but ours is taken to be like the paper's scenarios."""
-    return _TASKS.get(str(env_id).rpartition(":")[2], Task())
+    return TASKS_BY_ID.get(str(env_id).rpartition(":")[2], Task())
 
 
 def task_like(scenario: Scenario) -> Task:
     """For where the id is not known: the task with the same radio and rules."""
-    for env_id, task in _TASKS.items():
+    for env_id, task in TASKS_BY_ID.items():
         own = make_scenario(env_id)
         if all(getattr(own, name) == getattr(scenario, name) for name in _DEFINING_SETTINGS):
             return task

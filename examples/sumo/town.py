@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from mmv2v_gym.traces import read_samples
-from mmv2v_gym.traces._packed import write_packed
+from mmv2v_gym.traces.packed import write_packed
 
 DATA = Path(__file__).resolve().parents[2] / "mmv2v_gym/data"
 BLOCK_M, STREET_M, AROUND_M = (250, 433), 20, 60

@@ -1,13 +1,15 @@
-"""The simulation, compiled by Numba. It knows nothing of Gymnasium. Start at `period.py`.
+"""The simulation, compiled by Numba. It takes arrays, and knows nothing of Gymnasium or of files.
+
+Start at `period.py`.
 
 Physics
-    period, links, interference, horizon, channel, pathloss, shadowing, blockage, antenna, rates,
-    queues; and the state that they work on: model, fleet, road, geometry.
+    period, links, interference, horizon, channel, pathloss, shadowing, blockage, buildings,
+    antenna, rates, queues; and the state that they work on: model, fleet, road, geometry.
 The agent's view
     batch (the entry points), actions, preferences, matching, assignment, neighbours, observe,
-    metrics, preview, diagnosis.
+    reports, metrics, preview, diagnosis.
 Compiler plumbing
-    jit, cache, simd, packmath, draws, atomic.
+    jit, parts, cache, waiting, simd, packmath, draws, atomic.
 
 `docs/model.md` maps each equation of the paper to its function here.
 """

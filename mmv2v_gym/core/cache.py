@@ -33,10 +33,10 @@ _LONGEST_FOLDER = 170
 
 
 def source_stamp(*folders: Path) -> str:
-    """A digest of the Python files in these folders."""
+    """A digest of the Python files in these folders, or of their bytecode if that stands there."""
     digest = hashlib.sha256()
     for folder in folders:
-        for path in sorted(folder.glob("*.py")):
+        for path in sorted([*folder.glob("*.py"), *folder.glob("*.pyc")]):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmv2v_gym.core._buildings import hidden_at
 from mmv2v_gym.core.antenna import lobe_margin
 from mmv2v_gym.core.blockage import obstruction_now
+from mmv2v_gym.core.buildings import hidden_at
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.geometry import offset_m
 from mmv2v_gym.core.jit import kernel

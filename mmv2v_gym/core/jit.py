@@ -11,9 +11,9 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from mmv2v_gym.core._parts import PartCompiler
-from mmv2v_gym.core._waiting import Notice
 from mmv2v_gym.core.cache import keep_on_disk
+from mmv2v_gym.core.parts import PartCompiler
+from mmv2v_gym.core.waiting import Notice
 
 if numba.config.DISABLE_JIT:
     raise ImportError(

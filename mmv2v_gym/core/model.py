@@ -59,8 +59,8 @@ class Packets(NamedTuple):
     arrival_guide: Array  # where a search of `arrival_cdf` may start, by the draw's leading bits
 
 
-@functools.lru_cache(maxsize=64)
-def radio_of(scenario: Scenario) -> Radio:
+def radio_of(scenario: Scenario, walls: Walls | None = None) -> Radio:
+    """The core reads no file, so it is given the `walls`. Call `mmv2v_gym.radio.radio_for`."""
     noise_dbm = scenario.noise_dbm_per_hz + 10 * math.log10(scenario.bandwidth_hz)
     return Radio(
         slots=scenario.slots_per_period,
@@ -80,14 +80,8 @@ def radio_of(scenario: Scenario) -> Radio:
         association_slots=scenario.association_slots,
         is_urban=scenario.channel == "3gpp-urban",
         loss_error_db=scenario.path_loss_error_db,
-        walls=None if scenario.buildings is None else _walls_of(scenario),
+        walls=walls,
     )
-
-
-def _walls_of(scenario: Scenario) -> Walls | None:
-    from mmv2v_gym._buildings.index import walls_of
-
-    return walls_of(scenario)
 
 
 @functools.lru_cache(maxsize=64)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core._reports import measured_losses_db
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.neighbours import Roles, nearest_partners, split_roles
 from mmv2v_gym.core.queues import Queues
+from mmv2v_gym.core.reports import measured_losses_db
 from mmv2v_gym.core.road import Road, survey
 
 OWN_FIELDS = ("present", "is_tx", "x", "y", "vx", "vy", "length", "stay", "queue", "oldest_age")

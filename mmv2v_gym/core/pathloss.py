@@ -6,7 +6,7 @@ and for 3GPP the height of the tallest: 0 for none, and `HIDDEN` for a building.
 
 import math
 
-from mmv2v_gym.core._buildings import HIDDEN
+from mmv2v_gym.core.buildings import HIDDEN
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Radio
 from mmv2v_gym.core.packmath import DB_PER_OCTAVE, log2

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mmv2v_gym.core._reports import Keys, measured_losses_db
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.interference import trace_paths
 from mmv2v_gym.core.jit import kernel
 from mmv2v_gym.core.links import form_links, share_of_slot, usable
 from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.rates import rate_mbps
+from mmv2v_gym.core.reports import Keys, measured_losses_db
 from mmv2v_gym.core.road import BLOCK_SLOTS, survey
 from mmv2v_gym.core.simd import WIDTH, load, store
 

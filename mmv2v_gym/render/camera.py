@@ -5,7 +5,7 @@ Points are complex numbers, x + iy.
 
 import numpy as np
 
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 
 AREA_PX = (1008, 656)
 STRIP_GAP_PX = 16

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from mmv2v_gym._shared import Array, Fleet, Record
 from mmv2v_gym.core.diagnosis import ASSOCIATING, BEHIND_BUILDING, NO_LINK, link_states
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.model import Array, Record
 from mmv2v_gym.render import palette
 from mmv2v_gym.render.camera import AREA_PX, STRIP_GAP_PX, Camera
 from mmv2v_gym.render.ground import Lanes, Trails
@@ -55,8 +56,8 @@ class Renderer:
         for own, other in ((tx, partner[tx]), (partner[tx], tx)):
             self._draw_beams(pen, place[own], start[other] - start[own], width_deg[own], states[tx])
         self._draw_vehicles(pen, fleet[present], place[present])
-        if simulator._reports:
-            told = simulator._reports[1 if period else 0][road]
+        if simulator.reports:
+            told = (simulator.reports.past_fleets if period else simulator.reports.fleets)[road]
             error = told["x_m"] + 1j * told["y_m"] - start
             self._draw_reports(pen, place[present], (place + error)[present])
         ends = self.camera.pixels(np.stack([place[tx], place[partner[tx]]], 1)).reshape(-1, 4)
@@ -94,7 +95,7 @@ class Renderer:
             boxes = [f.reduceat(corners, walls.first[:-1]) for f in (np.minimum, np.maximum)]
             for k in self._in_view(np.stack(boxes, axis=1)):
                 ring = corners[walls.first[k] : walls.first[k + 1]]
-                pen.polygon(ring.ravel().tolist(), palette._BUILDING, palette._WALL)
+                pen.polygon(ring.ravel().tolist(), palette.BUILDING, palette.WALL)
         return canvas
 
     def _draw_reports(self, pen: Any, place: Array, reported: Array) -> None:

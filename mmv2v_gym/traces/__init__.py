@@ -10,11 +10,11 @@ import math
 from importlib.resources import files
 from pathlib import Path
 
-from mmv2v_gym import _shipped
-from mmv2v_gym.traces._packed import read_packed
+from mmv2v_gym import shipped
 from mmv2v_gym.traces.csv_format import HEADER_WITHIN_LINES, read_csv
 from mmv2v_gym.traces.doubts import TraceWarning
 from mmv2v_gym.traces.ns2_format import COMMAND, read_ns2
+from mmv2v_gym.traces.packed import read_packed
 from mmv2v_gym.traces.samples import Reading, Samples, TraceError
 from mmv2v_gym.traces.text import open_text
 from mmv2v_gym.traces.xml_format import read_xml
@@ -41,10 +41,10 @@ def _read(path: str, reading: Reading, changed_ns: int, size_bytes: int) -> Samp
     sites = ", ".join(itertools.islice(samples.sites, 12)) + ", …" * (len(samples.sites) > 12)
     if reading.site is None and len(samples.sites) > 1:
         raise TraceError(path, f"it holds several sites; give one as trace_site: {sites}")
-    if reading.site not in (None, *samples.sites, *samples._recordings.names()):
+    if reading.site not in (None, *samples.sites, *samples.recordings.names()):
         raise TraceError(path, f"it has no site {reading.site!r}, but {sites or 'names none'}")
     from_s, to_s = (samples.first_s + ms / 1000 for ms in reading.window_ms or (0, math.inf))
-    if names := samples._recordings.overlapping(reading.site or sites, from_s, to_s):
+    if names := samples.recordings.overlapping(reading.site or sites, from_s, to_s):
         cause = "it holds several recordings that share their clock"
         raise TraceError(path, f"{cause}; give one as trace_site: {', '.join(names)}")
     if not samples.lines:
@@ -53,7 +53,7 @@ def _read(path: str, reading: Reading, changed_ns: int, size_bytes: int) -> Samp
 
 
 def _stream(samples: Samples) -> Samples:
-    if _shipped.name_of(samples.path) == _shipped.TOWN_TRACE:
+    if shipped.name_of(samples.path) == shipped.TOWN_TRACE:
         read_packed(samples)
         samples.finish()
         return samples

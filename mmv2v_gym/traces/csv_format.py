@@ -125,7 +125,7 @@ def _find_header(lines: Iterator[str], samples: Samples, lines_before: int) -> _
             if _is_ngsim_text(cells):
                 names = layouts.NGSIM_TEXT.split()
                 if sum(map(bool, cells)) == max(layouts.NGSIM_TEXT_WIDTHS):
-                    names += layouts._NGSIM_STREET_COLUMNS.split()
+                    names += layouts.NGSIM_STREET_COLUMNS.split()
                 return _Header(
                     line, delimiter, names + ["-"] * (len(cells) - len(names)), NGSIM, text
                 )

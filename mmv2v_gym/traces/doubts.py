@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.traces.breaks import is_mesoscopic
 from mmv2v_gym.traces.headings import CONVENTIONS, to_radians
 from mmv2v_gym.traces.samples import Samples

@@ -54,8 +54,8 @@ NGSIM_TEXT = (
     "vehicleid frameid totalframes globaltime localx localy gx gy vlength vwidth vclass vvel"
 )
 NGSIM_TEXT_WIDTHS = (18, 24)
-_NGSIM_STREET_COLUMNS = "- - - - - - direction"  # which follow in the wider form
-_NGSIM_COURSES_DEG = {"1": 0, "2": 90, "3": 180, "4": 270}  # by `Direction`: east, north, …
+NGSIM_STREET_COLUMNS = "- - - - - - direction"  # which follow in the wider form
+NGSIM_COURSES_DEG = {"1": 0, "2": 90, "3": 180, "4": 270}  # by `Direction`: east, north, …
 
 _BOXES = _same("id", "x", "y") | {"time": "frame", "length": "width", "width": "height"}
 _BOXES |= {"speed": "xvelocity", "speed_across": "yvelocity"}

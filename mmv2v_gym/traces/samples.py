@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 from mmv2v_gym.scenario import LENGTH_UNITS_M, TIME_UNITS_S, Scenario
-from mmv2v_gym.traces._recordings import Recordings
-from mmv2v_gym.traces.layouts import _NGSIM_COURSES_DEG, NGSIM, NGSIM_CLASSES, PLAIN, SIZES, Layout
+from mmv2v_gym.traces.layouts import NGSIM, NGSIM_CLASSES, NGSIM_COURSES_DEG, PLAIN, SIZES, Layout
+from mmv2v_gym.traces.recordings import Recordings
 from mmv2v_gym.traces.types import is_no_vehicle
 
 MAX_SAMPLES = 10_000_000
@@ -61,7 +61,7 @@ class Samples:
         self.doubts: list[str] = []
         self.left_out: Counter[str] = Counter()  # rows, by cause
         self.sites: dict[str, None] = {}
-        self._recordings, self._rounding = Recordings(), ""
+        self.recordings, self.rounding = Recordings(), ""
         self._decimal_mark, self._given_origin_s = "", origin_s
         self.use(PLAIN)
         self.clear()
@@ -86,12 +86,12 @@ class Samples:
         time_unit, length_unit = self.reading.time_unit, self.reading.length_unit
         time_s: Any = TIME_UNITS_S.get(str(time_unit), time_unit)
         length_m: Any = LENGTH_UNITS_M.get(str(length_unit), length_unit)
-        self._scales = {
+        self.scales = {
             name: length_m or stated.get(name, layout.length_m) for name in ("x", "y", *SIZES)
         }
-        self._scales["time"] = time_s or stated.get("time", layout.time_s)
+        self.scales["time"] = time_s or stated.get("time", layout.time_s)
         self.heading: str = self.reading.heading or stated.get("heading", layout.heading)
-        if self._scales["time"] is None:
+        if self.scales["time"] is None:
             raise self.error("its time is in frames; give their length, as in trace_time_unit=1/25")
 
     def add(self, cells: Mapping[str, str], line: int) -> None:
@@ -105,8 +105,8 @@ class Samples:
         if kind < 0:
             self.leave_out(NO_VEHICLE, time_s)
             return
-        x_m = self.number("x", cells.get("x", ""), line, MAX_COORDINATE_M, self._scales["x"])
-        y_m = self.number("y", cells.get("y", ""), line, MAX_COORDINATE_M, self._scales["y"])
+        x_m = self.number("x", cells.get("x", ""), line, MAX_COORDINATE_M, self.scales["x"])
+        y_m = self.number("y", cells.get("y", ""), line, MAX_COORDINATE_M, self.scales["y"])
         if self.layout.anchor == "corner":
             box = self.traits[kind]
             x_m, y_m = x_m + box.get("length", 0) / 2, -y_m - box.get("width", 0) / 2
@@ -118,10 +118,10 @@ class Samples:
 
     def add_exact(self, name: str, time: float, place: complex, heading: float, line: int) -> None:
         """A sample that a reader has worked out, in the file's units."""
-        x_m, y_m = place.real * self._scales["x"], place.imag * self._scales["y"]
+        x_m, y_m = place.real * self.scales["x"], place.imag * self.scales["y"]
         self._place(
             name,
-            (time * self._scales["time"], line, x_m, y_m, heading, math.nan, self._kind({}, line)),
+            (time * self.scales["time"], line, x_m, y_m, heading, math.nan, self._kind({}, line)),
         )
 
     def leave_out(self, cause: str, time_s: float) -> None:
@@ -143,17 +143,17 @@ class Samples:
     def time(self, text: str, line: int) -> float:
         """Seconds, from a number or from SUMO's [days:]hours:minutes:seconds."""
         if "+" in text and _ROUNDED.fullmatch(text.strip()):
-            self._rounding = f"a spreadsheet has rounded the time to {text}; give the original file"
+            self.rounding = f"a spreadsheet has rounded the time to {text}; give the original file"
             if self.layout is NGSIM:
-                raise self.error(self._rounding, line)
+                raise self.error(self.rounding, line)
         parts = text.split(":")
         if len(parts) not in (3, 4):
-            return self.number("time", text, line, 1e12, self._scales["time"])
+            return self.number("time", text, line, 1e12, self.scales["time"])
         units_s = (86_400, 3600, 60, 1)[-len(parts) :]
         return sum(self.number("time", part, line) * unit for part, unit in zip(parts, units_s))
 
     def size(self, name: str, text: str, line: int) -> float:
-        size_m = self.number(name, text, line, scale=self._scales[name])
+        size_m = self.number(name, text, line, scale=self.scales[name])
         if size_m and not 0.1 <= size_m <= 250:
             cause = f"{name} must be from 0.1 to 250 metres, got {text}"
             raise self.error(f"{cause}; is trace_length_unit needed?", line)
@@ -189,7 +189,7 @@ class Samples:
         if "site" in cells:
             self.sites[site] = None
         if (frame := cells.get("frame", "").strip().removesuffix(".0")).isdecimal():
-            names.append(self._recordings.note(site, self.time(cells["time"], line), int(frame)))
+            names.append(self.recordings.note(site, self.time(cells["time"], line), int(frame)))
         return (self.reading.site or next(iter(self.sites), "")) in names
 
     def _place(self, name: str, sample: tuple[Any, ...]) -> None:
@@ -243,8 +243,8 @@ class Samples:
             }
             if "role" in texts:
                 traits["role"] = self._role(texts["role"], line)
-            if (direction := texts.get("direction", "")[:1]) in _NGSIM_COURSES_DEG:
-                traits["course_deg"] = _NGSIM_COURSES_DEG[direction]
+            if (direction := texts.get("direction", "")[:1]) in NGSIM_COURSES_DEG:
+                traits["course_deg"] = NGSIM_COURSES_DEG[direction]
             if kind := texts.get("type"):
                 traits["type"] = NGSIM_CLASSES.get(kind, kind) if self.layout is NGSIM else kind
                 self.types.add(traits["type"].lower())
@@ -262,9 +262,7 @@ class Samples:
         except ValueError:
             return math.nan
         return (
-            min(math.hypot(along, across) * self._scales["x"], 1e9)
-            if "speed" in cells
-            else math.nan
+            min(math.hypot(along, across) * self.scales["x"], 1e9) if "speed" in cells else math.nan
         )
 
     def _role(self, text: str, line: int) -> bool:

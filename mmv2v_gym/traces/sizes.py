@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmv2v_gym import checks
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
 from mmv2v_gym.traces.layouts import SIZES
 from mmv2v_gym.traces.samples import Samples

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.scenario import MAX_VEHICLES, Scenario
 from mmv2v_gym.traces import breaks, doubts, persons, read_samples
 from mmv2v_gym.traces.breaks import JUMP_SPEED_MPS, lower_medians
@@ -115,7 +115,7 @@ def _understand(samples: Samples, sizer: Sizer) -> Understanding:
     found = [
         *samples.doubts,
         *doubts.of_speeds(steps, int(jumped.sum()), samples.layout.columns.get("time") == "frame"),
-        *doubts.of_sizes(written_m, np.divide(*extremes_m), samples._scales["width"] < 1),
+        *doubts.of_sizes(written_m, np.divide(*extremes_m), samples.scales["width"] < 1),
         *doubts.of_headings(samples, steps),
     ]
     if not all(map(sizer.is_vehicle, samples.types)):  # the user has said which types are persons
@@ -190,7 +190,7 @@ def _without_repeats(samples: Samples, order: Array, vehicles: Array, times_s: A
                 if any(persons.CURE in doubt for doubt in samples.doubts):
                     cause += f"; if one is a person, {persons.CURE}"
                 raise samples.error(
-                    "; ".join(filter(None, [cause, samples._rounding])), samples.lines[b]
+                    "; ".join(filter(None, [cause, samples.rounding])), samples.lines[b]
                 )
     return order[np.r_[True, ~again]]
 

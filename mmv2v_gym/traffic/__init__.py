@@ -2,7 +2,8 @@
 
 from typing import Protocol
 
-from mmv2v_gym._shared import Array, Fleet
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.scenario import Scenario
 
 

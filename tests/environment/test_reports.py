@@ -11,7 +11,7 @@ import reference_model
 from agreement import normals_of
 from mmv2v_baselines import evaluate, make_policy, policy_names
 from mmv2v_baselines.leaderboard.bound import mean_reward_bound
-from mmv2v_baselines.policies._margins import covering_deg
+from mmv2v_baselines.policies.margins import covering_deg
 from mmv2v_baselines.policies.max_weight import forecast
 from mmv2v_gym import Schedule, make_scenario
 from mmv2v_gym.multi_agent import parallel_env

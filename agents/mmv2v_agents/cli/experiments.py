@@ -106,13 +106,13 @@ def leaderboard(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Rank policies on Ultra, UltraHeavy, Jam, Backlog and Town, on the fixed test seeds."""
-    from mmv2v_baselines.leaderboard.board import TASKS, _path, run_leaderboard
+    from mmv2v_baselines.leaderboard.board import TASKS, board_path, run_leaderboard
 
     own = options.resolve_policies(policies or "")
     board = run_leaderboard(
         out, own, env or list(TASKS), quick=quick, processes=jobs, scheduler=scheduler
     )
-    page = _path(out, quick).with_suffix(".md")
+    page = board_path(out, quick).with_suffix(".md")
     print(page.read_text(encoding="utf-8"))
     print(f"Of {board['runs']} runs, {board['reused']} were reused.")
     print(f"Wrote {page.name}, {page.stem}.json and {page.stem}.png in {out}.")

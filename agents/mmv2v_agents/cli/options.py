@@ -32,7 +32,7 @@ def checked_settings(env_id: str, texts: list[str] | None) -> dict[str, Any]:
 
 def resolve_policies(text: str) -> dict[str, Any]:
     """A label and a policy for each entry of a `--policies` list."""
-    from mmv2v_baselines.catalogue import _opened
+    from mmv2v_baselines.catalogue import opened
     from mmv2v_baselines.values import split_list
 
-    return {name: _opened(name) for name in split_list(text)}
+    return {name: opened(name) for name in split_list(text)}

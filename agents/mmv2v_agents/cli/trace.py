@@ -19,7 +19,7 @@ def trace(
     """Show what we understand of a trace, and what we doubt."""
     from mmv2v_baselines.files import replacing
     from mmv2v_baselines.values import parse_assignments
-    from mmv2v_gym.traces.summary import Summary
+    from mmv2v_gym.trace_summary import Summary
 
     if picture is not None and (picture.suffix.lower() != ".png" or picture.is_dir()):
         raise ValueError(f"--picture must name a .png file, got {picture}")

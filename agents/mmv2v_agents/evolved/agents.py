@@ -10,16 +10,19 @@ from mmv2v_agents.evolved.scorer import Scorer
 from mmv2v_baselines import Policy
 from mmv2v_baselines.kernels.air import POWER, RIVAL_FEATURES, TX, rival_features
 from mmv2v_baselines.kernels.neighbourhood import NEIGHBOUR_FEATURES
-from mmv2v_baselines.policies._drain import LocalDrain, weigh
-from mmv2v_baselines.policies._rows import Neighbours
+from mmv2v_baselines.policies.drain import LocalDrain, weigh
 from mmv2v_baselines.policies.interference import Scene
 from mmv2v_baselines.policies.local import FeaturePolicy
 from mmv2v_baselines.policies.max_weight import assign, first_slots, forecast
+from mmv2v_baselines.policies.rows import Neighbours
 from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym._shared import Array, padded, radio_of
 from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.packmath import padded
 from mmv2v_gym.observation import ObservationLayout
-from mmv2v_gym.schedule import _width_action, width_in_ratio_deg, with_link_widths
+from mmv2v_gym.old_paths import old_names_of
+from mmv2v_gym.radio import radio_for
+from mmv2v_gym.schedule import action_in_ratio, width_in_ratio_deg, with_link_widths
 
 
 class Evolved(Policy):
@@ -67,7 +70,7 @@ class RivalsAgent(Evolved):
             len(self.features),
             np.log10(scene.air.paths[TX, t, POWER, r]) - 1,
             np.log10(np.maximum(scene.distance_m[near], 1)) * 2 - 2,
-            _width_action(scenario, needed_deg),
+            action_in_ratio(scenario, needed_deg),
             4 - 4 * np.minimum(scenario.sector_deg / needed_deg, 1),
             2 * scene.stay[near] - 2,
         )
@@ -75,7 +78,7 @@ class RivalsAgent(Evolved):
         for done in range(self.rounds):
             columns[self.features.index("round")] = 2 * done / (self.rounds - 1) - 1
             columns[-len(RIVAL_FEATURES) :] = rival_features(
-                radio_of(scenario), scene.air, t, r, width_deg, chosen
+                radio_for(scenario), scene.air, t, r, width_deg, chosen
             )
             score, width = self.scorer(columns)[:, : len(t)]
             chosen, width_deg = best_links(t, r, score + 2), width_in_ratio_deg(scenario, width)
@@ -109,7 +112,7 @@ class BacklogAgent(Evolved):
             len(self.features),
             capacity - 2,
             distance_m / scenario.coverage_m * 2 - 1,
-            _width_action(scenario, needed_deg),
+            action_in_ratio(scenario, needed_deg),
             np.minimum(abs(velocity[rx] - velocity[tx]) / 10, 3),
             (snapshot.x_m[rx] - snapshot.x_m[tx]) / scenario.coverage_m,
             kept * 2 - 1,
@@ -127,7 +130,7 @@ class BacklogAgent(Evolved):
         return assign(snapshot, tx, rx, score + 2, width_in_ratio_deg(scenario, width))
 
 
-class _DrainAgent(Evolved):
+class DrainAgent(Evolved):
     """Starts from the rule `drain`, and adds to each link's score and width."""
 
     algorithm = "drain"
@@ -159,11 +162,11 @@ class _DrainAgent(Evolved):
             np.log1p(np.bincount(rx, rate > 0.9)[rx]) - 2,
         )
         score, width = self.scorer(columns)[:, : len(tx)]
-        width_deg = width_in_ratio_deg(scenario, _width_action(scenario, width_deg) + width / 2)
+        width_deg = width_in_ratio_deg(scenario, action_in_ratio(scenario, width_deg) + width / 2)
         return assign(snapshot, tx, rx, rule + 4 * score, width_deg)
 
 
-class _LocalDrainAgent(Evolved, LocalDrain):
+class LocalDrainAgent(Evolved, LocalDrain):
     """Starts from the rule `local-drain`, and adds to each neighbour's score and width."""
 
     algorithm = "local-drain"
@@ -201,7 +204,7 @@ class _LocalDrainAgent(Evolved, LocalDrain):
 
 AGENTS: dict[str, type[Evolved]] = {
     agent.algorithm: agent
-    for agent in (LocalAgent, RivalsAgent, BacklogAgent, _DrainAgent, _LocalDrainAgent)
+    for agent in (LocalAgent, RivalsAgent, BacklogAgent, DrainAgent, LocalDrainAgent)
 }
 
 
@@ -215,3 +218,6 @@ def _columns(count: int, *lines: Array) -> Array:
 def _shipped(algorithm: str, features: tuple[str, ...]) -> Scorer:
     with files(__package__).joinpath(f"{algorithm}.npz").open("rb") as file:
         return Scorer.load(file, "the shipped agent", features)
+
+
+__getattr__ = old_names_of(__name__)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmv2v_agents.stored import check_format
 from mmv2v_baselines.kernels.dense import dense
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 
 FORMAT_VERSION = 1
 HIDDEN = 8

@@ -16,7 +16,9 @@ from torch.nn import functional
 from mmv2v_agents.pairing.network import Candidates, V2VNetwork
 from mmv2v_baselines.kernels.matching import first_come
 from mmv2v_gym import checks
-from mmv2v_gym._shared import LAST_PARTNER, OWN_FIELDS, Array, pick_for
+from mmv2v_gym.core.actions import pick_for
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.observe import LAST_PARTNER, OWN_FIELDS
 from mmv2v_gym.observation import ObservationLayout
 
 _WIDTH_RATIO = 9.0  # the widest beam over the narrowest on the paper's tasks, which sets the curve

@@ -18,8 +18,8 @@ from torch.utils.tensorboard import SummaryWriter
 
 from mmv2v_agents.vehicle_env import VehicleVecEnv
 from mmv2v_baselines import Wrapped
-from mmv2v_baselines._copying.proof import all_layers
-from mmv2v_baselines._copying.subclasses import as_vec_env
+from mmv2v_baselines.copying.proof import all_layers
+from mmv2v_baselines.copying.subclasses import as_vec_env
 from mmv2v_baselines.episode import Tally, run_episode
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running import models
@@ -163,7 +163,7 @@ class V2VCallback(BaseCallback):
             raise ValueError(f"{error}{_ADVICE}") from error
         if stack is None or not stack.layers:
             try:
-                trained = models._stack_of_model(self.model, is_model)
+                trained = models.stack_of_model(self.model, is_model)
                 trained(self._road)
                 return self._road, Wrapped(policy, trained)
             except ValueError as error:
@@ -178,7 +178,7 @@ class V2VCallback(BaseCallback):
         def wrap(road: gym.Env) -> Any:
             env = self._with_training_statistics(stack(road))
             env = own()(env) if own and not models.is_vec_env(env) else env
-            return models.apply(models._peel(self.training_env)[0] if is_model else [], env)
+            return models.apply(models.peel(self.training_env)[0] if is_model else [], env)
 
         return self._road, Wrapped(policy, wrap)
 

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_baselines.kernels.exploration import SKIPPED_POWER
-from mmv2v_gym.core._reports import Keys, measured_losses_db
 from mmv2v_gym.core.antenna import alignment_share, half_angle, main_lobe_gain
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.fleet import Fleet
@@ -22,6 +21,7 @@ from mmv2v_gym.core.links import SECTION_M, Links, form_links
 from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.packmath import from_db
 from mmv2v_gym.core.rates import rate_mbps
+from mmv2v_gym.core.reports import Keys, measured_losses_db
 from mmv2v_gym.core.road import survey
 from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, spread, store, where
 

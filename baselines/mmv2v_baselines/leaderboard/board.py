@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmv2v_baselines.catalogue import is_shipped, label_policies, policy_names
-from mmv2v_baselines.comparison import _with_margins
+from mmv2v_baselines.comparison import with_margins
 from mmv2v_baselines.episode import Yardstick
 from mmv2v_baselines.files import write_text
 from mmv2v_baselines.intervals import estimate
@@ -18,7 +18,7 @@ from mmv2v_baselines.leaderboard import report
 from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
 from mmv2v_baselines.sweep import Sweep, run_sweep
 from mmv2v_baselines.sweep.code import code_of
-from mmv2v_baselines.tasks import _TASKS
+from mmv2v_baselines.tasks import TASKS_BY_ID
 from mmv2v_gym import __version__, checks, make_scenario
 from mmv2v_gym.registry import short_name
 
@@ -34,7 +34,7 @@ class Entrants(NamedTuple):
     learned: tuple[str, ...]  # with their untrained twins
 
 
-TASKS = {env_id: Entrants(task.rules, task.agents) for env_id, task in _TASKS.items()}
+TASKS = {env_id: Entrants(task.rules, task.agents) for env_id, task in TASKS_BY_ID.items()}
 _Runs = dict[str, list[dict[str, Any]]]  # by label, and then by seed
 
 
@@ -113,7 +113,7 @@ def run_leaderboard(
         earlier = tasks.get(env_id, {}).get("policies", {})
         rows |= {k: one for k, one in earlier.items() if k not in rows and one["kind"] == "own"}
         tasks[env_id] = _ranked(rows, TASKS[env_id]) | {"not_run": unfit}
-    path = _path(out, quick)
+    path = board_path(out, quick)
     write_text(path, json.dumps(board, indent=1) + "\n")
     write_text(path.with_suffix(".md"), report.markdown(board, path.with_suffix(".png").name))
     report.draw(board, path.with_suffix(".png"))
@@ -134,7 +134,7 @@ def _read(path: Path) -> dict[str, Any]:
     return stored
 
 
-def _path(out: Path, quick: bool) -> Path:
+def board_path(out: Path, quick: bool) -> Path:
     """Of the board's JSON. A quick one never takes a full one's place."""
     beside_full = quick and not _read(out / "leaderboard.json").get("quick", True)
     return out / ("leaderboard-quick.json" if beside_full else "leaderboard.json")
@@ -142,7 +142,7 @@ def _path(out: Path, quick: bool) -> Path:
 
 def _earlier_tasks(out: Path, board: dict[str, Any]) -> dict[str, Any]:
     """The last board of this kind, with each row marked as not rechecked."""
-    earlier = _read(_path(out, board["quick"]))
+    earlier = _read(board_path(out, board["quick"]))
     if any(earlier.get(key) != board[key] for key in ("quick", "seeds", "settings")):
         return {}
     for task in earlier["tasks"].values():
@@ -169,7 +169,7 @@ def _row(runs: list[dict[str, Any]], policy: Any) -> dict[str, Any]:
         "release": __version__,
         "rechecked": True,
         "decision_ms": float(np.median([run.get("decision_ms", 0) for run in runs])),
-        **_with_margins({"starved_share": starved}),
+        **with_margins({"starved_share": starved}),
         "rewards": [run["metrics"]["reward"] for run in runs],
     }
 
@@ -187,7 +187,7 @@ def _ranked(rows: dict[str, dict[str, Any]], entrants: Entrants) -> dict[str, An
     def figures(rewards: list[float]) -> dict[str, Any]:
         gaps = {f"minus_{k}": np.subtract(rewards, rows[bar]["rewards"]) for k, bar in bars.items()}
         series = {name: estimate(values) for name, values in {"reward": rewards, **gaps}.items()}
-        return {"rewards": np.round(rewards, 6).tolist(), **_with_margins(series)}
+        return {"rewards": np.round(rewards, 6).tolist(), **with_margins(series)}
 
     kinds = dict.fromkeys(entrants.learned, "shipped") | dict.fromkeys(classical, "classical")
     return {

@@ -7,7 +7,7 @@ from typing import Any
 from mmv2v_baselines.files import replacing
 from mmv2v_baselines.intervals import Estimate
 from mmv2v_baselines.markdown import code, table
-from mmv2v_baselines.tasks import _FROM_RULES
+from mmv2v_baselines.tasks import STARTING_RULES
 from mmv2v_gym.registry import short_name
 
 _COLOURS = {"classical": "#555555", "shipped": "#0072B2", "own": "#CC3311"}
@@ -69,7 +69,7 @@ def task_table(task: dict[str, Any]) -> str:
 
 
 def _marks(label: str, own: dict[str, Any]) -> Iterator[str]:
-    if rule := _FROM_RULES.get(label.partition("@")[0]):
+    if rule := STARTING_RULES.get(label.partition("@")[0]):
         yield f"from {rule}"
     if own.get("privileged"):
         yield "privileged"

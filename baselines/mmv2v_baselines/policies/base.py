@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym._shared import KEY_LIMIT, Array
+from mmv2v_gym.core.draws import KEY_LIMIT
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.simulator import encode
 from mmv2v_gym.wrappers import as_action_of
 
 
-class _HasRoads(Protocol):
+class HasRoads(Protocol):
     """One environment, its PettingZoo form, or a batch of Gymnasium or of Stable-Baselines3."""
 
     @property
@@ -34,7 +35,7 @@ class Policy(ABC):
     distributed = False  # whether vehicles could find its pairs among themselves
     reads_observation = False  # whether `predict` decides from its argument, and not a snapshot
 
-    def __init__(self, env: _HasRoads, seed: int | None = None) -> None:
+    def __init__(self, env: HasRoads, seed: int | None = None) -> None:
         self.env: Any = env
         self.rng = np.random.default_rng(None if seed is None else checks.whole("seed", seed, 0))
         self._twins: list[Policy] = []

@@ -8,11 +8,13 @@ import numpy as np
 from mmv2v_baselines.kernels.air import POWER, RX, TX, Air, survey_air
 from mmv2v_baselines.kernels.annealing import anneal
 from mmv2v_baselines.kernels.forecast import POINTS_PER_OCTAVE, rates_mbps, reward_curve
-from mmv2v_baselines.policies._margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
-from mmv2v_gym._shared import Array, copy_records, radio_of
+from mmv2v_gym.core.fleet import copy_records
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 
 
@@ -86,7 +88,7 @@ class LocalSearch(Policy):
         tables[:, scene.t, scene.r] = scene.needed_deg, scene.stay
         made = start.partner[scene.senders[scene.t]] == scene.listeners[scene.r]
         mates, widths_deg = anneal(
-            radio_of(scenario),
+            radio_for(scenario),
             scene.air,
             links.repeat(np.maximum(24 // (scene.rank + 1), 1), axis=1),  # near ones more often
             tables[0],
@@ -105,7 +107,7 @@ class LocalSearch(Policy):
 def _reward_by_sinr(scenario: Scenario, blur_db: float) -> Array:
     """(2, knots) of dB and reward, close enough to the curve to stand in for it."""
     level_db, curve = np.linspace(-40, 70, 448), reward_curve(scenario)
-    mbps = rates_mbps(radio_of(scenario), (10 ** (level_db / 10)).astype(np.float32))
+    mbps = rates_mbps(radio_for(scenario), (10 ** (level_db / 10)).astype(np.float32))
     sendable = np.maximum(mbps * 1e3 * scenario.deadline_ms / scenario.packet_bits, 1)
     reward = np.interp(POINTS_PER_OCTAVE * np.log2(sendable), np.arange(len(curve)), curve)
     weights = np.exp(-0.5 * ((level_db - level_db[:, None]) / blur_db) ** 2)

@@ -8,13 +8,15 @@ import numpy as np
 
 from mmv2v_baselines.kernels import neighbourhood
 from mmv2v_baselines.kernels.forecast import POINTS_PER_OCTAVE, reward_curve
-from mmv2v_baselines.policies._margins import with_margin
-from mmv2v_baselines.policies.base import Policy, _HasRoads, attribute_of
+from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
+from mmv2v_baselines.policies.margins import with_margin
 from mmv2v_baselines.policies.max_weight import capped_share
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
-from mmv2v_gym._shared import Array, packets_of, padded, radio_of
+from mmv2v_gym.core.model import Array, packets_of
+from mmv2v_gym.core.packmath import padded
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.preferences import match
+from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import observation_of
 
 
@@ -24,7 +26,7 @@ class LocalPolicy(Policy):
     distributed = True
     acts_on_batches = False  # whether `act` also takes (rows, row size), and keeps rows apart
 
-    def __init__(self, env: _HasRoads, seed: int | None = None) -> None:
+    def __init__(self, env: HasRoads, seed: int | None = None) -> None:
         super().__init__(env, seed)
         self.scenario: Scenario = attribute_of(env, "scenario")
 
@@ -63,11 +65,11 @@ class FeaturePolicy(LocalPolicy):
 
 def neighbour_features(scenario: Scenario, rows: Any) -> Array:
     """(features, rows × padded neighbours), for one row or any array of them."""
-    constants, rows = (radio_of(scenario), packets_of(scenario)), _checked_rows(scenario, rows)
+    constants, rows = (radio_for(scenario), packets_of(scenario)), checked_rows(scenario, rows)
     return neighbourhood.neighbour_features(*constants, rows, scenario.neighbours)
 
 
-def _checked_rows(scenario: Scenario, rows: Any) -> Array:
+def checked_rows(scenario: Scenario, rows: Any) -> Array:
     """(rows, row size), float32."""
     size, rows = ObservationLayout.of(scenario, 1).row_size, np.ascontiguousarray(rows, np.float32)
     if rows.shape[-1:] != (size,):

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from mmv2v_baselines.kernels.forecast import forecast_links, horizon_gains, reward_curve
-from mmv2v_baselines.policies._margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
-from mmv2v_gym._shared import Array, packets_of, radio_of
 from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.model import Array, packets_of
+from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 
 
@@ -79,6 +80,6 @@ class Lookahead(Policy):
         _, width_deg, mbps = forecast(snapshot, tx, rx)
         backlog = snapshot.queue_packets[tx], snapshot.oldest_age_ms[tx] / scenario.slot_ms
         slots = first_slots(snapshot, tx, rx), self.horizon * scenario.slots_per_period
-        gains = horizon_gains(radio_of(scenario), packets_of(scenario), *backlog, mbps, *slots)
+        gains = horizon_gains(radio_for(scenario), packets_of(scenario), *backlog, mbps, *slots)
         gains *= 1 - self.discount * distance_m / scenario.coverage_m
         return assign(snapshot, tx, rx, gains, width_deg)

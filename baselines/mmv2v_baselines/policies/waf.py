@@ -8,7 +8,9 @@ from mmv2v_baselines.kernels.exploration import exact_rates_mbps, explored_rates
 from mmv2v_baselines.kernels.swarm import swarm_beamwidths_deg
 from mmv2v_baselines.policies.base import FixedBeamPolicy
 from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym._shared import Array, deferred_acceptance
+from mmv2v_gym.core.matching import deferred_acceptance
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.snapshot import measured_road
 
 _UNKNOWN_COST = 1e200  # of a pair with no rate: after all others, and still ordered by distance
 _TIE_BREAK_PER_M = 1e-10
@@ -43,7 +45,7 @@ class WeightedAlphaFair(FixedBeamPolicy):
 
     def rates_mbps(self, snapshot: Snapshot, tx: Array, rx: Array) -> Array:
         """Eq. 26 for each link, and 0 for one that was never sampled."""
-        (radio, truth), key = snapshot._measuring(), snapshot.channel_key
+        (radio, truth), key = measured_road(snapshot), snapshot.channel_key
         if self.csi == "exact":
             truth.looks.add("the truth")
             return exact_rates_mbps(radio, key, truth.fleet, tx, rx)
@@ -90,7 +92,7 @@ class DaPso(WeightedAlphaFair):
         super().__init__(env, seed, csi=csi, qsi=qsi)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
-        partner, (radio, truth) = self.pair(snapshot), snapshot._measuring()
+        partner, (radio, truth) = self.pair(snapshot), measured_road(snapshot)
         measured = truth.fleet, truth.error_key, snapshot.period
         widths_deg, _ = swarm_beamwidths_deg(
             radio, snapshot.channel_key, snapshot.fleet, partner, self.draw_key(), measured

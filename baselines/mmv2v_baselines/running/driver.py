@@ -10,11 +10,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mmv2v_baselines._copying.proof import all_layers, learning_switch
 from mmv2v_baselines.catalogue import as_policy
-from mmv2v_baselines.policies._moving import moved_to
-from mmv2v_baselines.policies._wrapped import Wrapped
+from mmv2v_baselines.copying.proof import all_layers, learning_switch
+from mmv2v_baselines.policies.wrapped import Wrapped
 from mmv2v_baselines.running import models
+from mmv2v_baselines.running.lending import moved_to
 from mmv2v_baselines.running.packing import is_idle, same, step_limit
 from mmv2v_gym import Schedule
 from mmv2v_gym.wrappers import as_action_of, layers_of, require_flat_action
@@ -68,7 +68,7 @@ class Driver:
 
     def __init__(self, env: Any, agent: Any, seed: int) -> None:
         self.tap = Tap(env, seed)
-        self.tap.road.simulator._looks.clear()
+        self.tap.road.simulator.looks.clear()
         self.env: Any = self.tap
         self._observation = self._reset()
         self.policy = self._put_on_wrappers(agent, env, seed)
@@ -107,7 +107,7 @@ class Driver:
                 raise ValueError("a wrapper or the policy steps or resets the environment itself")
             if ended and not tap.ended:
                 tap.reset()  # which says why this is no score
-            about["privileged"] = bool(tap.road.simulator._looks)
+            about["privileged"] = bool(tap.road.simulator.looks)
             first, unread, tap.unread = False, tap.unread, []
             for info in unread:
                 yield info | about
@@ -124,7 +124,7 @@ class Driver:
         if self._stated:
             self._wrap(lambda env: models.apply(models.vec_layers(policy, env), env))
         elif policy.get_env() is not None:
-            self._wrap(models._stack_of_model(policy))
+            self._wrap(models.stack_of_model(policy))
         else:  # a model.zip, whose observation space may know its form
             self._wrap(getattr(policy.observation_space, "as_layer", same))
         if hasattr(policy.policy, "resized"):  # its weights fit any number of vehicles

@@ -13,9 +13,9 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.wrappers import TransformAction, TransformObservation
 
-from mmv2v_baselines._copying.proof import generators_kept, prove
-from mmv2v_baselines._copying.subclasses import as_vec_env, own_batch, rebatch
-from mmv2v_baselines._copying.whole import is_users
+from mmv2v_baselines.copying.proof import generators_kept, prove
+from mmv2v_baselines.copying.subclasses import as_vec_env, own_batch, rebatch
+from mmv2v_baselines.copying.whole import is_users
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running.packing import Packed, is_idle, pack, pack_remote, unpack
 from mmv2v_gym import Scenario
@@ -89,7 +89,7 @@ def stack_of(env: Any, with_vec_layers: bool = True) -> Stack:
             " its place, or score the model as a LocalPolicy whose act(row) calls its predict"
         )
     try:
-        outer, base = _peel(env)
+        outer, base = peel(env)
         between, batch = _peel_batch(base)
         packed, first = _pack_roads(batch), attribute_of(base, "simulator")
         layers = [functools.partial(unpack, packed.pickled)] if packed.names else []
@@ -110,7 +110,7 @@ def stack_of(env: Any, with_vec_layers: bool = True) -> Stack:
     return stack if with_vec_layers else replace(stack, layers=list(layers))
 
 
-def _stack_of_model(model: Any, with_vec_layers: bool = True) -> Stack:
+def stack_of_model(model: Any, with_vec_layers: bool = True) -> Stack:
     stack = stack_of(model.get_env(), with_vec_layers)
     return replace(stack, vehicles=None) if hasattr(model.policy, "resized") else stack
 
@@ -123,10 +123,10 @@ def vec_layers(model: Any, wrapped: Any) -> list[Layer]:
     """The model's `VecNormalize` and `VecFrameStack`, unless the user's `wrapped` states those."""
     if model.get_env() is None or (is_vec_env(wrapped) and not hasattr(type(wrapped), "as_layer")):
         return []
-    return _peel(model.get_env())[0]
+    return peel(model.get_env())[0]
 
 
-def _peel(env: Any) -> tuple[list[Any], Any]:
+def peel(env: Any) -> tuple[list[Any], Any]:
     """Take off Stable-Baselines3's wrappers."""
     from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from mmv2v_baselines._copying import whole
-from mmv2v_baselines._copying.subclasses import added_to, graft
-from mmv2v_baselines._copying.whole import PROBE, in_workers, is_users, package_of
-from mmv2v_gym._form import SETTING_NAMES, fixed_setting
+from mmv2v_baselines.copying import whole
+from mmv2v_baselines.copying.subclasses import added_to, graft
+from mmv2v_baselines.copying.whole import PROBE, in_workers, is_users, package_of
+from mmv2v_gym.form import SETTING_NAMES, fixed_setting
 from mmv2v_gym.wrappers import layers_of
 
 # These only check or count. The proof confirms that an agent acts the same without them.

@@ -23,7 +23,7 @@ import cloudpickle
 from mmv2v_baselines.catalogue import is_shipped, parse_name
 from mmv2v_baselines.running.blame import is_library, is_ours
 
-_LIVE = "live "  # starts the digest of a policy that is handed over as an object or a class
+LIVE = "live "  # starts the digest of a policy that is handed over as an object or a class
 _imported: dict[str, str] = {}  # in a worker: each module's digest when it was last imported anew
 
 
@@ -58,7 +58,7 @@ def code_of(policy: Any) -> Code:
 
     with contextlib.suppress(Exception):  # sending it to a worker will say why
         Noting(io.BytesIO()).dump(policy)
-    return Code(_module_digests(modules, str(getattr(policy, "__module__", ""))), _LIVE)
+    return Code(_module_digests(modules, str(getattr(policy, "__module__", ""))), LIVE)
 
 
 def refresh(code: Code) -> None:

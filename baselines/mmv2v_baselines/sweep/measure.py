@@ -19,8 +19,8 @@ from mmv2v_baselines.running.driver import play
 from mmv2v_baselines.sweep.code import Code, check_files, file_digest, refresh
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
-from mmv2v_gym._shipped import path_of
 from mmv2v_gym.env import MmV2VEnv
+from mmv2v_gym.shipped import path_of
 
 BY_PERIOD = (
     *("links", "flushed", "arrived"),
@@ -32,7 +32,7 @@ DELAY_GRID_MS = np.logspace(-5, 3, 321)
 
 Outcome = tuple[str, dict[str, Any] | str]  # the job's name, and its result or its error
 _START_PERIODS = 20
-_DIFFERS = "a worker does not repeat the calling process's run"
+DIFFERS = "a worker does not repeat the calling process's run"
 _IMPORTING = threading.Lock()
 _proved: set[tuple[Any, ...]] = set()  # in a worker: the witnesses that it has repeated
 
@@ -74,8 +74,8 @@ def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
             raise ValueError(f"the worker has mmv2v-gym {__version__}, not {parcel.release}")
         job = unpacked()
         if job.witness and (key := (hash(pickled_policy), repr(job.witness))) not in _proved:
-            if not _same_start(_start_of(replace(unpacked(), seed=job.witness[0])), job.witness[1]):
-                return parcel.name, _DIFFERS
+            if not same_start(start_of(replace(unpacked(), seed=job.witness[0])), job.witness[1]):
+                return parcel.name, DIFFERS
             _proved.add(key)
         result = measure(job)
         check_files(parcel.code)  # a module may have been imported only during the run
@@ -88,11 +88,11 @@ def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
         return parcel.name, describe(error)
 
 
-def _start_of(job: Job) -> list[float]:
+def start_of(job: Job) -> list[float]:
     return measure(replace(job, only_start=True))["start"]
 
 
-def _same_start(one: list[float], other: list[float]) -> bool:
+def same_start(one: list[float], other: list[float]) -> bool:
     return one[0] == other[0] and np.allclose(one[1:], other[1:], rtol=1e-6, atol=1e-9)
 
 

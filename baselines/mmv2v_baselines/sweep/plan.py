@@ -16,13 +16,13 @@ from mmv2v_baselines.catalogue import (
     parse_name,
     policy_names,
 )
-from mmv2v_baselines.policies._wrapped import Wrapped
+from mmv2v_baselines.policies.wrapped import Wrapped
 from mmv2v_baselines.running.models import is_model
 from mmv2v_baselines.sweep.code import Code, code_of, file_digest
 from mmv2v_gym import Scenario, checks, make_scenario
-from mmv2v_gym._shipped import name_of, path_of
 from mmv2v_gym.registry import DEFAULT_ENV_ID
-from mmv2v_gym.scenario import _Setting
+from mmv2v_gym.scenario import Setting
+from mmv2v_gym.shipped import name_of, path_of
 
 MAX_RUNS = 1_000_000
 
@@ -59,11 +59,11 @@ class Sweep:
     `detailed` also keeps each period's metrics, and the distributions of rate and delay.
     """
 
-    points: Sequence[Mapping[str, _Setting]]
+    points: Sequence[Mapping[str, Setting]]
     policies: Iterable[object] | Mapping[str, object]  # as for `evaluate`; a model as its folder
     seeds: Sequence[int] = range(10)
     env_id: str = DEFAULT_ENV_ID
-    settings: Mapping[str, _Setting] = field(default_factory=dict)
+    settings: Mapping[str, Setting] = field(default_factory=dict)
     detailed: bool = False
 
     def scenarios(self) -> list[Scenario]:

@@ -13,10 +13,10 @@ from mmv2v_baselines.files import locked, write_csv
 from mmv2v_baselines.progress import progress_bar
 from mmv2v_baselines.running.driver import play
 from mmv2v_baselines.stopping import sigterm_interrupts
-from mmv2v_baselines.sweep._replay import UNREPEATABLE, changes, series, witness
 from mmv2v_baselines.sweep.backends import Backend, open_backend
-from mmv2v_baselines.sweep.measure import _DIFFERS
+from mmv2v_baselines.sweep.measure import DIFFERS
 from mmv2v_baselines.sweep.plan import Job, Sweep
+from mmv2v_baselines.sweep.replay import UNREPEATABLE, changes, series, witness
 from mmv2v_baselines.sweep.store import FAILURES, RESULTS, Store
 from mmv2v_gym.env import MmV2VEnv
 
@@ -101,9 +101,9 @@ def _complete(store: Store, jobs: list[Job], backend: Backend, progress: str | N
         bar = progress_bar(progress or "", len(jobs), progress is not None, reused)
         with bar as advance, contextlib.closing(backend(list(todo.values()))) as outcomes:
             for name, outcome in outcomes:
-                if outcome == _DIFFERS:
+                if outcome == DIFFERS:
                     raise ValueError(
-                        f"{_DIFFERS} of {todo[name].columns['policy']}. Pass any value that you set"
+                        f"{DIFFERS} of {todo[name].columns['policy']}. Pass any value that you set"
                         " in its module as an argument, or reload the module if you edited it"
                     )
                 if isinstance(outcome, str):

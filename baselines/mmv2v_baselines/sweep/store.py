@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mmv2v_baselines.files import write_text
-from mmv2v_baselines.sweep.code import _LIVE
+from mmv2v_baselines.sweep.code import LIVE
 from mmv2v_gym import Scenario, __version__
 
 FORMAT_VERSION = 1
@@ -75,7 +75,7 @@ def _check_same(
         kept = [[old] if str(k) in with_runs else now[k : k + 1] for k, old in enumerate(then)]
         stored[key] = [entry for entries in kept for entry in entries] + now[len(then) :] * more
     for k, (old, new) in enumerate(zip(stored["policy code"], identity.get("policy code", ()))):
-        if new.startswith(_LIVE) and not old.startswith(_LIVE):  # 0.2.0's: the replay decides
+        if new.startswith(LIVE) and not old.startswith(LIVE):  # 0.2.0's: the replay decides
             stored["policy code"][k] = new
     causes = [_difference(key, stored.get(key), now) for key, now in identity.items()]
     if not stored_seeds <= set(seeds):

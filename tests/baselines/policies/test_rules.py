@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mmv2v_baselines import evaluate, make_policy
-from mmv2v_baselines.policies._drain import weigh
+from mmv2v_baselines.policies.drain import weigh
 from mmv2v_gym.multi_agent import parallel_env
 from scenes import place, vehicle
 

@@ -17,8 +17,8 @@ from distributed import LocalCluster
 
 from mmv2v_baselines.files import locked
 from mmv2v_baselines.sweep import Sweep, run_sweep
-from mmv2v_baselines.sweep._replay import witness
 from mmv2v_baselines.sweep.measure import Parcel, attempt_parcel
+from mmv2v_baselines.sweep.replay import witness
 from mmv2v_gym import __version__
 from scenes import DATA, command, refusal, rows
 

@@ -14,7 +14,7 @@ import reference_model
 from agreement import assert_agrees
 from mmv2v_baselines.sweep import Sweep
 from mmv2v_gym import make_scenario
-from mmv2v_gym._buildings.reading import read_buildings
+from mmv2v_gym.buildings.reading import read_buildings
 from mmv2v_gym.render import palette
 from mmv2v_gym.traces import TraceWarning
 from scenes import command, make, place, run, sinr_db, vehicle
@@ -134,7 +134,7 @@ def test_what_real_files_hold(written):
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(written, monkeypatch, content, message):
-    monkeypatch.setattr("mmv2v_gym._buildings.reading.MAX_CORNERS", 12)
+    monkeypatch.setattr("mmv2v_gym.buildings.reading.MAX_CORNERS", 12)
     with pytest.raises(ValueError, match=f"^buildings .*{message}"):
         make(buildings=written(content), **URBAN)
 
@@ -192,7 +192,7 @@ def test_pictures_show_buildings_hidden_links_and_reports(tmp_path):
         env.step(np.full(2 * env.vehicles, 0.3))
         return env.render()[40:-40].reshape(-1, 3)
 
-    for colour in (palette._BUILDING, palette.STATES[max(palette.STATES)][1]):
+    for colour in (palette.BUILDING, palette.STATES[max(palette.STATES)][1]):
         assert (colours() == colour).all(1).any()
         assert not (colours(buildings=None) == colour).all(1).any()
     ties, none = ((colours(position_error_m=m) == palette.FAINT).all(1).sum() for m in (3, 0))

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import mmv2v_gym
-from mmv2v_gym.core._waiting import Notice
+from mmv2v_gym.core.waiting import Notice
 
 PACK_MATH = """
 import numpy as np
@@ -148,12 +148,12 @@ def test_imports_stay_light(module, unwanted):
 
 ASIDE = """
 import os, pathlib, time
-from mmv2v_gym.core import _waiting
-_waiting.usable_cores = lambda: 2
+from mmv2v_gym.core import waiting
+waiting.usable_cores = lambda: 2
 with open("starts", "a") as starts:  # with no __main__ guard
     starts.write("x")
 note = "open('pid', 'w').write(str(os.getpid()))"
-_waiting.compile_aside(f"import mmv2v_gym, os, time; {note}; time.sleep(99)")
+waiting.compile_aside(f"import mmv2v_gym, os, time; {note}; time.sleep(99)")
 while not (os.path.exists("pid") and os.path.getsize("pid")):
     time.sleep(0.05)
 """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mmv2v_gym import Scenario
-from mmv2v_gym.traces.summary import Summary
+from mmv2v_gym.trace_summary import Summary
 from mmv2v_gym.traces.tracks import understand
 from test_trace_files import ANY_FORMAT, CSV_ONLY
 

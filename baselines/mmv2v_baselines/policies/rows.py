@@ -5,12 +5,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mmv2v_baselines.policies._margins import with_margin
-from mmv2v_baselines.policies.local import LocalPolicy, _checked_rows
+from mmv2v_baselines.policies.local import LocalPolicy, checked_rows
+from mmv2v_baselines.policies.margins import with_margin
 from mmv2v_gym import Scenario
-from mmv2v_gym._shared import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB, Array
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.observe import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB
 from mmv2v_gym.observation import ObservationLayout
-from mmv2v_gym.schedule import _width_action
+from mmv2v_gym.schedule import action_in_ratio
 
 
 class Neighbours(NamedTuple):
@@ -29,7 +30,7 @@ class Neighbours(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, rows: Array) -> Self:
         layout = ObservationLayout.of(scenario, 1)
-        rows = with_margin(scenario, _checked_rows(scenario, rows))
+        rows = with_margin(scenario, checked_rows(scenario, rows))
         is_tx, queue, age = (
             layout.field(rows, k)[:, None] for k in ("is_tx", "queue", "oldest_age")
         )
@@ -56,7 +57,7 @@ class RowRule(LocalPolicy):
 
     def act(self, row: Array) -> Array:
         score, width_deg = self.prefer(Neighbours.of(self.scenario, row))
-        actions = np.stack([score, _width_action(self.scenario, width_deg)], axis=-1)
+        actions = np.stack([score, action_in_ratio(self.scenario, width_deg)], axis=-1)
         return actions.clip(-1, 1).astype(np.float32).reshape(*np.shape(row)[:-1], -1)
 
 

@@ -3,16 +3,12 @@
 import numpy as np
 
 from mmv2v_gym import Scenario, Snapshot
-from mmv2v_gym._shared import (
-    DRIFT_SCALE_DEG,
-    SPEED_SCALE_MPS,
-    Array,
-    Fleet,
-    Radio,
-    pair_losses_db,
-    radio_of,
-)
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.observe import DRIFT_SCALE_DEG, SPEED_SCALE_MPS
+from mmv2v_gym.core.preview import pair_losses_db
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.radio import radio_for
 
 # In units of `position_error_m`, and tuned on UltraHeavy and Town
 _CLOSER, _ASIDE = 2.0, 0.5
@@ -49,7 +45,7 @@ def with_margin(scenario: Scenario, rows: Array) -> Array:
 
 def planned_road(snapshot: Snapshot) -> tuple[Radio, Fleet]:
     """What a loss's change is worked out on. Reports cannot tell when a blocker comes or goes."""
-    radio, fleet = radio_of(snapshot.scenario), snapshot.foreseen_fleet
+    radio, fleet = radio_for(snapshot.scenario), snapshot.foreseen_fleet
     if snapshot.scenario.position_error_m:
         fleet["length_m"] = fleet["width_m"] = -1  # a body that meets no path
         radio = radio._replace(walls=None)
@@ -61,4 +57,4 @@ def surplus_db(snapshot: Snapshot, radio: Radio, fleet: Fleet, a: Array, b: Arra
     if not snapshot.scenario.has_errors:
         return np.zeros(len(a), np.float32)
     exact, keys = radio._replace(loss_error_db=0.0), (snapshot.channel_key, 0, 0)
-    return snapshot._link_loss_db(a, b) - pair_losses_db(exact, keys, fleet, a, b)
+    return snapshot.link_loss_db(a, b) - pair_losses_db(exact, keys, fleet, a, b)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.observation import Graph
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.simulator import Simulator

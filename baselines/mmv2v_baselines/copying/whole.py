@@ -71,14 +71,14 @@ def _restore(kind: type, state: dict[str, Any]) -> Any:
 
 def in_workers(batch: Any, call: Any, copy: Callable[[gym.Env], Any]) -> list[Any]:
     """`copy` each environment of a batch whose environments live in other processes."""
-    batch.set_attr(PROBE, _Probe(copy))
+    batch.set_attr(PROBE, Probe(copy))
     found = list(call(PROBE))
     if errors := [one for one in found if isinstance(one, str)]:
         raise ValueError(errors[0])
     return found
 
 
-class _Probe:
+class Probe:
     """Set on a worker's environment and called there, it copies the environment that holds it.
 
     A batch has no other way to reach a worker's outermost wrapper. An error is returned as text,

@@ -11,7 +11,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mmv2v_baselines._copying.whole import pickle_whole
+from mmv2v_baselines.copying.whole import pickle_whole
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_gym.simulator import Simulator
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.policies._rows import Neighbours, RowRule
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.max_weight import assign, forecast
+from mmv2v_baselines.policies.rows import Neighbours, RowRule
 from mmv2v_gym import Scenario, Schedule, Snapshot
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 
 
 class Weighed(NamedTuple):
@@ -39,7 +39,7 @@ def weigh(snapshot: Snapshot) -> Weighed:
     need = 2 + np.minimum(queue, 14) - 0.6 * np.maximum(queue - 25, 0)  # a long queue is stale
     need += 19 * (snapshot.last_partner[tx] == rx) * ((queue - 1) / 4.75).clip(0, 1)
     quality = (mbps / mbps.max(initial=1)) ** 1.4 * (1 - 0.65 * reach)
-    quality *= (1 - 0.022 * (snapshot._link_loss_db(tx, rx) - 100)).clip(0, 1)
+    quality *= (1 - 0.022 * (snapshot.link_loss_db(tx, rx) - 100)).clip(0, 1)
     score = np.maximum(need, 0.1) * quality
     return Weighed(tx, rx, distance_m, mbps, score, _drain_width_deg(scenario, reach, covering_deg))
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_gym._buildings.index import doubts_of, walls_of
-from mmv2v_gym._buildings.reading import read_buildings
+from mmv2v_gym.buildings.doubts import doubts_of
+from mmv2v_gym.buildings.index import walls_of
+from mmv2v_gym.buildings.reading import read_buildings
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.presence import Presence
 from mmv2v_gym.traces.tracks import understand

@@ -6,12 +6,12 @@ and cause little: the short, the strong and the narrow.
 
 import numpy as np
 
-from mmv2v_baselines.policies._rows import Neighbours
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.local import LocalWeight
 from mmv2v_baselines.policies.max_weight import assign, forecast
+from mmv2v_baselines.policies.rows import Neighbours
 from mmv2v_gym import Scenario, Schedule, Snapshot
-from mmv2v_gym._shared import Array
+from mmv2v_gym.core.model import Array
 
 
 def _bonus(scenario: Scenario, distance_m: Array, loss_db: Array, width_deg: Array) -> Array:
@@ -29,7 +29,7 @@ class StreetWeight(Policy):
     def schedule(self, snapshot: Snapshot) -> Schedule:
         tx, rx, distance_m = snapshot.feasible_links()
         worth, width_deg, _ = forecast(snapshot, tx, rx)
-        bonus = _bonus(snapshot.scenario, distance_m, snapshot._link_loss_db(tx, rx), width_deg)
+        bonus = _bonus(snapshot.scenario, distance_m, snapshot.link_loss_db(tx, rx), width_deg)
         return assign(snapshot, tx, rx, worth * np.maximum(1 + bonus, 0.05), width_deg)
 
 

@@ -11,7 +11,7 @@ import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from mmv2v_baselines._copying.whole import PROBE, is_users
+from mmv2v_baselines.copying.whole import PROBE, is_users
 from mmv2v_gym.env import MmV2VEnv
 
 
@@ -62,7 +62,7 @@ def rebatch(kind: type, pickled: bytes, env: Any) -> Any:
         VecEnvWrapper.__init__(made, as_vec_env(env))
     else:
         plain: Any = next(one for one in kind.__mro__ if not is_users(one))
-        plain.__init__(made, *getattr(plain, "_around", lambda *_: [[lambda: env]])(env, state))
+        plain.__init__(made, *getattr(plain, "around", lambda *_: [[lambda: env]])(env, state))
     for name, value in state.items():
         by_slot = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim)
         if name not in vars(made) or name.endswith("_space"):

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from mmv2v_baselines._copying.proof import generators_kept
-from mmv2v_baselines.sweep.measure import _same_start, _start_of
+from mmv2v_baselines.copying.proof import generators_kept
+from mmv2v_baselines.sweep.measure import same_start, start_of
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
 
@@ -31,8 +31,8 @@ def witness(job: Job, tries: int = 1) -> tuple[int, list[float]] | None:
                 twin = copy.deepcopy(twin)
                 if twin is not job.policy:  # with whatever pickling drops
                     vars(twin).update(copy.deepcopy(vars(job.policy)))
-            starts.append(_start_of(replace(job, policy=twin)))
-    return (job.seed, starts[0]) if _same_start(starts[0], starts[-1]) else None
+            starts.append(start_of(replace(job, policy=twin)))
+    return (job.seed, starts[0]) if same_start(starts[0], starts[-1]) else None
 
 
 def changes(
@@ -63,7 +63,7 @@ def _alike(then: dict[str, Any], now: Any) -> bool:
     if isinstance(now, str):
         return False
     if "metrics" not in now:
-        return _same_start(then["start"], now["start"])
+        return same_start(then["start"], now["start"])
     if now.get("privileged") and not then.get("privileged"):  # stored before that was noted
         return False
     return abs(then["metrics"]["reward"] - now["metrics"]["reward"]) <= _SAME_REWARD

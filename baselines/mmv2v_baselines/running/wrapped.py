@@ -1,3 +1,0 @@
-from mmv2v_baselines.policies._wrapped import Wrapped
-
-__all__ = ["Wrapped"]

@@ -1,1 +1,0 @@
-"""Buildings: `reading` SUMO's polygon file, and the `index` in which the core looks them up."""

@@ -1,0 +1,67 @@
+"""Signs that the buildings and the traffic do not share their coordinates."""
+
+import math
+
+import numpy as np
+
+from mmv2v_gym.buildings.index import driven_places_m
+from mmv2v_gym.buildings.reading import read_buildings
+from mmv2v_gym.core.model import Array, Walls
+from mmv2v_gym.scenario import Scenario
+
+_MOST_INSIDE = 0.1  # of the vehicles' samples; arcades and garages explain a few
+_PLACES_TRIED = 1000  # at most, evenly among the samples
+_CURE = "give polyconvert the traffic's own network with --net-file"
+
+
+def doubts_of(scenario: Scenario, walls: Walls | None) -> list[str]:
+    """Each doubt, with its cure. `walls` are the scenario's own."""
+    places_m = driven_places_m(scenario)
+    if walls is None:
+        corners_m = read_buildings(str(scenario.buildings)).corners_m
+        gap_m = math.dist(corners_m.mean(axis=0), places_m.mean(axis=0))
+        return [f"the buildings lie {gap_m:,.0f} m from the traffic, and hide nothing; {_CURE}"]
+    stride = len(places_m) // _PLACES_TRIED + 1
+    share = _inside(walls, places_m[::stride]).mean()
+    if share > _MOST_INSIDE:
+        return [f"vehicles drive inside buildings for {share:.0%} of the time; {_CURE}"]
+    return []
+
+
+def _inside(walls: Walls, places_m: Array) -> Array:
+    """For each place, whether some building's walls wind around it.
+
+    Each wall that passes above a place counts +1 if it runs east, and −1 if it runs west. Over one
+    building's walls, that adds up to 0 unless the place is inside.
+    """
+    start_m, end_m, building = _each_wall(walls)
+    wall, place = _in_line_along_y(start_m[:, 0], end_m[:, 0], places_m[:, 0])
+
+    run_m, rise_m = (end_m - start_m)[wall].T
+    offset_m = places_m[place] - start_m[wall]
+    is_above = offset_m[:, 0] * rise_m / run_m > offset_m[:, 1]
+
+    pairs, pair = np.unique(building[wall] * len(places_m) + place, return_inverse=True)
+    winding = np.bincount(pair, is_above * np.sign(run_m), len(pairs))
+    inside = np.zeros(len(places_m), bool)
+    inside[pairs[winding != 0] % len(places_m)] = True
+    return inside
+
+
+def _each_wall(walls: Walls) -> tuple[Array, Array, Array]:
+    """Each wall's start and end, both (walls, 2), and its building."""
+    building = np.repeat(np.arange(len(walls.first) - 1), np.diff(walls.first))
+    corner = np.flatnonzero(building[:-1] == building[1:])
+    return walls.corners_m[corner], walls.corners_m[corner + 1], building[corner]
+
+
+def _in_line_along_y(start_x_m: Array, end_x_m: Array, place_x_m: Array) -> tuple[Array, Array]:
+    """Every wall and place such that the place's x lies between the wall's ends."""
+    order = place_x_m.argsort()
+    first = place_x_m[order].searchsorted(np.minimum(start_x_m, end_x_m))
+    stop = place_x_m[order].searchsorted(np.maximum(start_x_m, end_x_m))
+    counts = stop - first
+    wall = np.repeat(np.arange(len(counts)), counts)
+    earlier_pairs = counts.cumsum() - counts
+    nth = np.arange(len(wall)) - earlier_pairs[wall]
+    return wall, order[first[wall] + nth]
