@@ -21,12 +21,14 @@ from mmv2v_gym import make_scenario
 from mmv2v_gym.multi_agent import parallel_env
 
 Case = Callable[[], float]
-ULTRA, TOWN = "MmV2V-Ultra-v0", "MmV2V-Town-v0"
+ULTRA = "MmV2V-Ultra-v0"
+TOWN = "MmV2V-Town-v0"
 SEEDS = range(16)  # the same roads alone and in the batch
 
 
 def _mind_actions(env: Any, seed: int, steps: int) -> list[Any]:
-    policy, (observation, _) = make_policy("mind", env), env.reset(seed=seed)
+    policy = make_policy("mind", env)
+    observation, _ = env.reset(seed=seed)
     actions = []
     for _ in range(steps):
         actions.append(policy.predict(observation)[0])
@@ -57,7 +59,8 @@ def single(steps: int = 50, seeds: range = SEEDS, env_id: str = ULTRA, **setting
 
 def by_vehicle(action: str, steps: int = 50, seeds: range = SEEDS) -> Case:
     """The PettingZoo form: on `mind`'s picks, or on preferring the nearest with narrow beams."""
-    env, plain = parallel_env(ULTRA, action=action), gym.make(ULTRA)
+    env = parallel_env(ULTRA, action=action)
+    plain = gym.make(ULTRA)
     nearest = np.tile(np.array([0, -1], np.float32), (90, 16))
 
     def shared_out(flat: Any) -> dict[str, Any]:
@@ -98,12 +101,15 @@ def serial_share(steps: int = 200) -> float:
     from mmv2v_agents import SB3VecEnv
 
     native: Any = gym.make_vec(ULTRA, len(SEEDS), threads=2)
-    actions, crew, parallel_s = _mind_actions(native, 0, steps), native._crew, []
+    actions = _mind_actions(native, 0, steps)
+    crew = native._crew
+    parallel_s = []
 
     def timed(*work: Any) -> None:
         parallel_s.append(timeit.timeit(lambda: crew(*work), number=1))
 
-    envs, native._crew = SB3VecEnv(native), timed
+    envs = SB3VecEnv(native)
+    native._crew = timed
     envs.seed(0)
     envs.reset()
     whole_s = [timeit.timeit(partial(envs.step, action), number=1) for action in actions]
@@ -142,7 +148,8 @@ def decision(
     def case() -> float:
         spent_s = 0.0
         for seed in seeds:
-            policy, (observation, _) = make_policy(name, env, seed), env.reset(seed=seed)
+            policy = make_policy(name, env, seed)
+            observation, _ = env.reset(seed=seed)
             for _ in range(steps):
                 start_s = time.perf_counter()
                 action, _ = policy.predict(observation)

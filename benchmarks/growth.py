@@ -52,7 +52,8 @@ def _step(length_m: int, **settings: Any) -> Sized:
 
 def _decision(name: str, length_m: int) -> Sized:
     env = gym.make(cases.ULTRA, road_length_m=length_m)
-    policy, (observation, _) = make_policy(name, env, 0), env.reset(seed=0)
+    policy = make_policy(name, env, 0)
+    observation, _ = env.reset(seed=0)
     policy.predict(observation)  # compiles
     case = cases.decision(name, steps=3, seeds=range(3), road_length_m=length_m)
     return case, cases.peak_bytes_of(partial(policy.predict, observation))

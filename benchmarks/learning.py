@@ -18,7 +18,8 @@ def main(seeds: int = 3, episodes: int = 30) -> None:
     torch.set_num_threads(1)
     rows = []
     for task, steps in STEPS.items():
-        env_id, start_s = f"MmV2V-{task}-v0", time.perf_counter()
+        env_id = f"MmV2V-{task}-v0"
+        start_s = time.perf_counter()
         models = {"untrained": PPO(V2VPolicy, gym.make(env_id), seed=0, **PPO_SETTINGS)}
         for seed in range(seeds):
             model = PPO(V2VPolicy, gym.make(env_id), seed=seed, **PPO_SETTINGS)

@@ -74,7 +74,8 @@ def _stage(stage: int) -> Callable[..., Any]:
 def step_shares(env_id: str, rounds: int = 5) -> dict[str, float]:
     """Each phase's share of a step under `mind`."""
     env: Any = gym.make(env_id).unwrapped
-    policy, (observation, _) = make_policy("mind", env), env.reset(seed=0)
+    policy = make_policy("mind", env)
+    observation, _ = env.reset(seed=0)
     states = []
     for _ in range(50):
         action = policy.predict(observation)[0].astype(np.float64)

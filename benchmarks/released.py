@@ -50,7 +50,8 @@ def variables(tree: Path) -> dict[str, str]:
 
 def wait_s(tree: Path, *arguments: str) -> float:
     with tempfile.TemporaryDirectory() as cache:
-        line, cold = [sys.executable, *arguments], variables(tree) | {"NUMBA_CACHE_DIR": cache}
+        line = [sys.executable, *arguments]
+        cold = variables(tree) | {"NUMBA_CACHE_DIR": cache}
         start_s = time.perf_counter()
         subprocess.run(line, env=cold, cwd=cache, check=True, capture_output=True)
         return time.perf_counter() - start_s
@@ -77,7 +78,9 @@ def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the waits.")
         )
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        trees, pipe, line = (Path(folder), ROOT), subprocess.PIPE, [sys.executable, "-c", SERVER]
+        trees = (Path(folder), ROOT)
+        pipe = subprocess.PIPE
+        line = [sys.executable, "-c", SERVER]
         servers = [
             subprocess.Popen(line, env=variables(k), cwd=k, stdin=pipe, stdout=pipe, text=True)
             for k in trees

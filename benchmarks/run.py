@@ -19,7 +19,8 @@ from mmv2v_gym.traces import EXAMPLE_TRACE
 from phases import step_shares
 from tables import show
 
-JAM, STEP = "MmV2V-Jam-v0", "Ultra step"
+JAM = "MmV2V-Jam-v0"
+STEP = "Ultra step"
 # Each case: what makes it, the case that it is measured in, and the package that it needs.
 CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
     STEP: (single, STEP, ""),
@@ -61,7 +62,8 @@ def time_cases(names: list[str], rounds: int) -> None:
         for name in names:
             made |= {one: CASES[one][0]() for one in (CASES[name][1], name) if one not in made}
             advance(1)
-    times_s, rows = cases.in_turns(made, rounds), []
+    times_s = cases.in_turns(made, rounds)
+    rows = []
     for name in names:
         unit = CASES[name][1]
         ratio = cases.median_ratio(times_s, name, unit)
@@ -88,7 +90,8 @@ def main(
     if timed := [name for name in chosen if name in CASES]:
         time_cases(timed, rounds)
     if "phases" in chosen:
-        ultra, jam = step_shares(cases.ULTRA), step_shares(JAM)
+        ultra = step_shares(cases.ULTRA)
+        jam = step_shares(JAM)
         rows = [(name, f"{ultra[name]:.0%}", f"{jam[name]:.0%}") for name in ultra]
         show(("phase of a step", "Ultra", "Jam"), rows)
     if "serial" in chosen and find_spec("stable_baselines3"):

@@ -15,7 +15,8 @@ from stable_baselines3 import PPO
 from mmv2v_agents import PPO_SETTINGS, V2VPolicy
 from mmv2v_baselines import evaluate
 
-ENV_ID, SIZES = "MmV2V-UltraHeavy-v0", (0, 1.5, 3, 6)  # in metres, and as many decibels
+ENV_ID = "MmV2V-UltraHeavy-v0"
+SIZES = (0, 1.5, 3, 6)  # in metres, and as many decibels
 POLICIES = ("max-weight", "trained", "local-weight", "trained-local", "da-pso")
 MINE = "V2VPolicy, trained at 3 m and 3 dB"
 
@@ -39,10 +40,8 @@ def main(out: Path, steps: int = 30_000, episodes: int = 30, episode_ms: int = 1
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     for name, marker in zip(policies, "sDo^vP"):
-        rewards, gaps = (
-            [one.estimate(name).mean for one in results],
-            [one.difference(name) for one in results],
-        )
+        rewards = [one.estimate(name).mean for one in results]
+        gaps = [one.difference(name) for one in results]
         axes.errorbar(SIZES, rewards, [gap.margin for gap in gaps], marker=marker, label=name)
         print(name, *(f"{mean:.3f} ({gap:+.3f})" for mean, gap in zip(rewards, gaps)), sep=" | ")
     axes.set(xlabel="σ of the errors (metres, and as many dB)", ylabel="reward", xticks=SIZES)

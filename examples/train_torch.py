@@ -17,7 +17,8 @@ from torch.utils.tensorboard import SummaryWriter
 from mmv2v_agents import PairingHead, V2VNetwork
 from mmv2v_baselines import evaluate
 
-ENV_ID, ROADS = "MmV2V-UltraHeavy-v0", 16
+ENV_ID = "MmV2V-UltraHeavy-v0"
+ROADS = 16
 TRAINING_SEED = 10_000  # apart from the seeds of the final table
 
 
@@ -35,7 +36,8 @@ def main(updates: int = 1500, episodes: int = 5, logs: Path = Path("runs/torch")
     torch.manual_seed(0)
     torch.set_num_threads(1)
     envs = gym.make_vec(ENV_ID, ROADS, autoreset_mode="SameStep")
-    agent, untrained = Agent(envs), Agent(envs)
+    agent = Agent(envs)
+    untrained = Agent(envs)
     optimiser = torch.optim.Adam(agent.head.parameters(), lr=3e-3)
     observations, _ = envs.reset(seed=TRAINING_SEED)
 

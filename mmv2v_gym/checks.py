@@ -15,19 +15,22 @@ def unknown_name(kind: str, name: object, known: Collection[str]) -> str:
     by_lower = {option.lower(): option for option in known}
     text = str(name).lower()
     near = difflib.get_close_matches(text, by_lower, n=1)
-    near = near or [option for option in by_lower if text and text in option]
+    if text and not near:
+        near = [option for option in by_lower if text in option]
     if near:
         return f"unknown {kind} {name!r}; did you mean {by_lower[near[0]]!r}?"
     return f"unknown {kind} {name!r}; choose from {', '.join(known)}"
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """`value`, which must be one of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
     return value
 
 
 def flag(name: str, value: Any) -> bool:
+    """`value`, which must be True or False, and not merely truthy."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
@@ -52,6 +55,7 @@ def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
 
 
 def entries(name: str, value: Any, fewest: int, most: int) -> Sequence[Any]:
+    """`value` as a list, which must have from `fewest` to `most` entries."""
     if not (isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)):
         raise TypeError(f"{name} must be a list or tuple, got {value!r}")
     if not fewest <= len(value) <= most:

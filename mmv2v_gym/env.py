@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from mmv2v_gym.render import Renderer
 
 RENDER_MODES = ["human", "rgb_array"]
+_MOST_FRAMES_PER_S = 50  # as many as a GIF can show
 
 
 class MmV2VEnv(Form, gym.Env[Array, Array]):
@@ -50,7 +51,8 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         self.simulator = Simulator(scenario, 1, checks.flag("record_slots", record_slots))
         self.vehicles = self.simulator.vehicles
         self.episode_periods = self.simulator.traffic.periods
-        self.layout, self.frame = self.simulator.layout, self.simulator.frame
+        self.layout = self.simulator.layout
+        self.frame = self.simulator.frame
         self.observation_space = self.layout.space()
         self.action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)
         self.last_reward = 0.0  # the last period's, whatever a wrapper made of it
@@ -66,7 +68,9 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         Returns the flat observation, and an `info` with a step's keys, all zero.
         """
         warn_of_settings(options)
-        super().reset(seed=None if seed is None else checks.whole("seed", seed, 0))
+        if seed is not None:
+            seed = checks.whole("seed", seed, 0)
+        super().reset(seed=seed)
         observation = self.simulator.reset(0, self.np_random)
         self._period = 0
         return observation, self._report(self.simulator.blank_outcome())
@@ -88,7 +92,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
 
     def snapshot(self) -> Snapshot:
         """What a central controller knows now."""
-        self._started()
+        self._require_reset()
         return self.simulator.snapshot(0)
 
     def true_snapshot(self) -> Snapshot:
@@ -96,17 +100,17 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
 
         A policy that asks for it while it is scored is marked as privileged.
         """
-        self._started()
+        self._require_reset()
         return self.simulator.snapshot(0, true=True)
 
     def encode(self, schedule: Schedule) -> Array:
         """The action for `schedule`, or a ValueError that says why it is illegal now."""
-        self._started()
+        self._require_reset()
         return self.simulator.encode(0, schedule)
 
     def decode(self, action: ArrayLike) -> Schedule:
         """The schedule that `step(action)` would run now."""
-        self._started()
+        self._require_reset()
         return self.simulator.decode(0, self._checked(action))
 
     def fork(self) -> "MmV2VEnv":
@@ -115,7 +119,8 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         A policy that forks while it is scored is marked as privileged.
         """
         twin = copy.copy(self)
-        twin.simulator, twin._np_random = self.simulator.fork(), copy.deepcopy(self._np_random)
+        twin.simulator = self.simulator.fork()
+        twin._np_random = copy.deepcopy(self._np_random)
         return twin
 
     def delay_histogram(self) -> tuple[Array, Array]:
@@ -127,7 +132,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing unless gym.make is given a render_mode")
             return None
-        self._started()
+        self._require_reset()
         if self._renderer is None:
             from mmv2v_gym.render import Renderer
 
@@ -155,12 +160,14 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         return self.__dict__ | {"_renderer": None}
 
     def _check_running(self) -> None:
-        if self._started() >= self.episode_periods and self.scenario.trace is not None:
+        is_over = self._periods_run() >= self.episode_periods
+        if is_over and self.scenario.trace is not None:
             raise ResetNeeded("the episode has reached its end in the trace; call reset()")
 
     def _stepped(self, outcome: Outcome) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        self._period = self._started() + 1
-        info, truncated = self._report(outcome), self._period >= self.episode_periods
+        self._period = self._periods_run() + 1
+        info = self._report(outcome)
+        truncated = self._period >= self.episode_periods
         return outcome.observations.reshape(-1), self.last_reward, False, truncated, info
 
     def _report(self, outcome: Outcome) -> dict[str, Any]:
@@ -171,10 +178,13 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
             self.render()
         return info | self.simulator.vehicle_info(outcome, 0)
 
-    def _started(self) -> int:
+    def _require_reset(self) -> None:
         if self._period is None:
             raise ResetNeeded("call reset() first")
-        return self._period
+
+    def _periods_run(self) -> int:
+        self._require_reset()
+        return self._period or 0
 
     def _checked(self, action: ArrayLike) -> Array:
         return checks.real_array("action", action, (2 * self.vehicles,))
@@ -184,12 +194,13 @@ def make_road(env_id: str, /, **settings: Any) -> MmV2VEnv:
     """Like `gym.make`, but with no wrappers, even for `max_episode_steps`."""
     settings.pop("disable_env_checker", None)
     spec = find_spec(env_id)
-    limit: dict[str, Any] = {"max_episode_steps": spec.max_episode_steps}
-    env = MmV2VEnv(**limit | spec.kwargs | settings)
-    env.spec = dataclasses.replace(spec, kwargs=spec.kwargs | settings)
+    keywords = spec.kwargs | settings
+    with_limit: dict[str, Any] = {"max_episode_steps": spec.max_episode_steps, **keywords}
+    env = MmV2VEnv(**with_limit)
+    env.spec = dataclasses.replace(spec, kwargs=keywords)
     return env
 
 
 def frames_per_second(scenario: Scenario) -> int:
     """A frame per period, in real time as far as a screen allows."""
-    return min(max(round(1000 / scenario.period_ms), 1), 50)
+    return min(max(round(1000 / scenario.period_ms), 1), _MOST_FRAMES_PER_S)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -29,11 +29,16 @@ class FixedSettings:
 
         def __setattr__(self, name: str, value: object) -> None:
             if name in SETTING_NAMES:
-                if name == "scenario" or type(self).__module__.startswith("mmv2v_"):
-                    raise ValueError(fixed_setting(name))
-                if hasattr(self, "scenario") and value is not getattr(self.scenario, name):
-                    warnings.warn(fixed_setting(name), stacklevel=2)
+                _object_to_setting(self, name, value)
             super().__setattr__(name, value)
+
+
+def _object_to_setting(env: Any, name: str, value: object) -> None:
+    is_ours = type(env).__module__.startswith("mmv2v_")
+    if is_ours or name == "scenario":
+        raise ValueError(fixed_setting(name))
+    if hasattr(env, "scenario") and value is not getattr(env.scenario, name):
+        warnings.warn(fixed_setting(name), stacklevel=3)
 
 
 class Form(FixedSettings):

@@ -52,9 +52,8 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
         self._all_false = dict.fromkeys(self.possible_agents, False)
         self.state_space = self.env.observation_space
         self.observation_spaces = self._boxes(self.env.layout.row_size)
-        self.action_spaces = self._boxes(
-            2 if action == "picks" else 2 * self.env.scenario.neighbours
-        )
+        action_size = 2 if action == "picks" else 2 * self.env.scenario.neighbours
+        self.action_spaces = self._boxes(action_size)
 
     def observation_space(self, agent: str) -> gym.spaces.Box:
         return self.observation_spaces[agent]
@@ -63,41 +62,47 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict, dict]:
+        """Start an episode, and return the observations and the infos by agent."""
         observation, _ = self.env.reset(seed=seed, options=options)
         self.agents = list(self.possible_agents)
         return self._show(observation), {a: {} for a in self.agents}
 
     def step(self, actions: dict[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
+        """Run one period. `actions` must hold every agent, and no other."""
         if not self.agents:
             raise ResetNeeded("no episode is running; call reset()")
         if not isinstance(actions, Mapping):
             raise TypeError(f"actions must be a dict by agent, got {type(actions).__name__}")
-        rows, partner = self._checked(actions), self.env.simulator.world.partner[0]
-        before = self.env.snapshot() if self.credit != "link" else None
+        by_row = self._checked(actions)
+        before = None if self.credit == "link" else self.env.snapshot()
         if self.action == "picks":
-            observation, reward, _, truncated, info = self.env.step(rows.ravel())
+            result = self.env.step(by_row.ravel())
         else:
-            observation, reward, _, truncated, info = self.env.run(
-                match(self.env.scenario, self._rows, rows)
-            )
+            result = self.env.run(match(self.env.scenario, self._rows, by_row))
+        observation, team_reward, _, truncated, info = result
+
+        partner = self.env.simulator.world.partner[0]
         rewards = vehicle_rewards(self.credit, info, before, partner)
-        infos = [{"partner": row, "team_reward": reward} for row in partner.tolist()]
-        result = (
+        infos = [{"partner": row, "team_reward": team_reward} for row in partner.tolist()]
+        terminations = self._all_false.copy()
+        truncations = self._all_false.copy()
+        if truncated:
+            truncations = dict.fromkeys(self.agents, True)
+            self.agents = []
+        return (
             self._show(observation),
             self._by_agent(rewards.tolist()),
-            self._all_false.copy(),
-            dict.fromkeys(self.agents, True) if truncated else self._all_false.copy(),
+            terminations,
+            truncations,
             self._by_agent(infos),
         )
-        if truncated:
-            self.agents = []
-        return result
 
     def state(self) -> Array:
         """The whole observation, for a central critic."""
         return self.env.simulator.observe(0)
 
     def render(self) -> Any:
+        """The road's picture, as `MmV2VEnv.render` gives it."""
         return self.env.render()
 
     def close(self) -> None:
@@ -110,7 +115,8 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
             with contextlib.suppress(KeyError, ValueError, TypeError):
                 given = [actions[agent] for agent in self.agents]
                 return checks.real_array("actions", given, (len(given), *shape))
-        if odd := sorted(set(actions) ^ set(self.agents), key=str):
+        odd = sorted(set(actions) ^ set(self.agents), key=str)
+        if odd:
             raise ValueError(f"actions must hold each of the agents and no other; check {odd[0]!r}")
         return np.array(
             [checks.real_array(f"actions[{a!r}]", actions[a], shape) for a in self.agents]

@@ -65,7 +65,8 @@ class ObservationLayout:
 
     def rows(self, observation: ArrayLike) -> Array:
         """The observation as (…, V, row_size). Another size raises a ValueError."""
-        array, size = np.asarray(observation), self.vehicles * self.row_size
+        array = np.asarray(observation)
+        size = self.vehicles * self.row_size
         if array.shape[-1:] != (size,):
             raise ValueError(f"observation must end in an axis of {size}, got shape {array.shape}")
         return array.reshape(*array.shape[:-1], self.vehicles, self.row_size)
@@ -76,7 +77,8 @@ class ObservationLayout:
             return False
         rows = self.rows(observation)
         flags = rows[..., [OWN_FIELDS.index("present"), OWN_FIELDS.index("is_tx")]]
-        return bool((flags * flags == flags).all() and -1 <= rows.min() <= rows.max() <= 1)
+        are_flags = ((flags == 0) | (flags == 1)).all()
+        return bool(are_flags and -1 <= rows.min() <= rows.max() <= 1)
 
     def field(self, rows: Array, name: str) -> Array:
         """A view of one field of `rows`: (…,) for a vehicle's own, else (…, neighbours)."""
@@ -98,14 +100,18 @@ class ObservationLayout:
 
     def graph(self, observation: ArrayLike) -> Graph:
         """One observation as a graph. Its edges go by the row that lists them, nearest first."""
-        rows, others = self.rows(observation), self.neighbour_rows(observation)
+        rows = self.rows(observation)
         if rows.ndim != 2:
             raise ValueError(f"graph takes one observation, got a batch of {rows.shape[:-2]}")
-        own, listed = np.split(rows, [len(OWN_FIELDS)], axis=1)
-        row, rank = np.nonzero(others >= 0)
-        fields = listed.reshape(self.vehicles, self.neighbours, -1)[row, rank]
-        first = NEIGHBOUR_FIELDS.index("dx")
-        return Graph(own.copy(), np.stack([others[row, rank], row]), fields[:, first:].copy())
+        own = rows[:, : len(OWN_FIELDS)]
+        listed = rows[:, len(OWN_FIELDS) :].reshape(self.vehicles, self.neighbours, -1)
+        neighbour_rows = self.neighbour_rows(observation)
+        row, rank = np.nonzero(neighbour_rows >= 0)
+        return Graph(
+            x=own.copy(),
+            edge_index=np.stack([neighbour_rows[row, rank], row]),
+            edge_attr=listed[row, rank, NEIGHBOUR_FIELDS.index("dx") :],
+        )
 
     def physical(
         self, observation: ArrayLike, scenario: Scenario, frame: Frame
@@ -115,26 +121,29 @@ class ObservationLayout:
         A value that the observation clipped stays clipped.
         """
         view = {name: part.astype(float) for name, part in self.view(observation).items()}
-        present, valid = view["present"] > 0, view["valid"] > 0
         own = {
             "x_m": frame.centre_x_m + view["x"] * frame.half_x_m,
             "y_m": frame.centre_y_m + view["y"] * frame.half_y_m,
-            **{f"{name}_mps": view[name] * SPEED_SCALE_MPS for name in ("vx", "vy")},
+            "vx_mps": view["vx"] * SPEED_SCALE_MPS,
+            "vy_mps": view["vy"] * SPEED_SCALE_MPS,
             "length_m": view["length"] * LENGTH_SCALE_M,
             "stay_ms": view["stay"] * scenario.period_ms,
             "queue_packets": np.rint((1 + scenario.buffer_packets) ** view["queue"] - 1),
             "oldest_age_ms": view["oldest_age"] * scenario.deadline_ms,
         }
         listed = {
-            **{f"{name}_m": view[name] * scenario.coverage_m for name in ("dx", "dy")},
-            **{f"{name}_mps": view[name] * SPEED_SCALE_MPS for name in ("dvx", "dvy")},
+            "dx_m": view["dx"] * scenario.coverage_m,
+            "dy_m": view["dy"] * scenario.coverage_m,
+            "dvx_mps": view["dvx"] * SPEED_SCALE_MPS,
+            "dvy_mps": view["dvy"] * SPEED_SCALE_MPS,
             "drift_deg": view["drift"] * DRIFT_SCALE_DEG,
             "path_loss_db": LOSS_CENTRE_DB + view["path_loss"] * LOSS_SCALE_DB,
         }
         flags = ("present", "is_tx", "valid", LAST_PARTNER)
-        return {
-            **{name: view[name] > 0 for name in flags if name in view},
-            "row": self.neighbour_rows(observation),
-            **{name: np.where(present, part, np.nan) for name, part in own.items()},
-            **{name: np.where(valid, part, np.nan) for name, part in listed.items()},
-        }
+        fields = {name: view[name] > 0 for name in flags if name in view}
+        fields["row"] = self.neighbour_rows(observation)
+        for name, values in own.items():
+            fields[name] = np.where(fields["present"], values, np.nan)
+        for name, values in listed.items():
+            fields[name] = np.where(fields["valid"], values, np.nan)
+        return fields

@@ -16,13 +16,11 @@ from mmv2v_gym.schedule import Schedule, width_in_ratio_deg
 
 def match(scenario: Scenario, rows: Array, actions: Array) -> Schedule:
     """The schedule for the observed `rows` and their actions, with the vRx proposing."""
-    layout, vehicles = ObservationLayout.of(scenario, len(rows)), len(rows)
-    if actions.shape != (vehicles, 2 * scenario.neighbours):
-        wanted = (vehicles, 2 * scenario.neighbours)
+    layout = ObservationLayout.of(scenario, len(rows))
+    wanted = (len(rows), 2 * scenario.neighbours)
+    if actions.shape != wanted:
         raise ValueError(f"the vehicles' actions must have shape {wanted}, got {actions.shape}")
-    rows, actions = (
-        np.ascontiguousarray(rows, np.float32),
-        np.ascontiguousarray(actions, np.float64),
-    )
+    rows = np.ascontiguousarray(rows, np.float32)
+    actions = np.ascontiguousarray(actions, np.float64)
     partner, widths = pair_by_preferences(rows, len(layout.neighbour_fields), actions)
     return Schedule(partner, width_in_ratio_deg(scenario, widths))

@@ -60,6 +60,7 @@ _ENTRY_POINT = "mmv2v_gym.env:MmV2VEnv"
 
 
 def register_envs() -> None:
+    """Tell Gymnasium of our ids. Importing the package does this."""
     for env_id, settings in _SETTINGS.items():
         gym.register(
             env_id,
@@ -78,7 +79,8 @@ def make_scenario(env_id: str = DEFAULT_ENV_ID, /, **settings: Setting) -> Scena
     """
     spec = find_spec(env_id)
     known = {name: value for name, value in spec.kwargs.items() if name not in ENV_KEYWORDS}
-    return Scenario.from_settings({"max_episode_steps": spec.max_episode_steps} | known | settings)
+    limit = {"max_episode_steps": spec.max_episode_steps}
+    return Scenario.from_settings(limit | known | settings)
 
 
 def short_name(env_id: str) -> str:

@@ -168,7 +168,8 @@ class Scenario:
 
         Gymnasium's `max_episode_steps` is taken too, as a limit on `episode_ms`.
         """
-        fields, names = dict[str, Any](settings), [field.name for field in dataclasses.fields(cls)]
+        fields = dict[str, Any](settings)
+        names = [field.name for field in dataclasses.fields(cls)]
         steps = fields.pop("max_episode_steps", None)
         for name in fields:
             if name not in names:  # TorchRL looks for Python's own words
@@ -183,12 +184,15 @@ class Scenario:
     def settings(self) -> dict[str, Any]:
         """Every field, fit for JSON and for `gym.make(env_id, **settings)`."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return fields | {name: shipped.name_of(fields[name]) for name in ("trace", "buildings")}
+        fields["trace"] = shipped.name_of(self.trace)
+        fields["buildings"] = shipped.name_of(self.buildings)
+        return fields
 
     @property
     def files(self) -> list[str]:
         """The paths of the files that it reads."""
-        paths = self.trace, self.trace and self.trace_vtypes, self.buildings
+        paths = [self.trace, self.trace_vtypes] if self.trace else []
+        paths.append(self.buildings)
         return [str(path) for path in paths if path]
 
     @property
@@ -241,7 +245,10 @@ class Scenario:
         }
 
     def _checked_trace_fields(self) -> dict[str, Any]:
-        heading, site = self.trace_heading, self.trace_site
+        heading = self.trace_heading
+        if heading:
+            checks.choice("trace_heading", heading, HEADINGS)
+        site = self.trace_site
         return {
             "trace_vtypes": _path("trace_vtypes", self.trace_vtypes),
             "trace_window_ms": _box("trace_window_ms", self.trace_window_ms, 1, 0),
@@ -250,7 +257,7 @@ class Scenario:
             "trace_random_start": checks.flag("trace_random_start", self.trace_random_start),
             "trace_time_unit": _unit("trace_time_unit", self.trace_time_unit, TIME_UNITS_S),
             "trace_length_unit": _unit("trace_length_unit", self.trace_length_unit, LENGTH_UNITS_M),
-            "trace_heading": heading and checks.choice("trace_heading", heading, HEADINGS),
+            "trace_heading": heading,
         }
 
     def _check_time(self) -> None:
@@ -302,12 +309,15 @@ class Scenario:
                 f"buildings need channel='3gpp-urban', as channel={self.channel!r} has no loss for"
                 " a path behind one"
             )
-        for name in _HIGHWAY_ONLY if shipped.name_of(self.trace) == shipped.TOWN_TRACE else ():
+        if shipped.name_of(self.trace) != shipped.TOWN_TRACE:
+            return
+        for name in _HIGHWAY_ONLY:
             if getattr(self, name) != getattr(Scenario, name):
                 raise ValueError(f"{name} lays out the highway, and cannot apply to Town's traffic")
 
     def _check_highway(self) -> None:
-        vehicles, lanes = self.highway_vehicles, len(self.lane_speeds_kmh)
+        vehicles = self.highway_vehicles
+        lanes = len(self.lane_speeds_kmh)
         if not 1 <= vehicles <= MAX_VEHICLES:
             raise ValueError(
                 f"density_per_km and road_length_m give {vehicles} vehicles;"
@@ -336,17 +346,17 @@ class Scenario:
 
 
 def _size(name: str, value: Any, most: int = 2) -> tuple[float, ...]:
-    return tuple(checks.number(name, v, 0.1, 100) for v in checks.entries(name, value, 2, most))
+    """A length, a width and perhaps a height."""
+    sides = checks.entries(name, value, 2, most)
+    return tuple(checks.number(name, side_m, 0.1, 100) for side_m in sides)
 
 
 def _box(name: str, value: Any, axes: int, least: float) -> tuple[float, ...] | None:
     """The lower ends of `axes` ranges, and then the upper ones."""
     if value is None:
         return None
-    ends = [
-        checks.number(name, end, least, 1e12)
-        for end in checks.entries(name, value, 2 * axes, 2 * axes)
-    ]
+    given = checks.entries(name, value, 2 * axes, 2 * axes)
+    ends = [checks.number(name, end, least, 1e12) for end in given]
     if any(low >= high for low, high in zip(ends[:axes], ends[axes:])):
         form = "(from, to)" if axes == 1 else "(x0, y0, x1, y1)"
         raise ValueError(f"{name} must be {form} with the lesser first, got {value!r}")
@@ -357,11 +367,9 @@ def _unit(name: str, value: Any, known: Mapping[str, float]) -> str | float | No
     """A unit's name, or its size in seconds or metres."""
     if value is None:
         return None
-    return (
-        checks.choice(name, value, known)
-        if isinstance(value, str)
-        else checks.number(name, value, 1e-12, 1e6)
-    )
+    if isinstance(value, str):
+        return checks.choice(name, value, known)
+    return checks.number(name, value, 1e-12, 1e6)
 
 
 def _loss_row(row: Any) -> Pair:
@@ -379,9 +387,8 @@ def _type_sizes(value: Any) -> tuple[tuple[str, tuple[float, ...]], ...]:
         raise TypeError(
             f"type_sizes_m must map a type to (length, width[, height]), got {value!r}"
         ) from None
-    return tuple(
-        sorted((str(kind), _size(f"type_sizes_m[{kind!r}]", v, 3)) for kind, v in sizes.items())
-    )
+    pairs = [(str(kind), _size(f"type_sizes_m[{kind!r}]", size, 3)) for kind, size in sizes.items()]
+    return tuple(sorted(pairs))
 
 
 def _path(name: str, value: Any) -> str | None:
@@ -398,7 +405,8 @@ def _path(name: str, value: Any) -> str | None:
 def warn_of_settings(options: Mapping[str, Any] | None) -> None:
     """Some environments are configured through `reset(options=...)`; ours never are."""
     names = {field.name for field in dataclasses.fields(Scenario)} | {"config", "max_episode_steps"}
-    if given := sorted(names.intersection(options or ())):
+    given = sorted(names.intersection(options or ()))
+    if given:
         warnings.warn(
             f"reset() ignores {', '.join(given)} in its options; give settings to gym.make",
             stacklevel=3,

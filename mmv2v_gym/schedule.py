@@ -38,11 +38,14 @@ class Schedule:
         Raises:
             ValueError: If the lengths of the arguments do not fit.
         """
-        tx, rx = np.asarray(tx, np.int64), np.asarray(rx, np.int64)
-        given_deg, partner = np.asarray(beamwidth_deg, np.float64), np.full(vehicles, -1)
+        tx = np.asarray(tx, np.int64)
+        rx = np.asarray(rx, np.int64)
+        given_deg = np.asarray(beamwidth_deg, np.float64)
+        partner = np.full(vehicles, -1)
         if tx.size != rx.size:
             raise ValueError(f"tx and rx must be equally long, got {tx.size} and {rx.size} rows")
-        partner[tx], partner[rx] = rx, tx
+        partner[tx] = rx
+        partner[rx] = tx
         if given_deg.shape in ((), (1,), (vehicles,)):
             return cls(partner, np.full(vehicles, given_deg))
         if given_deg.shape != tx.shape:
@@ -71,8 +74,9 @@ def width_in_ratio_deg(scenario: Scenario, action: ArrayLike) -> NDArray[np.floa
 
 def action_in_ratio(scenario: Scenario, width_deg: NDArray[np.float64]) -> NDArray[np.float64]:
     """The inverse of `width_in_ratio_deg`."""
-    span = max(math.log(scenario.sector_deg / scenario.min_beamwidth_deg), 1e-3)
-    return (np.log(width_deg / scenario.min_beamwidth_deg) / span).clip(0, 1) * 2 - 1
+    log_span = max(math.log(scenario.sector_deg / scenario.min_beamwidth_deg), 1e-3)
+    share = np.log(width_deg / scenario.min_beamwidth_deg) / log_span
+    return share.clip(0, 1) * 2 - 1
 
 
 def with_link_widths(
@@ -84,19 +88,15 @@ def with_link_widths(
     return Schedule.from_links(vehicles, tx, rx, widths_deg)
 
 
+_NO_PAIR = "row {row} cannot have row {other:g} as its partner: "
 _RULES = (  # in the order of `core.actions.first_fault`
     "beamwidth_deg must be from {low:g} to {high:g} in every row, but row {row} has {width:g}",
     "partner must be −1 or a row below {vehicles}, but row {row} has {other:g}",
-    *(
-        "row {row} cannot have row {other:g} as its partner: " + reason
-        for reason in (
-            "a vehicle cannot pair with itself",
-            "partner must be symmetric",
-            "both must be present",
-            "they have the same role; pair a vTx with a vRx",
-            "they are beyond coverage_m={coverage:g}",
-        )
-    ),
+    _NO_PAIR + "a vehicle cannot pair with itself",
+    _NO_PAIR + "partner must be symmetric",
+    _NO_PAIR + "both must be present",
+    _NO_PAIR + "they have the same role; pair a vTx with a vRx",
+    _NO_PAIR + "they are beyond coverage_m={coverage:g}",
 )
 
 
@@ -120,14 +120,22 @@ def legal_for(schedule: Schedule, radio: Radio, fleet: Fleet) -> Schedule:
 
     if not isinstance(schedule, Schedule):
         raise TypeError(f"expected a mmv2v_gym.Schedule, got {type(schedule).__name__}")
-    numbers = checks.real_array("partner", schedule.partner, fleet.shape)
+    partner = checks.real_array("partner", schedule.partner, fleet.shape)
     width_deg = checks.real_array("beamwidth_deg", schedule.beamwidth_deg, fleet.shape)
-    low, high = radio.min_beamwidth_deg, radio.sector_deg
-    if width_deg[0] == _NO_WIDTH == width_deg.max() and numbers.max() < 0:
-        width_deg[:] = low
-    rule, row = first_fault(radio, fleet, numbers, width_deg)
+    if width_deg[0] == _NO_WIDTH == width_deg.max() and partner.max() < 0:
+        width_deg[:] = radio.min_beamwidth_deg
+
+    rule, row = first_fault(radio, fleet, partner, width_deg)
     if row >= 0:
-        limits = {"low": low, "high": high, "vehicles": len(fleet), "coverage": radio.coverage_m}
-        found = {"row": row, "width": width_deg[row], "other": numbers[row]}
-        raise ValueError(_RULES[rule].format(**limits, **found))
-    return Schedule(numbers.astype(np.int64), np.minimum(np.maximum(width_deg, low), high))
+        message = _RULES[rule].format(
+            low=radio.min_beamwidth_deg,
+            high=radio.sector_deg,
+            vehicles=len(fleet),
+            coverage=radio.coverage_m,
+            row=row,
+            width=width_deg[row],
+            other=partner[row],
+        )
+        raise ValueError(message)
+    width_deg = np.minimum(np.maximum(width_deg, radio.min_beamwidth_deg), radio.sector_deg)
+    return Schedule(partner.astype(np.int64), width_deg)

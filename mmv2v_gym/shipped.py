@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-TOWN_TRACE, TOWN_BUILDINGS = "mmv2v_gym:town.npz", "mmv2v_gym:town.poly.xml"
+TOWN_TRACE = "mmv2v_gym:town.npz"
+TOWN_BUILDINGS = "mmv2v_gym:town.poly.xml"
 _PATHS = {
     name: str(Path(__file__).absolute().parent / "data" / name.partition(":")[2])
     for name in (TOWN_TRACE, TOWN_BUILDINGS)
@@ -18,4 +19,7 @@ def path_of(name: str | os.PathLike[str]) -> str:
 
 def name_of(path: Any) -> Any:
     """The reverse of `path_of`."""
-    return next((name for name, own in _PATHS.items() if own == path), path)
+    for name, own_path in _PATHS.items():
+        if own_path == path:
+            return name
+    return path

@@ -7,6 +7,7 @@ from typing import Any
 
 
 def usable_cores() -> int:
+    """How many cores this process may run on."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -30,6 +31,7 @@ class Crew:
                 helper.result()
 
     def close(self) -> None:
+        """End the helpers. A later call starts new ones."""
         if self._pool is not None and self._owner_pid == os.getpid():
             self._pool.shutdown()
         self._pool = None

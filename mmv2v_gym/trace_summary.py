@@ -13,101 +13,145 @@ from mmv2v_gym.traces.presence import Presence
 from mmv2v_gym.traces.tracks import understand
 
 _MOST_TYPES = 12
+_MOST_PATHS_DRAWN = 5000
+_SPEED_BINS = 40
 
 
 class Summary:
+    """What `mmv2v trace` shows of a scenario's trace and buildings. Print it for the words."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self.found = found = understand(scenario)
-        self.presence, tracks = Presence.of(found), found.tracks
+        self.found = understand(scenario)
+        self.presence = Presence.of(self.found)
+
+        tracks = self.found.tracks
         driven = np.ones(len(tracks.time_s) - 1, bool)
-        driven[tracks.first[1:-1] - 1] = False
+        driven[tracks.first[1:-1] - 1] = False  # the steps from one track to the next
         self._steps_s = np.diff(tracks.time_s)[driven]
         self.speeds_mps = np.diff(tracks.odometer_m)[driven] / self._steps_s
-        skip_s, length_s = scenario.trace_skip_ms / 1000, scenario.episode_ms / 1000
+
+        skip_s = scenario.trace_skip_ms / 1000
+        length_s = scenario.episode_ms / 1000
         self.window_ms = self.presence.best_window_ms(length_s)
-        self.doubts = found.doubts + self.presence.doubts(skip_s, skip_s + length_s, length_s)
+        self.doubts = self.found.doubts + self.presence.doubts(skip_s, skip_s + length_s, length_s)
         self._buildings = None
         if scenario.buildings is not None:
             self._buildings = read_buildings(str(scenario.buildings))
             self.doubts += doubts_of(scenario, walls_of(scenario))
 
     def __str__(self) -> str:
-        found, tracks, samples = self.found, self.found.tracks, self.found.samples
-        tenths = self.presence.vehicles.reshape(10, -1).mean(axis=1)
-        speeds = "none, as no vehicle has two samples"
-        if len(self.speeds_mps):
-            low, median, high = np.percentile(
-                self.speeds_mps, [5, 50, 95], weights=self._steps_s, method="inverted_cdf"
-            )
-            speeds = f"median {median:.3g} m/s, and nine in ten from {low:.3g} to {high:.3g}"
-        span_s = f"{found.start_s:g} to {found.start_s + found.lasts_s:g} s from the first sample"
-        axes = ("x", tracks.x_m), ("y", tracks.y_m)
-        vehicles = [
-            f"{len(tracks.role):,} in all, and at most {len(tracks.row_first) - 1:,} at once",
-            "by tenths of the time: " + " ".join(f"{round(n, int(n < 1)):g}" for n in tenths),
+        samples = self.found.samples
+        left_out = [
+            f"{count:,} rows: {cause}" for cause, count in samples.left_out.items() if count
         ]
-        if found.breaks:
-            vehicles.append(f"{found.breaks:,} time(s), an id leaves and enters again")
-        lines = {
-            "layout": [f"{samples.layout.name}, {len(tracks.time_s):,} samples"],
-            "time": [f"{span_s}, of {samples.last_s - samples.first_s:.6g} s"],
-            "place": [", ".join(f"{k} from {v.min():.0f} to {v.max():.0f} m" for k, v in axes)],
-            "vehicles": vehicles,
-            "speeds": [speeds],
+        from_ms, to_ms = self.window_ms
+        sections = {
+            "layout": [f"{samples.layout.name}, {len(self.found.tracks.time_s):,} samples"],
+            "time": [self._time()],
+            "place": [self._place()],
+            "vehicles": self._vehicles(),
+            "speeds": [self._speeds()],
             "sizes": self._sizes(),
-            "buildings": [
-                f"{len(one.first) - 1:,}, and {one.left_out:,} other polygons left out"
-                for one in filter(None, [self._buildings])
-            ],
-            "left out": [
-                f"{count:,} rows: {cause}" for cause, count in samples.left_out.items() if count
-            ],
+            "buildings": self._counted_buildings(),
+            "left out": left_out,
             "doubts": self.doubts or ["none"],
-            "suggested": ["--set trace_window_ms={},{}".format(*self.window_ms)],
+            "suggested": [f"--set trace_window_ms={from_ms},{to_ms}"],
         }
-        return "\n".join(
-            f"{'' if k else name:10} {text}"
-            for name, texts in lines.items()
-            for k, text in enumerate(texts)
-        )
+        lines = []
+        for name, texts in sections.items():
+            for k, text in enumerate(texts):
+                heading = "" if k else name
+                lines.append(f"{heading:10} {text}")
+        return "\n".join(lines)
 
-    def figure(self) -> Any:
-        from matplotlib.collections import LineCollection, PolyCollection
-        from matplotlib.figure import Figure
+    def _time(self) -> str:
+        samples = self.found.samples
+        start_s = self.found.start_s
+        end_s = start_s + self.found.lasts_s
+        whole_s = samples.last_s - samples.first_s
+        return f"{start_s:g} to {end_s:g} s from the first sample, of {whole_s:.6g} s"
 
-        figure, tracks = Figure(figsize=(11, 7), layout="constrained"), self.found.tracks
-        panels = figure.subplot_mosaic("aa;bc", height_ratios=[3, 2])
-        paths = np.split(np.c_[tracks.x_m, tracks.y_m], tracks.first[1:-1])
-        panels["a"].add_collection(
-            LineCollection(paths[:: len(paths) // 5000 + 1], lw=0.6, alpha=0.4)
+    def _place(self) -> str:
+        x_m = self.found.tracks.x_m
+        y_m = self.found.tracks.y_m
+        along_x = f"x from {x_m.min():.0f} to {x_m.max():.0f} m"
+        return f"{along_x}, y from {y_m.min():.0f} to {y_m.max():.0f} m"
+
+    def _vehicles(self) -> list[str]:
+        tracks = self.found.tracks
+        tenths = self.presence.vehicles.reshape(10, -1).mean(axis=1)
+        rounded = [round(count, 1 if count < 1 else 0) for count in tenths]
+        lines = [
+            f"{len(tracks.role):,} in all, and at most {len(tracks.row_first) - 1:,} at once",
+            "by tenths of the time: " + " ".join(f"{count:g}" for count in rounded),
+        ]
+        if self.found.breaks:
+            lines.append(f"{self.found.breaks:,} time(s), an id leaves and enters again")
+        return lines
+
+    def _speeds(self) -> str:
+        if not len(self.speeds_mps):
+            return "none, as no vehicle has two samples"
+        low, median, high = np.percentile(
+            self.speeds_mps, [5, 50, 95], weights=self._steps_s, method="inverted_cdf"
         )
-        if self._buildings is not None:
-            shapes = PolyCollection(self._buildings.rings(), fc="#d8cbb8", ec="#8a7a62", lw=0.4)
-            panels["a"].add_collection(shapes, autolim=bool(self.doubts)).set_zorder(0)
-        panels["a"].plot(*np.transpose([path[0] for path in paths]), "k.", ms=3, label="enters")
-        panels["a"].set(xlabel="x (m)", ylabel="y (m)", title=self.found.samples.layout.name)
-        panels["a"].set_aspect("equal", adjustable="datalim")
-        panels["b"].plot(self.found.start_s + self.presence.time_s, self.presence.vehicles)
-        panels["b"].axvspan(*np.divide(self.window_ms, 1000), alpha=0.15, label="suggested window")
-        panels["b"].set(xlabel="time from the first sample (s)", ylabel="vehicles", ylim=(0, None))
-        panels["c"].hist(
-            self.speeds_mps,
-            40,
-            weights=self._steps_s,
-            range=(0, 1.05 * self.speeds_mps.max(initial=0.01)),
-        )
-        panels["c"].set(xlabel="speed (m/s)", ylabel="time driven (s)")
-        for name in "ab":
-            panels[name].legend(loc="lower right")
-        return figure
+        return f"median {median:.3g} m/s, and nine in ten from {low:.3g} to {high:.3g}"
 
     def _sizes(self) -> list[str]:
         groups: dict[tuple[str, str], list[int]] = defaultdict(list)
-        for vehicle, key in enumerate(zip(self.found.types, self.found.size_sources)):
-            groups[key].append(vehicle)
+        for vehicle, type_and_source in enumerate(zip(self.found.types, self.found.size_sources)):
+            groups[type_and_source].append(vehicle)
         lines = []
-        for (kind, source), own in sorted(groups.items(), key=lambda group: -len(group[1])):
-            size = " × ".join(f"{m:.4g}" for m in np.median(self.found.tracks.size_m[own], axis=0))
-            lines.append(f"{len(own):,} {kind!r}: {size} m, from {source}")
-        more = len(lines) - _MOST_TYPES
-        return lines if more <= 0 else [*lines[:_MOST_TYPES], f"and {more} more"]
+        for (kind, source), vehicles in sorted(groups.items(), key=lambda group: -len(group[1])):
+            sides_m = np.median(self.found.tracks.size_m[vehicles], axis=0)
+            size = " × ".join(f"{side_m:.4g}" for side_m in sides_m)
+            lines.append(f"{len(vehicles):,} {kind!r}: {size} m, from {source}")
+        if len(lines) > _MOST_TYPES:
+            return [*lines[:_MOST_TYPES], f"and {len(lines) - _MOST_TYPES} more"]
+        return lines
+
+    def _counted_buildings(self) -> list[str]:
+        if self._buildings is None:
+            return []
+        count = len(self._buildings.first) - 1
+        return [f"{count:,}, and {self._buildings.left_out:,} other polygons left out"]
+
+    def figure(self) -> Any:
+        """A Matplotlib figure of the paths, the vehicles over time, and their speeds."""
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(11, 7), layout="constrained")
+        mosaic: Any = [["map", "map"], ["presence", "speeds"]]
+        panels = figure.subplot_mosaic(mosaic, height_ratios=[3, 2])
+        self._draw_map(panels["map"])
+        self._draw_presence(panels["presence"])
+        self._draw_speeds(panels["speeds"])
+        return figure
+
+    def _draw_map(self, axes: Any) -> None:
+        from matplotlib.collections import LineCollection, PolyCollection
+
+        tracks = self.found.tracks
+        paths = np.split(np.column_stack([tracks.x_m, tracks.y_m]), tracks.first[1:-1])
+        stride = len(paths) // _MOST_PATHS_DRAWN + 1
+        axes.add_collection(LineCollection(paths[::stride], lw=0.6, alpha=0.4))
+        if self._buildings is not None:
+            rings = self._buildings.rings()
+            shapes = PolyCollection(rings, fc="#d8cbb8", ec="#8a7a62", lw=0.4, zorder=0)
+            axes.add_collection(shapes, autolim=bool(self.doubts))
+        starts = tracks.first[:-1]
+        axes.plot(tracks.x_m[starts], tracks.y_m[starts], "k.", ms=3, label="enters")
+        axes.set(xlabel="x (m)", ylabel="y (m)", title=self.found.samples.layout.name)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.legend(loc="lower right")
+
+    def _draw_presence(self, axes: Any) -> None:
+        axes.plot(self.found.start_s + self.presence.time_s, self.presence.vehicles)
+        axes.axvspan(*np.divide(self.window_ms, 1000), alpha=0.15, label="suggested window")
+        axes.set(xlabel="time from the first sample (s)", ylabel="vehicles", ylim=(0, None))
+        axes.legend(loc="lower right")
+
+    def _draw_speeds(self, axes: Any) -> None:
+        top_mps = 1.05 * self.speeds_mps.max(initial=0.01)
+        axes.hist(self.speeds_mps, _SPEED_BINS, weights=self._steps_s, range=(0, top_mps))
+        axes.set(xlabel="speed (m/s)", ylabel="time driven (s)")

@@ -68,7 +68,8 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
 
         record_slots = checks.flag("record_slots", record_slots)
         self.simulator = Simulator(scenario, self.num_envs, record_slots)
-        self.vehicles, self.layout = self.simulator.vehicles, self.simulator.layout
+        self.vehicles = self.simulator.vehicles
+        self.layout = self.simulator.layout
         self.frame = self.simulator.frame
         self.episode_periods = self.simulator.traffic.periods
         self.single_observation_space = self.layout.space()
@@ -89,18 +90,18 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         """Road k gets `seed + k`, or `seed[k]`. `options["reset_mask"]` resets only some."""
         warn_of_settings(options)
         seeds = self._seeds(seed)
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
-        if mask.shape != (self.num_envs,) or mask.dtype != bool:
-            raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
-        if not mask.all():
-            self._require_reset()
+        mask = self._reset_mask(options)
         for road in np.flatnonzero(mask).tolist():
             if seeds[road] is not None or road not in self._rngs:
                 self._rngs[road], _ = seeding.np_random(seeds[road])
-        if given := [one for one in seeds if one is not None]:
-            super().reset(seed=given[0])
-        observe = self.simulator.observe
-        observations = [self._restart(k) if on else observe(k) for k, on in enumerate(mask)]
+        given_seeds = [one for one in seeds if one is not None]
+        if given_seeds:
+            super().reset(seed=given_seeds[0])
+
+        observations = [
+            self._restart(road) if restarts else self.simulator.observe(road)
+            for road, restarts in enumerate(mask)
+        ]
         info = _blanked(self._info(self.simulator.blank_outcome()), slice(None))
         return np.stack(observations), _masked(info, mask)
 
@@ -114,22 +115,23 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
             raise ResetNeeded(f"environments {ended_roads} have ended; reset them")
 
         outcome = self.simulator.step(checked, self._crew)
-        observations = outcome.observations.reshape(self.num_envs, -1)
         self._metrics = outcome.metrics  # for the renderer
-        rewards, info = outcome.metrics["reward"].copy(), self._info(outcome)
+        observations = outcome.observations.reshape(self.num_envs, -1)
+        rewards = outcome.metrics["reward"].copy()
+        info = self._info(outcome)
         if ended_roads:  # that step ran past the end, and is discarded
-            rewards[ended], info = 0, _blanked(info, ended)
+            rewards[ended] = 0
+            info = _blanked(info, ended)
             observations[ended] = [self._restart(road) for road in ended_roads]
-        truncated, last = self.simulator.periods >= self.episode_periods, {}
+
+        terminated = np.zeros(self.num_envs, bool)
+        truncated = self.simulator.periods >= self.episode_periods
+        final = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
-            final = np.full(self.num_envs, None, object)
-            for road in np.flatnonzero(truncated).tolist():
-                final[road], observations[road] = observations[road].copy(), self._restart(road)
-            last = {"final_obs": final, "final_info": _masked(info, truncated)}
-            last |= {f"_{key}": truncated.copy() for key in last}
+            final = self._restart_at_once(truncated, observations, info)
             info = _blanked(info, truncated)
-        info = _masked(info, np.ones(self.num_envs, bool)) | last
-        return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+        info = _masked(info, np.ones(self.num_envs, bool)) | final
+        return observations, rewards, terminated, truncated, info
 
     def snapshot(self) -> tuple[Snapshot, ...]:
         """What is reported of each road now."""
@@ -196,9 +198,34 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         if seed is None:
             return [None] * self.num_envs
         if np.ndim(seed) == 0:
-            return [checks.whole("seed", seed, 0) + road for road in range(self.num_envs)]
+            first = checks.whole("seed", seed, 0)
+            return [first + road for road in range(self.num_envs)]
         seeds = checks.entries("seed", seed, self.num_envs, self.num_envs)
         return [None if one is None else checks.whole("seed", one, 0) for one in seeds]
+
+    def _reset_mask(self, options: dict[str, Any] | None) -> Array:
+        every_road = np.ones(self.num_envs, bool)
+        mask = np.asarray((options or {}).get("reset_mask", every_road))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, got {mask!r}")
+        if not mask.all():
+            self._require_reset()
+        return mask
+
+    def _restart_at_once(
+        self, ended: Array, observations: Array, info: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Write the new starts into `observations`, and return `info`'s keys for the old ends."""
+        final_observations = np.full(self.num_envs, None, object)
+        for road in np.flatnonzero(ended).tolist():
+            final_observations[road] = observations[road].copy()
+            observations[road] = self._restart(road)
+        return {
+            "final_obs": final_observations,
+            "final_info": _masked(info, ended),
+            "_final_obs": ended.copy(),
+            "_final_info": ended.copy(),
+        }
 
     def _info(self, outcome: Outcome) -> dict[str, Any]:
         figures = {name: outcome.metrics[name] for name in METRICS.names or () if name != "reward"}
@@ -228,29 +255,36 @@ def _masked(info: dict[str, Any], mask: Array) -> dict[str, Any]:
     """Gymnasium's batched `info`: beside each key, `_key` says which roads have it."""
     if not mask.any():
         return {}
-    everyone, out = mask.all(), {}
-    for (key, value), own_mask in zip(info.items(), mask[None].repeat(len(info), axis=0)):
+    has_every_road = mask.all()
+    own_masks = mask[None].repeat(len(info), axis=0)  # a copy for each key
+    out = {}
+    for (key, value), own_mask in zip(info.items(), own_masks):
         if isinstance(value, dict):
             value = _masked(value, mask)
-        elif not everyone:
+        elif not has_every_road:
             value = (value.T * mask).T
-        out[key], out["_" + key] = value, own_mask
+        out[key] = value
+        out["_" + key] = own_mask
     return out
 
 
 def infos_by_road(batched: dict[str, Any], roads: int) -> list[dict[str, Any]]:
     """Every `info_of_road`. What all roads have is split a key at a time, which is much quicker."""
     keys = [key for key in batched if not key.startswith("_")]
+    columns = [batched[key] for key in keys]
     masks = [batched[f"_{key}"] for key in keys if f"_{key}" in batched]
-    if not keys or not np.all(masks) or any(isinstance(batched[key], dict) for key in keys):
+    is_nested = any(isinstance(column, dict) for column in columns)
+    if not keys or is_nested or not np.all(masks):
         return [info_of_road(batched, road) for road in range(roads)]
-    return [dict(zip(keys, values)) for values in zip(*(batched[key] for key in keys))]
+    return [dict(zip(keys, values)) for values in zip(*columns)]
 
 
 def info_of_road(batched: dict[str, Any], road: int) -> dict[str, Any]:
     """One road's part of Gymnasium's batched `info`."""
-    return {
-        key: info_of_road(value, road) if isinstance(value, dict) else value[road]
-        for key, value in batched.items()
-        if not key.startswith("_") and (f"_{key}" not in batched or batched[f"_{key}"][road])
-    }
+    info = {}
+    for key, value in batched.items():
+        mask = batched.get(f"_{key}")
+        if key.startswith("_") or (mask is not None and not mask[road]):
+            continue
+        info[key] = info_of_road(value, road) if isinstance(value, dict) else value[road]
+    return info

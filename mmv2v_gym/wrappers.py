@@ -27,7 +27,8 @@ def as_action_of(env: Any, action: Array) -> Array:
     """The flat `action` in the form that `env` takes: rescaled if it rescales, else as it is."""
     for layer in reversed(list(layers_of(env))):
         if isinstance(layer, gym.wrappers.RescaleAction):
-            inner, outer = cast(Any, layer.env.action_space), cast(Any, layer.action_space)
+            inner = cast(Any, layer.env.action_space)
+            outer = cast(Any, layer.action_space)
             if outer.shape == action.shape:
                 share = (action.astype(float) - inner.low) / (inner.high - inner.low)
                 action = outer.low + share * (outer.high - outer.low)
@@ -74,9 +75,8 @@ class _OverCandidates(gym.ActionWrapper):
     def _look(self) -> None:
         observation = self.core.simulator.observe(0)  # the wrapped one may have been rescaled
         is_tx = self.core.view(observation)["is_tx"] > 0
-        self._candidates = np.where(
-            is_tx[:, None], self.core.layout.neighbour_rows(observation), -1
-        )
+        neighbour_rows = self.core.layout.neighbour_rows(observation)
+        self._candidates = np.where(is_tx[:, None], neighbour_rows, -1)
 
 
 class LinkScores(_OverCandidates, RecordConstructorArgs):
@@ -93,15 +93,17 @@ class LinkScores(_OverCandidates, RecordConstructorArgs):
         self.action_space = gym.spaces.Box(-1, 1, (self._size,), np.float32)
 
     def action(self, action: Any) -> Array:
-        scenario, vehicles = self.core.scenario, self.core.vehicles
+        """The flat action for the best links by these scores."""
+        scenario = self.core.scenario
+        vehicles = self.core.vehicles
         table = checks.real_array("action", action, (self._size,)).reshape(vehicles, -1, 2)
         tx, rank = np.nonzero(self.candidates >= 0)
-        rx, (score, width) = self.candidates[tx, rank], table[tx, rank].clip(-1, 1).T
+        rx = self.candidates[tx, rank]
+        score, width = table[tx, rank].clip(-1, 1).T
         chosen = best_links(tx, rx, score)
-        links = tx[chosen], rx[chosen], width_from(self.radio, width[chosen])
-        return as_action_of(
-            self.env, self.core.encode(with_link_widths(scenario, vehicles, *links))
-        )
+        width_deg = width_from(self.radio, width[chosen])
+        schedule = with_link_widths(scenario, vehicles, tx[chosen], rx[chosen], width_deg)
+        return as_action_of(self.env, self.core.encode(schedule))
 
 
 class DiscreteChoices(_OverCandidates, RecordConstructorArgs):
@@ -114,7 +116,8 @@ class DiscreteChoices(_OverCandidates, RecordConstructorArgs):
     def __init__(self, env: gym.Env, width_levels: int = 5) -> None:
         RecordConstructorArgs.__init__(self, width_levels=width_levels)
         super().__init__(env)
-        scenario, levels = self.core.scenario, checks.whole("width_levels", width_levels, 1, 1000)
+        scenario = self.core.scenario
+        levels = checks.whole("width_levels", width_levels, 1, 1000)
         self.widths_deg = np.geomspace(scenario.min_beamwidth_deg, scenario.sector_deg, levels)
         self._counts = np.tile([scenario.neighbours + 1, levels], self.core.vehicles)
         self.action_space = gym.spaces.MultiDiscrete(self._counts)
@@ -125,6 +128,7 @@ class DiscreteChoices(_OverCandidates, RecordConstructorArgs):
         return np.hstack([self.candidates >= 0, always]).ravel()
 
     def action(self, action: Any) -> Array:
+        """The flat action for these choices. One that is out of range raises a ValueError."""
         choices = checks.real_array("action", action, self._counts.shape)
         wrong = (choices < 0) | (choices >= self._counts) | (choices != np.round(choices))
         if wrong.any():

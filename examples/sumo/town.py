@@ -15,8 +15,13 @@ from mmv2v_gym.traces import read_samples
 from mmv2v_gym.traces.packed import write_packed
 
 DATA = Path(__file__).resolve().parents[2] / "mmv2v_gym/data"
-BLOCK_M, STREET_M, AROUND_M = (250, 433), 20, 60
-VEHICLES, BUS_SHARE, WARM_UP_S, LENGTH_S = 168, 0.08, 300, 600
+BLOCK_M = (250, 433)
+STREET_M = 20
+AROUND_M = 60
+VEHICLES = 168
+BUS_SHARE = 0.08
+WARM_UP_S = 300
+LENGTH_S = 600
 NETWORK = (
     f"netgenerate --grid --grid.number 3 --grid.x-length {BLOCK_M[0]} --grid.y-length {BLOCK_M[1]}"
     " --default.lanenumber 2 --default.lanewidth 3.5 --default.speed 16.67 --no-turnarounds"

@@ -35,7 +35,7 @@ def walls_of(scenario: Scenario) -> Walls | None:
     boxes, top_boxes = _nested_boxes(
         np.maximum(low_m[near], least_m) - origin_m, np.minimum(high_m[near], most_m) - origin_m
     )
-    rings = [buildings.ring(building) for building in near]
+    rings = [buildings.ring(building) for building in near.tolist()]
     return Walls(
         boxes=boxes,
         top_boxes=top_boxes,

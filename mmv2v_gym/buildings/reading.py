@@ -1,7 +1,6 @@
 """SUMO's polygon file, as polyconvert, osmWebWizard and Veins write it."""
 
 import functools
-import itertools
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.traces.samples import MAX_COORDINATE_M, Samples, TraceError
-from mmv2v_gym.traces.text import open_text
+from mmv2v_gym.traces.text import open_text, skip_blank_lines
 from mmv2v_gym.traces.xml_format import read_elements
 
 MAX_CORNERS = 2_000_000
@@ -62,10 +61,8 @@ def read_buildings(path: str) -> Buildings:
 def _read(path: str, changed_ns: int, size_bytes: int) -> Buildings:
     reader = _Reader(Samples(path))
     with open_text(path) as pieces:
-        for blank_lines, first in enumerate(pieces):
-            if first.strip():
-                text = itertools.chain([first.lstrip()], pieces)
-                read_elements(text, reader.source, blank_lines, reader.take)
+        blank_lines, text = skip_blank_lines(pieces)
+        read_elements(text, reader.source, blank_lines, reader.take)
     return reader.buildings()
 
 

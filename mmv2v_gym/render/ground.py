@@ -12,26 +12,32 @@ from mmv2v_gym.render.camera import Camera
 from mmv2v_gym.scenario import Scenario
 
 _DASH_M = 4
-_TRACK_WIDTH_M, _MAP_PX_PER_M, _MAP_SIDE_PX = 3.6, 3.0, 6000
+_TRACK_WIDTH_M = 3.6
+_MAP_PX_PER_M = 3.0
+_MAP_SIDE_PX = 6000
 
 
 class Lanes:
+    """The built-in highway: asphalt, with dashes between the lanes."""
+
     margin_m = 0.0
 
     def __init__(self, scenario: Scenario) -> None:
-        self.length_m, lanes = scenario.road_length_m, len(scenario.lane_speeds_kmh)
+        self.length_m = scenario.road_length_m
+        lanes = len(scenario.lane_speeds_kmh)
         self.edges_m = np.arange(lanes + 1) * scenario.lane_width_m
         across = 1j * self.edges_m[-1]
         self.outline = np.array([0, self.length_m, self.length_m + across, across])
 
     def draw(self, camera: Camera) -> Image.Image:
+        """A new canvas with the lanes that the camera sees."""
         canvas = Image.new("RGB", camera.canvas_px, palette.PAPER)
         pen = ImageDraw.Draw(canvas)
         pen.polygon(camera.pixels(self.outline).ravel().tolist(), palette.ASPHALT)
-        starts = (
-            np.arange(0, self.length_m - _DASH_M, 2 * _DASH_M)[:, None] + 1j * self.edges_m[1:-1]
-        )
-        dashes = camera.pixels(starts.reshape(-1, 1) + np.array([0, _DASH_M])).reshape(-1, 4)
+        along_m = np.arange(0, self.length_m - _DASH_M, 2 * _DASH_M)
+        starts = (along_m[:, None] + 1j * self.edges_m[1:-1]).ravel()
+        ends = np.stack([starts, starts + _DASH_M], axis=1)
+        dashes = camera.pixels(ends).reshape(-1, 4)
         seen = (dashes[:, 2] >= 0) & (dashes[:, 0] <= canvas.width)
         for dash in dashes[seen].tolist():
             pen.line(dash, palette.MARKING, 2)
@@ -49,25 +55,29 @@ class Trails:
         self._map: Image.Image | None = None
 
     def draw(self, camera: Camera) -> Image.Image:
+        """A new canvas with the part of the map that the camera sees."""
         size_m = camera.high - camera.low
         px_per_m = min(_MAP_PX_PER_M, _MAP_SIDE_PX / max(size_m.real, size_m.imag))
-        corner = complex(camera.low.real, camera.high.imag)
+        corner = complex(camera.low.real, camera.high.imag)  # the upper left
         if self._map is None:
-            self._map = Image.new(
-                "L", (int(size_m.real * px_per_m), int(size_m.imag * px_per_m) + 1)
-            )
-            pen, width = ImageDraw.Draw(self._map), max(round(_TRACK_WIDTH_M * px_per_m), 1)
-            points = ((self.outline * camera.turn - corner).conj() * px_per_m).view(float)
-            for start, stop in itertools.pairwise(self.first):
-                pen.line(points[2 * start : 2 * stop].tolist(), 255, width)
+            size_px = int(size_m.real * px_per_m), int(size_m.imag * px_per_m) + 1
+            points_px = (self.outline * camera.turn - corner).conj() * px_per_m
+            self._map = self._paint(size_px, points_px, _TRACK_WIDTH_M * px_per_m)
+
         centre = (camera.centre - corner).conjugate() * px_per_m
         half = complex(*camera.canvas_px) / 2 / camera.px_per_m * px_per_m
-        box = (
-            (centre - half).real,
-            (centre - half).imag,
-            (centre + half).real,
-            (centre + half).imag,
-        )
+        low = centre - half
+        high = centre + half
         canvas = Image.new("RGB", camera.canvas_px, palette.PAPER)
+        box = (low.real, low.imag, high.real, high.imag)
         canvas.paste(palette.ASPHALT, self._map.transform(canvas.size, Image.Transform.EXTENT, box))
         return canvas
+
+    def _paint(self, size_px: tuple[int, int], points_px: Array, width_px: float) -> Image.Image:
+        """A mask of wherever a vehicle drives."""
+        mask = Image.new("L", size_px)
+        pen = ImageDraw.Draw(mask)
+        for start, stop in itertools.pairwise(self.first):
+            xs_and_ys = points_px[start:stop].view(float).tolist()
+            pen.line(xs_and_ys, 255, max(round(width_px), 1))
+        return mask

@@ -7,7 +7,8 @@ INK = (30, 34, 40)
 FAINT = (110, 116, 124)
 ASPHALT = (226, 228, 231)
 MARKING = (255, 255, 255)
-BUILDING, WALL = (222, 208, 186), (160, 142, 114)
+BUILDING = (222, 208, 186)
+WALL = (160, 142, 114)
 TX = (31, 78, 156)
 RX = (255, 255, 255)
 BEAM_OPACITY = 56
@@ -22,9 +23,11 @@ STATES = {
 
 def beam_shades() -> list[int]:
     """Red, green and blue in turn, of one to four beams of each state on the open road."""
-    return [
-        round(own + (ground - own) * (1 - BEAM_OPACITY / 255) ** layers)
-        for _, colour in (STATES[state] for state in (GOOD, BLOCKED, MISALIGNED, ASSOCIATING))
-        for layers in range(1, 5)
-        for own, ground in zip(colour, ASPHALT)
-    ]
+    shades = []
+    for state in (GOOD, BLOCKED, MISALIGNED, ASSOCIATING):
+        _, colour = STATES[state]
+        for layers in range(1, 5):
+            shows_through = (1 - BEAM_OPACITY / 255) ** layers
+            for own, ground in zip(colour, ASPHALT):
+                shades.append(round(own + (ground - own) * shows_through))
+    return shades

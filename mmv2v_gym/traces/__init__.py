@@ -7,6 +7,7 @@ stretches, and `doubts` checks those against each other.
 import functools
 import itertools
 import math
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 
@@ -16,13 +17,14 @@ from mmv2v_gym.traces.doubts import TraceWarning
 from mmv2v_gym.traces.ns2_format import COMMAND, read_ns2
 from mmv2v_gym.traces.packed import read_packed
 from mmv2v_gym.traces.samples import Reading, Samples, TraceError
-from mmv2v_gym.traces.text import open_text
+from mmv2v_gym.traces.text import open_text, skip_blank_lines
 from mmv2v_gym.traces.xml_format import read_xml
 
 __all__ = ["EXAMPLE_TRACE", "TraceError", "TraceWarning", "read_samples"]
 
 EXAMPLE_TRACE = Path(str(files("mmv2v_gym").joinpath("data/bend.fcd.csv.gz")))
 """The path of a shipped SUMO recording: 30 s of two-way traffic on a bend."""
+_SITES_LISTED = 12  # at most, in an error
 
 
 def read_samples(path: str | Path, reading: Reading | None = None) -> Samples:
@@ -36,17 +38,10 @@ def read_samples(path: str | Path, reading: Reading | None = None) -> Samples:
 @functools.lru_cache(maxsize=2)
 def _read(path: str, reading: Reading, changed_ns: int, size_bytes: int) -> Samples:
     samples = _stream(Samples(path, reading))
-    if reading.window_ms and samples.rows and samples.origin_s != samples.first_s:  # unsorted
+    is_unsorted = samples.rows and samples.origin_s != samples.first_s
+    if reading.window_ms and is_unsorted:  # the window was counted from the wrong sample
         samples = _stream(Samples(path, reading, samples.first_s))
-    sites = ", ".join(itertools.islice(samples.sites, 12)) + ", …" * (len(samples.sites) > 12)
-    if reading.site is None and len(samples.sites) > 1:
-        raise TraceError(path, f"it holds several sites; give one as trace_site: {sites}")
-    if reading.site not in (None, *samples.sites, *samples.recordings.names()):
-        raise TraceError(path, f"it has no site {reading.site!r}, but {sites or 'names none'}")
-    from_s, to_s = (samples.first_s + ms / 1000 for ms in reading.window_ms or (0, math.inf))
-    if names := samples.recordings.overlapping(reading.site or sites, from_s, to_s):
-        cause = "it holds several recordings that share their clock"
-        raise TraceError(path, f"{cause}; give one as trace_site: {', '.join(names)}")
+    _check_one_recording(samples)
     if not samples.lines:
         raise TraceError(path, "it holds no vehicle" + _where(samples))
     return samples
@@ -55,19 +50,46 @@ def _read(path: str, reading: Reading, changed_ns: int, size_bytes: int) -> Samp
 def _stream(samples: Samples) -> Samples:
     if shipped.name_of(samples.path) == shipped.TOWN_TRACE:
         read_packed(samples)
-        samples.finish()
-        return samples
-    with open_text(samples.path) as pieces:
-        for blank_lines, first in enumerate(pieces):
-            if first.lstrip().startswith("<"):
-                read_xml(itertools.chain([first.lstrip(" \t")], pieces), samples, blank_lines)
-            elif first.strip():
-                opening = [first, *itertools.islice(pieces, HEADER_WITHIN_LINES)]
-                is_ns2 = any(COMMAND.match(line.strip()) for line in opening)
-                reader = read_ns2 if is_ns2 else read_csv
-                reader(itertools.chain(opening, pieces), samples, blank_lines)
+    else:
+        with open_text(samples.path) as pieces:
+            _read_text(pieces, samples)
     samples.finish()
     return samples
+
+
+def _read_text(pieces: Iterator[str], samples: Samples) -> None:
+    """Hand the text to the reader that its first lines call for."""
+    blank_lines, pieces = skip_blank_lines(pieces)
+    opening = list(itertools.islice(pieces, 1))
+    if not opening:
+        return
+    if opening[0].startswith("<"):
+        read_xml(itertools.chain(opening, pieces), samples, blank_lines)
+        return
+    opening += itertools.islice(pieces, HEADER_WITHIN_LINES)
+    is_ns2 = any(COMMAND.match(line.strip()) for line in opening)
+    reader = read_ns2 if is_ns2 else read_csv
+    reader(itertools.chain(opening, pieces), samples, blank_lines)
+
+
+def _check_one_recording(samples: Samples) -> None:
+    """Refuse a file that holds several, unless `trace_site` picks one of them."""
+    site = samples.reading.site
+    sites = ", ".join(itertools.islice(samples.sites, _SITES_LISTED))
+    if len(samples.sites) > _SITES_LISTED:
+        sites += ", …"
+    if site is None and len(samples.sites) > 1:
+        raise samples.error(f"it holds several sites; give one as trace_site: {sites}")
+    if site not in (None, *samples.sites, *samples.recordings.names()):
+        raise samples.error(f"it has no site {site!r}, but {sites or 'names none'}")
+
+    from_ms, to_ms = samples.reading.window_ms or (0, math.inf)
+    from_s = samples.first_s + from_ms / 1000
+    to_s = samples.first_s + to_ms / 1000
+    names = samples.recordings.overlapping(site or sites, from_s, to_s)
+    if names:
+        cause = "it holds several recordings that share their clock"
+        raise samples.error(f"{cause}; give one as trace_site: {', '.join(names)}")
 
 
 def _where(samples: Samples) -> str:

@@ -19,6 +19,13 @@ _DEGREES = {"lon", "lng", "long", "longitude", "lat", "latitude"}
 _TOTALS = {"total", "totals", "grand total"}
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _NUMBER = re.compile(r"-?\d[\d.,]*")
+_NAMES_ONLY = re.compile(r"[\w\s()\[\]]*")
+_FROM_X_AXIS = re.compile(r"\b(x|east|ccw|anticlockwise|counterclockwise)\b")
+_DELIMITERS = ",;\t| "
+_FILLERS = " -–()[]"  # which stand around a unit, or in its place
+_NGSIM_TIME_DIGITS = 9  # at least, as it counts from 1970
+
+_Rows = Iterator[tuple[int, list[str]]]  # each with its line
 
 
 class _Header(NamedTuple):
@@ -29,36 +36,46 @@ class _Header(NamedTuple):
     first_row: str | None = None  # of a file that has no header
 
     def places(self) -> dict[str, list[int]]:
-        """Where each thing stands. Plain and SUMO's columns may be named with or without a tag."""
+        """By what they hold, where the columns stand."""
+        held_by = self._held_by_name()
         found: dict[str, list[int]] = {}
-        held_by = {name: held for held, name in self.layout.columns.items()}
-        if self.layout.is_sumo or self.layout.name == PLAIN.name:
-            tagged = any(name.startswith(("person", "container")) for name in held_by)
-            bare = {name.removeprefix("vehicle"): held for name, held in held_by.items()}
-            bare |= {"heading": "heading"} if self.layout.is_sumo else {}
-            either = {tag + name: held for name, held in bare.items() for tag in ("", "vehicle")}
-            held_by = held_by if tagged else either
         for place, cell in enumerate(self.cells):
-            if held := held_by.get(layouts.split_heading(cell)[0]):
-                found.setdefault(held, []).append(place)
+            name, _ = layouts.split_heading(cell)
+            if name in held_by:
+                found.setdefault(held_by[name], []).append(place)
         return found
 
+    def _held_by_name(self) -> dict[str, str]:
+        """Plain and SUMO's columns may be named with or without the tag `vehicle`."""
+        held_by = {name: held for held, name in self.layout.columns.items()}
+        takes_tags = self.layout.is_sumo or self.layout.name == PLAIN.name
+        has_other_tag = any(name.startswith(("person", "container")) for name in held_by)
+        if has_other_tag or not takes_tags:
+            return held_by
+        bare = {name.removeprefix("vehicle"): held for name, held in held_by.items()}
+        if self.layout.is_sumo:
+            bare["heading"] = "heading"
+        tagged = {f"vehicle{name}": held for name, held in bare.items()}
+        return bare | tagged
+
     def fits(self) -> bool:
-        names, columns = {layouts.split_heading(c)[0] for c in self.cells}, self.layout.columns
-        telling = {columns[held] for held in ("x", *self.layout.needs)}
-        return set(REQUIRED) <= set(self.places()) and (self.layout is PLAIN or telling <= names)
+        """Whether it has all that we need, and the names that tell its layout from the others."""
+        if not set(REQUIRED) <= set(self.places()):
+            return False
+        names = {layouts.split_heading(cell)[0] for cell in self.cells}
+        telling = {self.layout.columns[held] for held in ("x", *self.layout.needs)}
+        return self.layout is PLAIN or telling <= names
+
+    def required_found(self) -> int:
+        return len(set(REQUIRED) & set(self.places()))
 
 
 def read_csv(pieces: Iterator[str], samples: Samples, lines_before: int) -> None:
+    """Add a table's rows to `samples`. `lines_before` are the file's lines ahead of `pieces`."""
     lines = whole_lines(pieces, samples, lines_before)
     header = _find_header(lines, samples, lines_before)
-    columns, rows = _columns(header, samples), _rows(lines, header, samples)
-    units = {held: layouts.split_heading(header.cells[place])[1] for held, place in columns.items()}
-    first = list(itertools.islice(rows, 1))
-    if first and _is_units(below := first[0][1], columns):
-        first = []
-        for held, place in columns.items():
-            units[held] = units[held] or "".join(below[place : place + 1])
+    columns = _columns(header, samples)
+    units, rows = _take_units(header, columns, _rows(lines, header, samples))
     samples.use(header.layout, _stated(header, units, samples))
     if header.layout.columns.get("heading") == "angle" and not {"lane", "edge"} & set(columns):
         samples.doubts.append(
@@ -66,90 +83,134 @@ def read_csv(pieces: Iterator[str], samples: Samples, lines_before: int) -> None
             " body is moved back by half its length; if they are centres, name the column heading"
         )
 
-    persons = PersonFilter(samples, columns, layouts.split_heading(header.cells[columns["x"]])[0])
+    x_name, _ = layouts.split_heading(header.cells[columns["x"]])
+    persons = PersonFilter(samples, columns, x_name)
     width = max(place for place, cell in enumerate(header.cells) if cell.strip()) + 1
-    grouped = header.layout is NGSIM and header.delimiter == ","  # as its portal exports numbers
-    for line, row in itertools.chain(first, rows):
-        if len(row) < width or "".join(row[len(header.cells) :]).strip():
-            hint = "cut short" if len(row) < width else "split at decimal commas"
-            raise samples.error(
-                f"{len(row)} cells under a header of {width}; is the row {hint}?", line
-            )
-        if row[0].lower() in _TOTALS:
-            raise samples.error("this looks like a row of totals; remove it", line)
+    may_group_digits = header.layout is NGSIM and header.delimiter == ","  # as its portal does
+    for line, row in rows:
+        _check_row(row, line, header, width, samples)
         cells = {name: row[place] for name, place in columns.items()}
-        if grouped and "," in "".join(row):
-            cells = {
-                k: v.replace(",", "") if _THOUSANDS.fullmatch(v) else v for k, v in cells.items()
-            }
-        if (cells["id"] + cells["x"] + cells["y"]).strip() and persons.admits(cells):
+        if may_group_digits and "," in "".join(row):
+            cells = {name: _ungrouped(text) for name, text in cells.items()}
+        has_vehicle = (cells["id"] + cells["x"] + cells["y"]).strip()
+        if has_vehicle and persons.admits(cells):
             samples.add(cells, line)
         elif cells["time"].strip():
             samples.list_step(samples.time(cells["time"], line))
     persons.finish()
 
 
+def _take_units(
+    header: _Header, columns: dict[str, int], rows: _Rows
+) -> tuple[dict[str, str], _Rows]:
+    """Each column's unit, from the header or from a row under it; and the rows that remain."""
+    units = {held: layouts.split_heading(header.cells[place])[1] for held, place in columns.items()}
+    first = next(rows, None)
+    if first is None:
+        return units, rows
+    _, below = first
+    if not _is_units(below, columns):
+        return units, itertools.chain([first], rows)
+    for held, place in columns.items():
+        units[held] = units[held] or _cell(below, place)
+    return units, rows
+
+
+def _cell(row: list[str], place: int) -> str:
+    return row[place] if place < len(row) else ""
+
+
+def _check_row(row: list[str], line: int, header: _Header, width: int, samples: Samples) -> None:
+    if len(row) < width or "".join(row[len(header.cells) :]).strip():
+        hint = "cut short" if len(row) < width else "split at decimal commas"
+        raise samples.error(f"{len(row)} cells under a header of {width}; is the row {hint}?", line)
+    if row[0].lower() in _TOTALS:
+        raise samples.error("this looks like a row of totals; remove it", line)
+
+
+def _ungrouped(text: str) -> str:
+    """1234.5 for 1,234.5"""
+    return text.replace(",", "") if _THOUSANDS.fullmatch(text) else text
+
+
 def whole_lines(pieces: Iterator[str], samples: Samples, lines_before: int) -> Iterator[str]:
+    """The pieces, each of which must be a whole line."""
     for line, piece in enumerate(pieces, lines_before + 1):
         if len(piece) >= PIECE_CHARACTERS:
             raise samples.error(f"the line is over {PIECE_CHARACTERS:,} characters long", line)
         yield piece
 
 
-def _rows(
-    lines: Iterator[str], header: _Header, samples: Samples
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: Iterator[str], header: _Header, samples: Samples) -> _Rows:
     """Each row that is not blank, with its line."""
+    lines_before = header.line
     if header.first_row is not None:
         lines = itertools.chain([header.first_row], lines)
+        lines_before -= 1
     if header.delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
-    before = header.line - (header.first_row is not None)
     rows = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     try:
-        yield from ((before + rows.line_num, row) for row in rows if "".join(row).strip())
+        for row in rows:
+            if "".join(row).strip():
+                yield lines_before + rows.line_num, row
     except csv.Error as error:
-        raise samples.error(
-            f"the CSV is broken or cut short: {error}", before + rows.line_num
-        ) from None
+        cause = f"the CSV is broken or cut short: {error}"
+        raise samples.error(cause, lines_before + rows.line_num) from None
 
 
 def _find_header(lines: Iterator[str], samples: Samples, lines_before: int) -> _Header:
     """The first line that fits a layout. Whatever comes before it is a title."""
-    best, words = _Header(lines_before + 1, ",", []), set[str]()
+    nearest = _Header(lines_before + 1, ",", [])
+    words: set[str] = set()
     for line, text in enumerate(itertools.islice(lines, HEADER_WITHIN_LINES), lines_before + 1):
         words.update(re.findall(r"[a-z]+", text.lower()))
-        for delimiter in ",;\t| ":
-            spaced = " ".join(text.split()) if delimiter == " " else text
-            cells = next(csv.reader([spaced], delimiter=delimiter, skipinitialspace=True), [])
+        for delimiter in _DELIMITERS:
+            cells = _split(text, delimiter)
             if _is_ngsim_text(cells):
-                names = layouts.NGSIM_TEXT.split()
-                if sum(map(bool, cells)) == max(layouts.NGSIM_TEXT_WIDTHS):
-                    names += layouts.NGSIM_STREET_COLUMNS.split()
-                return _Header(
-                    line, delimiter, names + ["-"] * (len(cells) - len(names)), NGSIM, text
-                )
-            plain = _Header(line, delimiter, cells)
-            if delimiter == " " and not re.fullmatch(r"[\w\s()\[\]]*", text):
+                return _Header(line, delimiter, _ngsim_names(cells), NGSIM, first_row=text)
+            if delimiter == " " and not _NAMES_ONLY.fullmatch(text):
                 continue  # a sentence that names the columns is no header
             for layout in LAYOUTS:
-                if (header := plain._replace(layout=layout)).fits():
+                header = _Header(line, delimiter, cells, layout)
+                if header.fits():
                     return header
-            best = max(best, plain, key=lambda one: len(set(REQUIRED) & set(one.places())))
-    missing = [name for name in REQUIRED if name not in best.places()]
+            nearest = max(nearest, _Header(line, delimiter, cells), key=_Header.required_found)
+    raise samples.error(_why_no_header(nearest, words), nearest.line)
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        text = " ".join(text.split())
+    return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _why_no_header(nearest: _Header, words: set[str]) -> str:
+    missing = [name for name in REQUIRED if name not in nearest.places()]
     cause = f"no column for {', '.join(missing)}; the header needs time, id, x and y"
     if {"initialframe", "framerate"} & words:
-        cause += ": give the recording's tracks.csv, and not one of its Meta files"
-    elif _DEGREES & words:
-        cause += ", in metres: project longitude and latitude first"
-    raise samples.error(cause, best.line)
+        return f"{cause}: give the recording's tracks.csv, and not one of its Meta files"
+    if _DEGREES & words:
+        return f"{cause}, in metres: project longitude and latitude first"
+    return cause
 
 
 def _is_ngsim_text(cells: list[str]) -> bool:
     """As many numbers as its files have, of which the fourth is a time in milliseconds."""
     numbers = [cell.strip() for cell in cells if cell.strip()]
-    shaped = len(numbers) in layouts.NGSIM_TEXT_WIDTHS and all(map(_NUMBER.fullmatch, numbers))
-    return shaped and len(re.split("[.,]", numbers[3])[0]) >= 9
+    if len(numbers) not in layouts.NGSIM_TEXT_WIDTHS or not all(map(_NUMBER.fullmatch, numbers)):
+        return False
+    whole_ms = re.split("[.,]", numbers[3])[0]
+    return len(whole_ms) >= _NGSIM_TIME_DIGITS
+
+
+def _ngsim_names(cells: list[str]) -> list[str]:
+    """The header that a text file with this first row would have."""
+    names = layouts.NGSIM_TEXT.split()
+    filled = len([cell for cell in cells if cell])
+    if filled == max(layouts.NGSIM_TEXT_WIDTHS):
+        names += layouts.NGSIM_STREET_COLUMNS.split()
+    return names + ["-"] * (len(cells) - len(names))
 
 
 def _columns(header: _Header, samples: Samples) -> dict[str, int]:
@@ -161,33 +222,43 @@ def _columns(header: _Header, samples: Samples) -> dict[str, int]:
 
 
 def _is_units(row: list[str], columns: dict[str, int]) -> bool:
-    cells = ["".join(row[columns[held] : columns[held] + 1]) for held in ("time", "x", "y")]
-    says_nothing = not "".join(row).strip(" -–()[]")
-    has_numbers = any(_NUMBER.match(cell.strip()) for cell in cells[1:])
-    return says_nothing or (any(map(layouts.unit_in, cells)) and not has_numbers)
+    time, x, y = (_cell(row, columns[held]) for held in ("time", "x", "y"))
+    says_nothing = not "".join(row).strip(_FILLERS)
+    names_a_unit = any(layouts.unit_in(cell) for cell in (time, x, y))
+    has_numbers = _NUMBER.match(x.strip()) or _NUMBER.match(y.strip())
+    return says_nothing or (names_a_unit and not has_numbers)
 
 
 def _stated(header: _Header, units: dict[str, str], samples: Samples) -> dict[str, Any]:
     """The scales, and the headings' convention, that the header gives."""
-    stated: dict[str, Any] = {}
-    overruled = {"time": samples.reading.time_unit, "heading": samples.reading.heading}
+    stated = {}
     for held in ("time", "x", "y", "heading", *SIZES):
-        text = units.get(held, "").strip(" -–()[]").lower()
-        unit = layouts.unit_in(text)
-        if not text or overruled.get(held, samples.reading.length_unit) or ":" in text:
-            continue
-        if held == "heading" and unit in ("deg", "rad"):
-            from_x = re.search(r"\b(x|east|ccw|anticlockwise|counterclockwise)\b", text)
-            stated[held] = f"{'x' if from_x else header.layout.heading.split('-')[0]}-{unit}"
-        elif held == "time" and unit == "frames":
-            stated[held] = header.layout.time_s if header.layout.columns[held] == "frame" else None
-        elif held != "heading" and (scale := layouts.scale_of(held, unit)):
-            stated[held] = scale
-        else:
-            setting = {"time": "time_unit", "heading": "heading"}.get(held, "length_unit")
-            cause = f"{held} is in {text!r}, which is no unit that we know for it"
-            hint = (
-                "project longitude and latitude first" if unit == "deg" else f"give trace_{setting}"
-            )
-            raise samples.error(f"{cause}; {hint}", header.line)
+        text = units.get(held, "").strip(_FILLERS).lower()
+        is_overruled = getattr(samples.reading, _setting_for(held))
+        is_clock_format = ":" in text  # as in hh:mm:ss
+        if text and not is_overruled and not is_clock_format:
+            stated[held] = _meaning(held, text, header, samples)
     return stated
+
+
+def _setting_for(held: str) -> str:
+    """The field of `Reading` that goes before the header's word on a column."""
+    return {"time": "time_unit", "heading": "heading"}.get(held, "length_unit")
+
+
+def _meaning(held: str, text: str, header: _Header, samples: Samples) -> str | float | None:
+    """A column's scale, or the headings' convention, from the unit that is stated as `text`."""
+    unit = layouts.unit_in(text)
+    layout = header.layout
+    if held == "heading" and unit in ("deg", "rad"):
+        zero = "x" if _FROM_X_AXIS.search(text) else layout.heading.split("-")[0]
+        return f"{zero}-{unit}"
+    if held == "time" and unit == "frames":
+        return layout.time_s if layout.columns["time"] == "frame" else None
+    scale = layouts.scale_of(held, unit)
+    if scale and held != "heading":
+        return scale
+    cause = f"{held} is in {text!r}, which is no unit that we know for it"
+    if unit == "deg":
+        raise samples.error(f"{cause}; project longitude and latitude first", header.line)
+    raise samples.error(f"{cause}; give trace_{_setting_for(held)}", header.line)

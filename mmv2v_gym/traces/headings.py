@@ -14,13 +14,16 @@ CONVENTIONS = {
 }
 _STRIDE_M = 4.0  # over which a noisy track's direction is taken
 _GLITCH_M = 15.0  # a shorter move backwards is the tracking's, and not the vehicle's
+_REVERSAL_RAD = 2  # a sharper turn between two strides is a reversal
 
 
 def to_radians(written: Array, convention: str) -> Array:
+    """Anticlockwise from the x axis, or NaN if the angles are to be ignored."""
     if convention not in CONVENTIONS:
         return np.full(len(written), np.nan)
     offset_deg, sign, _ = CONVENTIONS[convention]
-    return np.radians(offset_deg + sign * (written if "deg" in convention else np.degrees(written)))
+    written_deg = written if "deg" in convention else np.degrees(written)
+    return np.radians(offset_deg + sign * written_deg)
 
 
 def track_headings_rad(
@@ -44,13 +47,9 @@ def track_headings_rad(
 
 def _steadied_rad(place: Array, course_deg: float, stated_deg: float | None) -> Array:
     """From stride to stride, so that the jitter of a standing vehicle does not spin it round."""
-    marks, points = [0], place.tolist()
-    for k, point in enumerate(points):
-        if abs(point - points[marks[-1]]) >= _STRIDE_M:
-            marks.append(k)
-    if len(marks) == 1 and abs(place[-1] - place[0]) > 1:
-        marks.append(len(place) - 1)
-    strides, middles = np.diff(place[marks]), np.add(marks[:-1], marks[1:]) / 2
+    marks = _stride_ends(place.tolist())
+    strides = np.diff(place[marks])
+    middles = np.add(marks[:-1], marks[1:]) / 2
     forwards = _forwards(strides, stated_deg)
     if not forwards.any():
         return np.full(len(place), np.radians(course_deg if stated_deg is None else stated_deg))
@@ -58,15 +57,28 @@ def _steadied_rad(place: Array, course_deg: float, stated_deg: float | None) -> 
     return np.interp(np.arange(len(place)), middles[forwards], strides_rad)
 
 
+def _stride_ends(points: list[complex]) -> list[int]:
+    marks = [0]
+    for k, point in enumerate(points):
+        if abs(point - points[marks[-1]]) >= _STRIDE_M:
+            marks.append(k)
+    if len(marks) == 1 and abs(points[-1] - points[0]) > 1:  # one short stride, of over a metre
+        marks.append(len(points) - 1)
+    return marks
+
+
 def _forwards(strides: Array, stated_deg: float | None) -> Array:
     """False in a short run between reversals that goes against the vehicle's way."""
-    reverses = np.r_[False, abs(np.angle(strides[1:] * strides[:-1].conj())) > 2][: len(strides)]
-    run = np.cumsum(reverses)
-    run_m = np.bincount(run, abs(strides))[run]
-    if not len(strides) or run_m.min() >= _GLITCH_M:
-        return run_m > 0
-    sure = np.flatnonzero(run_m >= min(_GLITCH_M, run_m.max()))
-    way = strides[sure[sure.searchsorted(range(len(strides))).clip(max=len(sure) - 1)]]
+    if not len(strides):
+        return np.zeros(0, bool)
+    turns_rad = abs(np.angle(strides[1:] * strides[:-1].conj()))
+    run = np.cumsum(np.r_[False, turns_rad > _REVERSAL_RAD])
+    run_m = np.bincount(run, abs(strides))[run]  # for each stride, the length of its run
     if run_m.max() < _GLITCH_M and stated_deg is not None:
         way = np.exp(1j * np.radians(stated_deg))
-    return (run_m >= _GLITCH_M) | ((strides * way.conj()).real >= 0)
+    else:  # that of the next long run, or of the last one
+        sure = np.flatnonzero(run_m >= min(_GLITCH_M, run_m.max()))
+        following = sure.searchsorted(range(len(strides))).clip(max=len(sure) - 1)
+        way = strides[sure[following]]
+    goes_its_way = (strides * way.conj()).real >= 0
+    return goes_its_way | (run_m >= _GLITCH_M)

@@ -11,6 +11,8 @@ SIZES = ("length", "width", "height")
 
 
 class Layout(NamedTuple):
+    """How one kind of table names its columns, and what they mean."""
+
     name: str
     columns: Mapping[str, str]  # what a column holds → its name, lower case and without marks
     anchor: str = "centre"  # of x and y: or the "front" bumper, or the box's "corner" with y down
@@ -24,13 +26,15 @@ class Layout(NamedTuple):
 
 
 def _same(*names: str, prefix: str = "") -> dict[str, str]:
+    """Columns that are named as what they hold."""
     return {name: prefix + name for name in names}
 
 
 def _sumo(prefix: str) -> Layout:
     own = _same("id", "x", "y", "type", "role", "speed", "lane", "edge", *SIZES, prefix=prefix)
     columns = own | {"time": "time", "heading": f"{prefix}angle"}
-    return Layout("SUMO CSV", columns, "front", is_sumo=True, needs=() if prefix else ("heading",))
+    needs = () if prefix else ("heading",)  # with no tag, only `angle` tells it from a plain CSV
+    return Layout("SUMO CSV", columns, "front", is_sumo=True, needs=needs)
 
 
 _PLAIN = _same(*REQUIRED, "heading", "type", "role", *SIZES)
@@ -127,21 +131,26 @@ def split_heading(cell: str) -> tuple[str, str]:
     stated = _BRACKETS.search(cell.lower())
     words = _WORDS.findall(_BRACKETS.sub(" ", cell.lower()))
     unit = stated[1].strip() if stated else ""
-    if len(words) > 1 and words[-1] in _UNITS and words[-1] != "frame" and words[0] != "total":
+    ends_in_unit = len(words) > 1 and words[-1] in _UNITS and words[-1] != "frame"
+    if ends_in_unit and words[0] != "total":  # NGSIM's Total_Frames is a name
         unit = words.pop()
-        words = words[:-1] if words[-1] == "in" else words
+        if words[-1] == "in":
+            words.pop()
     return "".join(words).removeprefix("timestep"), unit
 
 
 def unit_in(text: str) -> str | float | None:
     """The unit that a header's text names: a key of the tables, or seconds for `25 fps`."""
-    if rate := re.search(r"([\d.]*\d) *(fps|hz)", text.lower()):
+    text = text.lower()
+    rate = re.search(r"([\d.]*\d) *(fps|hz)", text)
+    if rate:
         return 1 / max(float(rate[1]), 1e-9)
-    if part := re.fullmatch(r"\W*(\d*\.?\d+)(?:/([1-9]\d*))? *s\W*", text.lower()):
-        return float(part[1]) / float(part[2] or 1)
+    seconds = re.fullmatch(r"\W*(\d*\.?\d+)(?:/([1-9]\d*))? *s\W*", text)  # 0.1 s, or 1/25 s
+    if seconds:
+        return float(seconds[1]) / float(seconds[2] or 1)
     if re.search(r"[\d/]", text):
         return None
-    return next((_UNITS[word] for word in _WORDS.findall(text.lower()) if word in _UNITS), None)
+    return next((_UNITS[word] for word in _WORDS.findall(text) if word in _UNITS), None)
 
 
 def scale_of(held: str, unit: str | float | None) -> float | None:

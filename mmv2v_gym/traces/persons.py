@@ -12,24 +12,32 @@ CURE = "write them apart with sumo --person-fcd-output, or give their types in t
 
 
 class PersonFilter:
+    """Decides, row by row, which of a table's rows are vehicles."""
+
     def __init__(self, samples: Samples, columns: Collection[str], x_name: str) -> None:
-        self.samples, self.can_tell = samples, "lane" in columns or "edge" in columns
-        self.person_first, self.seen_lane = x_name.startswith(("person", "container")), False
+        self.samples = samples
+        self.can_tell = "lane" in columns or "edge" in columns
+        self.person_first = x_name.startswith(("person", "container"))
+        self.seen_lane = False
 
     def admits(self, cells: Mapping[str, str]) -> bool:
+        """Whether to keep a row. The first one in a lane shows that all before it were persons."""
         if not self.can_tell:
             return True
-        lane, edge = cells.get("lane"), cells.get("edge")
-        laneless = not (lane or "").strip() and (edge is None or bool(edge.strip()))
-        if not laneless and not self.seen_lane:
+        has_lane = bool(cells.get("lane", "").strip())
+        may_have_edge = "edge" not in cells or bool(cells["edge"].strip())
+        if may_have_edge and not has_lane:
+            if self.seen_lane:
+                self.samples.left_out[NO_VEHICLE] += 1
+            return not self.seen_lane
+        if not self.seen_lane:
             self.seen_lane = True
             self.samples.left_out[NO_VEHICLE] += self.samples.rows
             self.samples.clear()
-        if laneless and self.seen_lane:
-            self.samples.left_out[NO_VEHICLE] += 1
-        return not (laneless and self.seen_lane)
+        return True
 
     def finish(self) -> None:
+        """Note a doubt if persons may have been kept."""
         if not self.samples.from_sumo or self.seen_lane:
             return
         if self.can_tell:

@@ -1,6 +1,5 @@
 """A recorded vehicle's length, width and height, which SUMO's output leaves out."""
 
-import itertools
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from mmv2v_gym.core.model import Array
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
 from mmv2v_gym.traces.layouts import SIZES
 from mmv2v_gym.traces.samples import Samples
-from mmv2v_gym.traces.text import open_text
+from mmv2v_gym.traces.text import open_text, skip_blank_lines
 from mmv2v_gym.traces.types import CLASS_SIZES_M, DEFAULT_SIZE_M, TRUCK_WORDS, class_of, is_truck
 from mmv2v_gym.traces.xml_format import read_elements
 
@@ -24,7 +23,8 @@ class Sizer:
     """The file's own columns come first, then `type_sizes_m`, the vType file, and the name."""
 
     def __init__(self, samples: Samples, scenario: Scenario) -> None:
-        self.truck_size_m, self.vtypes = scenario.truck_size_m, _read_vtypes(scenario.trace_vtypes)
+        self.truck_size_m = scenario.truck_size_m
+        self.vtypes = _read_vtypes(scenario.trace_vtypes)
         self.given = {
             kind.lower(): tuple(size) for kind, size in dict(scenario.type_sizes_m).items()
         }
@@ -40,27 +40,34 @@ class Sizer:
         return hash(self.truck_size_m)
 
     def is_vehicle(self, kind: str) -> bool:
+        """False for a type that `trace_vtypes` gives to persons or containers."""
         return self._vtype(kind).get("vclass") not in ("pedestrian", "container")
 
     def size_m(self, traits: dict[str, Any]) -> tuple[float, ...]:
+        """Length, width and height, for a vehicle with this type and these sizes in the file."""
         kind = traits.get("type", "default")
         usual, _ = self.of_type(kind)
-        length_m, width_m = traits.get("length", usual[0]), traits.get("width", usual[1])
+        length_m = traits.get("length", usual[0])
+        width_m = traits.get("width", usual[1])
         tall = is_truck(kind) or length_m >= TALL_FROM_LENGTH_M
-        height_m = (*usual[2:], TRUCK_HEIGHT_M if tall else CAR_HEIGHT_M)[0]
+        height_m = TRUCK_HEIGHT_M if tall else CAR_HEIGHT_M
+        if len(usual) == 3:
+            height_m = usual[2]
         return length_m, width_m, traits.get("height") or height_m
 
     def of_type(self, kind: str) -> tuple[tuple[float, ...], str]:
         """Length, width and perhaps height, and where they are from."""
         if kind.lower() in self.given and kind != "default":
             return self.given[kind.lower()], "type_sizes_m"
-        if vtype := self._vtype(kind):
+        vtype = self._vtype(kind)
+        if vtype:
             usual_m = CLASS_SIZES_M.get(vtype.get("vclass", ""), DEFAULT_SIZE_M)
             known = dict(zip(SIZES, usual_m)) | vtype
             return tuple(known[name] for name in SIZES if name in known), "trace_vtypes"
         if is_truck(kind):
             return self.truck_size_m, "truck_size_m"
-        if named := class_of(kind):
+        named = class_of(kind)
+        if named:
             return CLASS_SIZES_M[named], f"SUMO's {named}"
         return self.given.get("default", DEFAULT_SIZE_M), "the default car"
 
@@ -70,7 +77,8 @@ class Sizer:
 
 def vehicle_sizes_m(samples: Samples, scenario: Scenario) -> Array:
     """(vehicles, 3) in the order of `samples.numbers`, by each one's first row."""
-    sizer, (_, firsts) = Sizer(samples, scenario), np.unique(samples.vehicle, return_index=True)
+    sizer = Sizer(samples, scenario)
+    _, firsts = np.unique(samples.vehicle, return_index=True)
     return np.array([sizer.size_m(samples.traits[samples.kind[row]]) for row in firsts])
 
 
@@ -80,7 +88,8 @@ def _read_vtypes(path: Any) -> dict[str, dict[str, Any]]:
         return {}
     if not Path(path).is_file():
         raise ValueError(f"trace_vtypes must be the path of a file, and there is none at {path}")
-    source, vtypes = Samples(path), {}
+    source = Samples(path)
+    vtypes = {}
 
     def start(tag: str, cells: dict[str, str], line: int) -> None:
         if tag == "vtype":
@@ -88,7 +97,8 @@ def _read_vtypes(path: Any) -> dict[str, dict[str, Any]]:
             vtypes[cells.get("id", "").lower()] = {"vclass": cells.get("vclass", "")} | sizes
 
     with open_text(path) as pieces:
-        read_elements(itertools.dropwhile(str.isspace, pieces), source, 0, start)
+        blank_lines, text = skip_blank_lines(pieces)
+        read_elements(text, source, blank_lines, start)
     if not vtypes:
         raise source.error("it holds no <vType>; trace_vtypes takes a route or additional file")
     return vtypes

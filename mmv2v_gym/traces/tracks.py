@@ -17,9 +17,14 @@ from mmv2v_gym.traces.samples import Reading, Samples
 from mmv2v_gym.traces.sizes import Sizer
 
 MAX_EXTENT_M = 200_000
+_RESIZED = 0.25  # a change in the logarithm of a length, which marks another vehicle
+_TOWN_IN_DEG = 0.5  # traffic that spans less than this, near the origin, is in degrees
+_CRAWL_IN_DEG_PER_S = 0.002  # which is over 200 m/s
 
 
 class Tracks(NamedTuple):
+    """The unbroken stretches that the vehicles drive, and the rows that hold them."""
+
     # By sample, track after track
     time_s: Array  # from the window's start, and so negative for a sample kept before it
     x_m: Array  # the centre
@@ -58,12 +63,14 @@ def understand(scenario: Scenario) -> Understanding:
 
 
 def build_tracks(samples: Samples, scenario: Scenario) -> Tracks:
+    """The tracks of samples that are already read."""
     return checked(_understand(samples, Sizer(samples, scenario))).tracks
 
 
 def checked(found: Understanding) -> Understanding:
     """Warn of its doubts, and refuse what cannot be replayed."""
-    if (rows := len(found.tracks.row_first) - 1) > MAX_VEHICLES:
+    rows = len(found.tracks.row_first) - 1
+    if rows > MAX_VEHICLES:
         raise found.samples.error(
             f"it has {rows} vehicles at once; the limit is {MAX_VEHICLES}. Take a part of it with"
             " trace_window_ms or trace_region_m"
@@ -72,75 +79,84 @@ def checked(found: Understanding) -> Understanding:
     return found
 
 
+class _Ordered(NamedTuple):
+    """The vehicles' samples, id by id and in time. A step leads from one to the next."""
+
+    source: Array  # where each stands in `Samples`
+    time_s: Array  # from the window's start
+    place: Array  # complex
+    angle: Array  # as written
+    reported_mps: Array
+    kind: Array
+    role: Array  # NaN where the file gives none, as in the next
+    size_m: Array  # (samples, 3)
+    same_id: Array  # by step
+
+    @classmethod
+    def of(cls, samples: Samples, sizer: Sizer, origin_s: float) -> "_Ordered":
+        order = _in_order(samples, sizer, origin_s)
+
+        def column(values: Any) -> Array:
+            return np.asarray(values)[order]
+
+        def trait(name: str) -> Array:
+            by_kind = np.array([one.get(name, np.nan) for one in samples.traits], float)
+            return by_kind[column(samples.kind)]
+
+        return cls(
+            source=order,
+            time_s=np.round(column(samples.time_s) - origin_s, 6),
+            place=column(samples.x_m) + 1j * column(samples.y_m),
+            angle=column(samples.heading_deg),
+            reported_mps=column(samples.speed_mps),
+            kind=column(samples.kind),
+            role=trait("role"),
+            size_m=np.column_stack([trait(name) for name in SIZES]),
+            same_id=np.diff(column(samples.vehicle)) == 0,
+        )
+
+
+class _Cuts(NamedTuple):
+    """By step."""
+
+    is_driven: Array
+    same_vehicle: Array  # which it is across a jump or an absence, too
+    jumps: int
+
+
+class _Vehicles(NamedTuple):
+    """By vehicle, in order of appearance; but for `of_sample`."""
+
+    of_sample: Array
+    first_sample: Array
+    types: list[str]
+    written_m: Array  # (vehicles, 3): the median of its sizes in the file, or NaN
+    size_m: Array
+    size_sources: list[str]
+
+
 def _understand(samples: Samples, sizer: Sizer) -> Understanding:
     from_ms, to_ms = samples.reading.window_ms or (0, np.inf)
     origin_s = samples.first_s + from_ms / 1000
-    order = _in_order(samples, sizer, origin_s)
+    ordered = _Ordered.of(samples, sizer, origin_s)
+    _check_units(samples, ordered)
+    cuts = _find_cuts(samples, ordered, origin_s)
+    vehicles = _find_vehicles(samples, sizer, ordered, cuts)
 
-    def column(values: Any) -> Array:
-        return np.asarray(values)[order]
-
-    time_s, kind = np.round(column(samples.time_s) - origin_s, 6), column(samples.kind)
-    place, written = column(samples.x_m) + 1j * column(samples.y_m), column(samples.heading_deg)
-    same_id, reported_mps = np.diff(column(samples.vehicle)) == 0, column(samples.speed_mps)
-    _check_units(samples, place, abs(np.diff(place))[same_id] / np.diff(time_s)[same_id])
-    given = np.array(
-        [[one.get(name, np.nan) for name in ("role", *SIZES)] for one in samples.traits], float
-    )
-
-    jumped = breaks.jumps(samples, same_id, time_s, place, reported_mps)
-    away = breaks.absences(samples, same_id & ~jumped, time_s, origin_s)
-    resized = abs(np.diff(np.log(given[kind, 1]))) > 0.25
-    reused = (breaks.reuses(samples, same_id, time_s, place) & ~away) | ((jumped | away) & resized)
-    goes_on = same_id & ~(jumped | away | reused)
-    vehicle = _by_appearance(time_s, same_id & ~reused)
-
-    firsts = np.unique(vehicle, return_index=True)[1]
-    types = [samples.traits[one].get("type", "default") for one in kind[firsts]]
-    role, written_m = _traits(samples, order, vehicle, given[kind])
-    stated = [{k: v for k, v in zip(SIZES, own) if v > 0} for own in written_m.tolist()]
-    size_m = np.array([sizer.size_m(own | {"type": name}) for own, name in zip(stated, types)])
-    sources = [
-        "the file" if "length" in own else sizer.of_type(name)[1]
-        for own, name in zip(stated, types)
-    ]
-
-    steps = doubts.Steps(
-        np.diff(time_s)[goes_on],
-        np.diff(place)[goes_on],
-        np.stack([written[:-1][goes_on], written[1:][goes_on]]),
-        (reported_mps[:-1] + reported_mps[1:])[goes_on] / 2,
-    )
-    extremes_m = [one.reduceat(given[kind, 1], np.sort(firsts)) for one in (np.fmax, np.fmin)]
-    found = [
-        *samples.doubts,
-        *doubts.of_speeds(steps, int(jumped.sum()), samples.layout.columns.get("time") == "frame"),
-        *doubts.of_sizes(written_m, np.divide(*extremes_m), samples.scales["width"] < 1),
-        *doubts.of_headings(samples, steps),
-    ]
-    if not all(map(sizer.is_vehicle, samples.types)):  # the user has said which types are persons
-        found = [doubt for doubt in found if persons.CURE not in doubt]
-
-    first = np.flatnonzero(np.r_[True, ~goes_on, True])
-    heading_rad, odometer_m = to_radians(written, samples.heading), np.zeros(len(place))
-    for start, stop in itertools.pairwise(first):
-        own = slice(start, stop)
-        stated_deg = samples.traits[kind[start]].get("course_deg")
-        heading_rad[own] = track_headings_rad(
-            heading_rad[own], place[own], samples.layout.course_deg, stated_deg
-        )
-        if samples.layout.anchor == "front":
-            place[own] -= size_m[vehicle[start], 0] / 2 * np.exp(1j * heading_rad[own])
-        odometer_m[start + 1 : stop] = np.cumsum(abs(np.diff(place[own])))
-
-    lasts_s = float(min(time_s.max(), (to_ms - from_ms) / 1000))
-    rows = _assign_rows(time_s[first[:-1]], time_s[first[1:] - 1], lasts_s)
-    by_sample = (time_s, place.real.copy(), place.imag.copy(), heading_rad, odometer_m)
-    tracks = Tracks(*by_sample, first, vehicle[first[:-1]], size_m, role, *rows)
+    lasts_s = float(min(ordered.time_s.max(), (to_ms - from_ms) / 1000))
+    tracks = _make_tracks(samples, ordered, cuts, vehicles, lasts_s)
     if not len(tracks.row_tracks):
         raise samples.error("it holds no vehicle within trace_window_ms")
-    broken = int(np.count_nonzero(same_id & ~goes_on))
-    return Understanding(samples, tracks, from_ms / 1000, lasts_s, types, sources, broken, found)
+    return Understanding(
+        samples=samples,
+        tracks=tracks,
+        start_s=from_ms / 1000,
+        lasts_s=lasts_s,
+        types=vehicles.types,
+        size_sources=vehicles.size_sources,
+        breaks=int(np.count_nonzero(ordered.same_id & ~cuts.is_driven)),
+        doubts=_find_doubts(samples, sizer, ordered, cuts, vehicles),
+    )
 
 
 _remembered = functools.lru_cache(maxsize=2)(_understand)
@@ -151,8 +167,10 @@ def _in_order(samples: Samples, sizer: Sizer, origin_s: float) -> Array:
     times_s = np.round(np.asarray(samples.time_s) - origin_s, 6)
     first_s = np.full(len(samples.numbers), np.inf)
     np.minimum.at(first_s, np.asarray(samples.vehicle), times_s)
-    ranked = [number for *_, number in sorted(zip(first_s, samples.numbers, itertools.count()))]
-    vehicles = np.argsort(ranked)[np.asarray(samples.vehicle)]
+    ids = list(samples.numbers)
+    by_appearance = sorted(range(len(ids)), key=lambda number: (first_s[number], ids[number]))
+    vehicles = np.argsort(by_appearance)[np.asarray(samples.vehicle)]
+
     is_vehicle = np.array([sizer.is_vehicle(one.get("type", "")) for one in samples.traits])
     order = np.lexsort((times_s, vehicles))
     order = order[is_vehicle[np.asarray(samples.kind)[order]]]
@@ -161,45 +179,33 @@ def _in_order(samples: Samples, sizer: Sizer, origin_s: float) -> Array:
     return _without_repeats(samples, order, vehicles, times_s)
 
 
-def _by_appearance(time_s: Array, same: Array) -> Array:
-    """Each sample's vehicle, numbered by first time, and then as the ids stand."""
-    starts = np.r_[True, ~same]
-    return np.argsort(np.argsort(time_s[starts], kind="stable"))[np.cumsum(starts) - 1]
-
-
-def _traits(samples: Samples, order: Array, vehicle: Array, given: Array) -> tuple[Array, Array]:
-    """Each vehicle's role (−1 for none) and the median of its sizes, from (samples, 4) of them."""
-    role = np.full(vehicle.max() + 1, -1)
-    told = np.flatnonzero(~np.isnan(given[:, 0]))
-    told = told[np.argsort(order[told])[::-1]]  # so that the file's first word stands
-    role[vehicle[told]] = given[told, 0]
-    for k in told[role[vehicle[told]] != given[told, 0]][-1:]:
-        name = list(samples.numbers)[samples.vehicle[order[k]]]
-        raise samples.error(f"the role of vehicle {name!r} changes", samples.lines[order[k]])
-    return role, np.stack([lower_medians(vehicle, sizes) for sizes in given[:, 1:].T], axis=1)
-
-
 def _without_repeats(samples: Samples, order: Array, vehicles: Array, times_s: Array) -> Array:
     """Drop a row that is given twice, and refuse one that is contradicted."""
     again = (np.diff(vehicles[order]) == 0) & (np.diff(times_s[order]) == 0)
     for a, b in zip(order[:-1][again], order[1:][again]):
         for column in (samples.x_m, samples.y_m, samples.heading_deg):
             if abs(column[a] - column[b]) > 0:
-                name = list(samples.numbers)[samples.vehicle[a]]
-                cause = f"vehicle {name!r} is elsewhere at the same time on line {samples.lines[a]}"
-                if any(persons.CURE in doubt for doubt in samples.doubts):
-                    cause += f"; if one is a person, {persons.CURE}"
-                raise samples.error(
-                    "; ".join(filter(None, [cause, samples.rounding])), samples.lines[b]
-                )
+                raise samples.error(_why_in_two_places(samples, a), samples.lines[b])
     return order[np.r_[True, ~again]]
 
 
-def _check_units(samples: Samples, place: Array, speed_mps: Array) -> None:
+def _why_in_two_places(samples: Samples, sample: int) -> str:
+    name = list(samples.numbers)[samples.vehicle[sample]]
+    cause = f"vehicle {name!r} is elsewhere at the same time on line {samples.lines[sample]}"
+    if any(persons.CURE in doubt for doubt in samples.doubts):
+        cause += f"; if one is a person, {persons.CURE}"
+    if samples.rounding:
+        cause += f"; {samples.rounding}"
+    return cause
+
+
+def _check_units(samples: Samples, ordered: _Ordered) -> None:
+    place = ordered.place
+    speed_mps = abs(np.diff(place))[ordered.same_id] / np.diff(ordered.time_s)[ordered.same_id]
     extent_m = max(np.ptp(place.real), np.ptp(place.imag))
     could_be_degrees = max(abs(place.real).max(), abs(place.imag).max()) <= 180
-    crawls = 0 < speed_mps.max(initial=0) < 0.002 and np.mean(speed_mps > 0) > 0.5
-    if could_be_degrees and (0 < extent_m < 0.5 or crawls):
+    crawls = 0 < speed_mps.max(initial=0) < _CRAWL_IN_DEG_PER_S and np.mean(speed_mps > 0) > 0.5
+    if could_be_degrees and (0 < extent_m < _TOWN_IN_DEG or crawls):
         cause = "x and y look like longitude and latitude; give metres (omit --fcd-output.geo)"
     elif extent_m > MAX_EXTENT_M:
         cause = f"x and y span {extent_m:.0f} m, over the limit of {MAX_EXTENT_M} m"
@@ -211,18 +217,125 @@ def _check_units(samples: Samples, place: Array, speed_mps: Array) -> None:
     raise samples.error(cause, samples.lines[0])
 
 
-def _assign_rows(start_s: Array, end_s: Array, lasts_s: float) -> tuple[Array, Array, Array]:
+def _find_cuts(samples: Samples, ordered: _Ordered, origin_s: float) -> _Cuts:
+    same_id = ordered.same_id
+    jumped = breaks.jumps(samples, same_id, ordered.time_s, ordered.place, ordered.reported_mps)
+    away = breaks.absences(samples, same_id & ~jumped, ordered.time_s, origin_s)
+    interrupted = jumped | away
+    resized = abs(np.diff(np.log(ordered.size_m[:, 0]))) > _RESIZED
+    after_gap = breaks.reuses(samples, same_id, ordered.time_s, ordered.place) & ~away
+    same_vehicle = same_id & ~after_gap & ~(interrupted & resized)
+    return _Cuts(same_vehicle & ~interrupted, same_vehicle, int(jumped.sum()))
+
+
+def _find_vehicles(samples: Samples, sizer: Sizer, ordered: _Ordered, cuts: _Cuts) -> _Vehicles:
+    """They are numbered by first time, and then as the ids stand."""
+    starts = np.r_[True, ~cuts.same_vehicle]
+    by_appearance = np.argsort(ordered.time_s[starts], kind="stable")
+    vehicle = np.argsort(by_appearance)[np.cumsum(starts) - 1]
+    first_sample = np.flatnonzero(starts)[by_appearance]
+
+    types = [samples.traits[kind].get("type", "default") for kind in ordered.kind[first_sample]]
+    written_m = np.column_stack([lower_medians(vehicle, side_m) for side_m in ordered.size_m.T])
+    sizes_m = []
+    sources = []
+    for kind, sides_m in zip(types, written_m.tolist()):
+        stated = {name: side_m for name, side_m in zip(SIZES, sides_m) if side_m > 0}
+        sizes_m.append(sizer.size_m({"type": kind, **stated}))
+        sources.append("the file" if "length" in stated else sizer.of_type(kind)[1])
+    return _Vehicles(vehicle, first_sample, types, written_m, np.array(sizes_m), sources)
+
+
+def _roles(samples: Samples, ordered: _Ordered, vehicle: Array) -> Array:
+    """Each vehicle's role, or −1 for none. One that changes is refused."""
+    told = np.flatnonzero(~np.isnan(ordered.role))
+    told = told[np.argsort(ordered.source[told])]  # as they stand in the file
+    role = np.full(vehicle.max() + 1, -1)
+    role[vehicle[told[::-1]]] = ordered.role[told[::-1]]  # so that the first word stands
+    contradicting = told[role[vehicle[told]] != ordered.role[told]]
+    if len(contradicting):
+        sample = ordered.source[contradicting[0]]
+        name = list(samples.numbers)[samples.vehicle[sample]]
+        raise samples.error(f"the role of vehicle {name!r} changes", samples.lines[sample])
+    return role
+
+
+def _make_tracks(
+    samples: Samples, ordered: _Ordered, cuts: _Cuts, vehicles: _Vehicles, lasts_s: float
+) -> Tracks:
+    first = np.flatnonzero(np.r_[True, ~cuts.is_driven, True])
+    centre = ordered.place.copy()
+    heading_rad = to_radians(ordered.angle, samples.heading)
+    odometer_m = np.zeros(len(centre))
+    for start, stop in itertools.pairwise(first):
+        own = slice(start, stop)
+        stated_deg = samples.traits[ordered.kind[start]].get("course_deg")
+        heading_rad[own] = track_headings_rad(
+            heading_rad[own], centre[own], samples.layout.course_deg, stated_deg
+        )
+        if samples.layout.anchor == "front":
+            length_m = vehicles.size_m[vehicles.of_sample[start], 0]
+            centre[own] -= length_m / 2 * np.exp(1j * heading_rad[own])
+        odometer_m[start + 1 : stop] = np.cumsum(abs(np.diff(centre[own])))
+
+    start_s = ordered.time_s[first[:-1]]
+    end_s = ordered.time_s[first[1:] - 1]
+    row_first, row_tracks = _assign_rows(start_s, end_s, lasts_s)
+    return Tracks(
+        time_s=ordered.time_s,
+        x_m=centre.real.copy(),
+        y_m=centre.imag.copy(),
+        heading_rad=heading_rad,
+        odometer_m=odometer_m,
+        first=first,
+        vehicle=vehicles.of_sample[first[:-1]],
+        size_m=vehicles.size_m,
+        role=_roles(samples, ordered, vehicles.of_sample),
+        row_first=row_first,
+        row_tracks=row_tracks,
+        row_start_s=start_s[row_tracks],
+    )
+
+
+def _assign_rows(start_s: Array, end_s: Array, lasts_s: float) -> tuple[Array, Array]:
     """Give each track a row that is free by its start, so that rows number the peak of vehicles."""
+    in_window = np.flatnonzero((end_s >= 0) & (start_s <= lasts_s))
+    in_turn = in_window[np.argsort(start_s[in_window], kind="stable")]
     rows: list[list[int]] = []
-    busy: list[tuple[float, int]] = []
-    in_turn = np.argsort(start_s, kind="stable")
-    for track in in_turn[((end_s >= 0) & (start_s <= lasts_s))[in_turn]].tolist():
-        if busy and busy[0][0] < start_s[track]:
-            _, row = heapq.heappop(busy)
+    busy_until: list[tuple[float, int]] = []  # a heap of times, each with its row
+    for track in in_turn.tolist():
+        if busy_until and busy_until[0][0] < start_s[track]:
+            _, row = heapq.heappop(busy_until)
         else:
             row = len(rows)
             rows.append([])
         rows[row].append(track)
-        heapq.heappush(busy, (end_s[track], row))
-    tracks = np.array([track for row in rows for track in row], np.int64)
-    return np.cumsum([0, *map(len, rows)]), tracks, start_s[tracks]
+        heapq.heappush(busy_until, (end_s[track], row))
+    row_tracks = np.array([track for row in rows for track in row], np.int64)
+    return np.cumsum([0, *map(len, rows)]), row_tracks
+
+
+def _find_doubts(
+    samples: Samples, sizer: Sizer, ordered: _Ordered, cuts: _Cuts, vehicles: _Vehicles
+) -> list[str]:
+    driven = cuts.is_driven
+    steps = doubts.Steps(
+        time_s=np.diff(ordered.time_s)[driven],
+        move_m=np.diff(ordered.place)[driven],
+        written=np.stack([ordered.angle[:-1][driven], ordered.angle[1:][driven]]),
+        reported_mps=(ordered.reported_mps[:-1] + ordered.reported_mps[1:])[driven] / 2,
+    )
+    starts = np.sort(vehicles.first_sample)
+    longest_m = np.fmax.reduceat(ordered.size_m[:, 0], starts)
+    shortest_m = np.fmin.reduceat(ordered.size_m[:, 0], starts)
+    in_frames = samples.layout.columns.get("time") == "frame"
+    scaled_down = samples.scales["width"] < 1
+    found = [
+        *samples.doubts,
+        *doubts.of_speeds(steps, cuts.jumps, in_frames),
+        *doubts.of_sizes(vehicles.written_m, longest_m / shortest_m, scaled_down),
+        *doubts.of_headings(samples, steps),
+    ]
+    if not all(map(sizer.is_vehicle, samples.types)):  # the user has said which types are persons
+        found = [doubt for doubt in found if persons.CURE not in doubt]
+    return found

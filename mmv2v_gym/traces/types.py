@@ -48,10 +48,12 @@ def words_of(kind: str) -> tuple[str, ...]:
 
 
 def is_truck(kind: str) -> bool:
+    """Whether the name has a word for a truck or a bus."""
     return bool(_TRUCKS.intersection(words_of(kind)))
 
 
 def is_no_vehicle(kind: str) -> bool:
+    """Whether the name stands for persons or containers."""
     words = words_of(kind)
     return bool(_NO_VEHICLES.intersection(words)) or words in (("person",), ("ped",))
 
@@ -59,7 +61,9 @@ def is_no_vehicle(kind: str) -> bool:
 def class_of(kind: str) -> str | None:
     """The last of SUMO's classes that the name holds."""
     words = words_of(kind)
-    phrases = [
-        phrase for k, word in enumerate(words) for phrase in (word, "_".join(words[k - 1 : k + 1]))
-    ]
-    return next((_CLASSES[phrase] for phrase in reversed(phrases) if phrase in _CLASSES), None)
+    for k in reversed(range(len(words))):
+        with_word_before = "_".join(words[max(k - 1, 0) : k + 1])  # as in rail_urban
+        for phrase in (with_word_before, words[k]):
+            if phrase in _CLASSES:
+                return _CLASSES[phrase]
+    return None

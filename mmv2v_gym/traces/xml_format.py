@@ -13,6 +13,7 @@ Start = Callable[[str, dict[str, str], int], None]  # a tag, its attributes and 
 
 
 def read_xml(pieces: Iterable[str], samples: Samples, lines_before: int) -> None:
+    """Add each `<vehicle>` to `samples`. `lines_before` are the file's lines ahead of `pieces`."""
     samples.use(SUMO_XML)
     time: str | None = None  # of the open <timestep>
 
@@ -25,7 +26,8 @@ def read_xml(pieces: Iterable[str], samples: Samples, lines_before: int) -> None
             if time is None:
                 cause = "a <vehicle> outside a <timestep>; give the output of sumo --fcd-output"
                 raise samples.error(cause, line)
-            cells["time"], cells["heading"] = time, cells.get("angle", "")
+            cells["time"] = time
+            cells["heading"] = cells.get("angle", "")
             samples.add(cells, line)
         elif tag in ("person", "container"):
             samples.left_out[NO_VEHICLE] += 1
@@ -57,10 +59,13 @@ def read_elements(pieces: Iterable[str], samples: Samples, lines_before: int, st
 
 class _Reader:
     def __init__(self, samples: Samples, lines_before: int, start: Start) -> None:
-        self.samples, self.lines_before, self.start = samples, lines_before, start
+        self.samples = samples
+        self.lines_before = lines_before
+        self.start = start
         self.depth = self.pending_characters = 0
         self.parser = expat.ParserCreate()
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
         self.parser.EntityDeclHandler = self._refuse_entity
 
     @property
@@ -75,7 +80,9 @@ class _Reader:
         self.parser.Parse(piece, False)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        self.depth, self.pending_characters, tag = self.depth + 1, 0, tag.lower()
+        self.depth = self.depth + 1
+        self.pending_characters = 0
+        tag = tag.lower()
         if self.depth > MAX_DEPTH:
             raise self.samples.error(f"elements nest deeper than {MAX_DEPTH}", self.line)
         self.start(tag, {name.lower(): value for name, value in attributes.items()}, self.line)

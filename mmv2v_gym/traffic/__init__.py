@@ -26,6 +26,7 @@ class Traffic(Protocol):
 
 
 def make_traffic(scenario: Scenario, roads: int) -> Traffic:
+    """The scenario's trace if it has one, and else the highway."""
     if scenario.trace is None:
         from mmv2v_gym.traffic.highway import Highway
 

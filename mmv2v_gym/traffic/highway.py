@@ -12,7 +12,7 @@ from mmv2v_gym.core.jit import call_again, inline, kernel
 from mmv2v_gym.core.model import Array, Record
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
 
-_GATE = np.dtype([("key", "i8"), ("next_id", "i8")])
+_GATE = np.dtype([("key", "i8"), ("next_id", "i8")])  # where a road's new vehicles come from
 
 
 class _Layout(NamedTuple):
@@ -28,6 +28,8 @@ class _Layout(NamedTuple):
 
 
 class Highway:
+    """The `Traffic` of a scenario with no trace."""
+
     note = ""
 
     def __init__(self, scenario: Scenario, roads: int) -> None:
@@ -51,22 +53,28 @@ class Highway:
 
     def start(self, road: int, key: int) -> Fleet:
         """Fill the lanes evenly, with gaps drawn uniformly among those that fit."""
-        layout, rng = self._layout, np.random.default_rng(key)
+        layout = self._layout
+        rng = np.random.default_rng(key)
         lane_count = len(layout.lane_speeds_mps)
-        lanes = rng.permutation(rng.permutation(lane_count)[np.arange(self.vehicles) % lane_count])
-        kinds, x_m = np.zeros(self.vehicles, np.int64), np.zeros(self.vehicles)
+        lane_order = rng.permutation(lane_count)  # the first ones take any vehicles left over
+        lanes = rng.permutation(lane_order[np.arange(self.vehicles) % lane_count])
+        kinds = np.zeros(self.vehicles, np.int64)
+        x_m = np.zeros(self.vehicles)
         for lane in np.unique(lanes):
             rows = rng.permutation(np.flatnonzero(lanes == lane))
             kinds[rows], x_m[rows] = _fill_lane(layout, rng, len(rows))
         fleet = empty_fleet(self.vehicles)
-        _populate(layout, fleet, lanes, kinds, x_m, rng.random(self.vehicles) < layout.tx_share)
+        is_tx = rng.random(self.vehicles) < layout.tx_share
+        _populate(layout, fleet, lanes, kinds, x_m, is_tx)
         self._gates[road] = key, self.vehicles
         return fleet
 
     def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
+        """Move everyone on by a period, and replace those who left."""
         call_again(_advance, None, self._layout, self._gates, fleets, out)
 
     def fork(self) -> "Highway":
+        """A copy that goes on by itself."""
         twin = copy.copy(self)
         twin._gates = self._gates.copy()
         return twin
@@ -79,16 +87,20 @@ def _fill_lane(layout: _Layout, rng: np.random.Generator, count: int) -> tuple[A
         is_truck = rng.random(count) < layout.truck_share
         kinds = np.where(is_truck, truck, rng.integers(truck, size=count))
         length_m = layout.sizes_m[kinds, 0]
-        packed_m = np.cumsum([0, *((length_m[:-1] + length_m[1:]) / 2 + layout.min_gap_m)])
-        if packed_m[-1] <= layout.length_m:
-            return kinds, packed_m + np.sort(rng.uniform(0, layout.length_m - packed_m[-1], count))
+        least_spacing_m = (length_m[:-1] + length_m[1:]) / 2 + layout.min_gap_m
+        packed_m = np.cumsum([0, *least_spacing_m])
+        spare_m = layout.length_m - packed_m[-1]
+        if spare_m >= 0:
+            return kinds, packed_m + np.sort(rng.uniform(0, spare_m, count))
 
 
 @inline
 def _put(layout: _Layout, v: Record, lane: int, kind: int, x_m: float) -> None:
     v.vx_mps = v.odometer_mps = layout.lane_speeds_mps[lane]
-    v.y_m, v.heading_x = (lane + 0.5) * layout.lane_width_m, 1.0
-    v.length_m, v.width_m = layout.sizes_m[kind, 0], layout.sizes_m[kind, 1]
+    v.y_m = (lane + 0.5) * layout.lane_width_m
+    v.heading_x = 1.0
+    v.length_m = layout.sizes_m[kind, 0]
+    v.width_m = layout.sizes_m[kind, 1]
     v.height_m = layout.sizes_m[kind, 2]
     _move_to(layout, v, x_m)
 
@@ -96,7 +108,8 @@ def _put(layout: _Layout, v: Record, lane: int, kind: int, x_m: float) -> None:
 @inline
 def _move_to(layout: _Layout, v: Record, x_m: float) -> None:
     v.x_m = v.odometer_m = x_m
-    v.age_s, v.leave_slot = 0.0, layout.slots + 1
+    v.age_s = 0.0
+    v.leave_slot = layout.slots + 1
     if v.vx_mps > 0:
         v.age_s = x_m / v.vx_mps
         slots_left = max(layout.length_m - x_m, 0.0) / (v.vx_mps * layout.slot_s)
@@ -109,7 +122,8 @@ def _populate(
 ) -> None:
     for row in range(len(fleet)):
         _put(layout, fleet[row], lanes[row], kinds[row], x_m[row])
-        fleet[row].vehicle_id, fleet[row].is_tx = row, is_tx[row]
+        fleet[row].vehicle_id = row
+        fleet[row].is_tx = is_tx[row]
 
 
 @kernel
@@ -119,7 +133,8 @@ def _advance(layout: _Layout, gates: Array, fleets: Fleet, out: Fleet) -> None:
     blank[0].vehicle_id = -1
     lanes = np.empty((2, len(layout.lane_speeds_mps)))
     for road in range(len(fleets)):
-        before, after = fleets[road], out[road]
+        before = fleets[road]
+        after = out[road]
         first_vacancy = layout.slots + 1
         for row in range(len(before)):
             v = before[row]
@@ -147,9 +162,12 @@ def _enter(
     driven_s = (layout.slots - slot + uniform(key, 2)) * layout.slot_s  # by the period's end
 
     # A lane keeps its spacing, so room is judged at the period's end, where `after` stands.
-    crowd, tail_m = lanes[0], lanes[1]
+    crowd = lanes[0]
+    tail_m = lanes[1]
     for lane in range(len(crowd)):
-        crowd[lane], tail_m[lane] = uniform(key, 4 + lane), math.inf  # the fraction breaks ties
+        # the fraction breaks ties
+        crowd[lane] = uniform(key, 4 + lane)
+        tail_m[lane] = math.inf
     period_s = layout.slots * layout.slot_s
     for other in range(len(before)):
         if before[other].leave_slot > slot:
@@ -171,6 +189,7 @@ def _enter(
             best = lane
     if best >= 0:
         _put(layout, after[row], best, kind, layout.lane_speeds_mps[best] * driven_s)
-        after[row].vehicle_id, after[row].is_tx = gate.next_id, uniform(key, 3) < layout.tx_share
+        after[row].vehicle_id = gate.next_id
+        after[row].is_tx = uniform(key, 3) < layout.tx_share
         gate.next_id += 1
     return best >= 0

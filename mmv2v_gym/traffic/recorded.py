@@ -26,36 +26,32 @@ class _Replay(NamedTuple):
 
 
 class Recorded:
+    """The `Traffic` of a scenario with a trace."""
+
     def __init__(self, scenario: Scenario, roads: int) -> None:
         found = checked(understand(scenario))
-        self.tracks = tracks = found.tracks
-        self.vehicles = len(tracks.row_first) - 1
-        x_m, y_m = tracks.x_m, tracks.y_m
+        self.tracks = found.tracks
+        self.vehicles = len(self.tracks.row_first) - 1
+        x_m = self.tracks.x_m
+        y_m = self.tracks.y_m
         self.bounds_m = (float(x_m.min()), float(y_m.min()), float(x_m.max()), float(y_m.max()))
-        lasts_ms = 1000 * found.lasts_s
-        episode_ms = min(scenario.episode_ms, lasts_ms - scenario.trace_skip_ms)
-        self.periods = math.floor(episode_ms / scenario.period_ms + 1e-9)
-        if self.periods < 1:
-            raise ValueError(
-                f"trace {scenario.trace} lasts {lasts_ms:g} ms, which is less than trace_skip_ms"
-                f" ({scenario.trace_skip_ms:g}) plus one period_ms ({scenario.period_ms:g})"
-            )
+
+        self.periods = _episode_periods(scenario, found.lasts_s)
+        episode_s = self.periods * scenario.period_ms / 1000
         self._skip_s = scenario.trace_skip_ms / 1000
-        length_s = self.periods * scenario.period_ms / 1000
-        self._leeway_s = (found.lasts_s - self._skip_s - length_s) * scenario.trace_random_start
-        if scenario.trace_random_start and self._leeway_s < scenario.period_ms / 1000:
-            raise ValueError(
-                f"trace_random_start needs room, but an episode takes all {episode_ms:g} ms of"
-                f" trace {scenario.trace}; lower episode_ms"
-            )
+        self._leeway_s = 0.0  # by which an episode's start may vary
+        if scenario.trace_random_start:
+            self._leeway_s = found.lasts_s - self._skip_s - episode_s
+            _check_leeway(scenario, found.lasts_s, self._leeway_s)
         self._replay = _Replay(
             scenario.slot_ms / 1000, scenario.slots_per_period, scenario.tx_share
         )
         self._starts = np.zeros(roads, _START)
 
-        presence, end_s = Presence.of(found), self._skip_s + self._leeway_s + length_s
-        warn(found.samples.path, presence.doubts(self._skip_s, end_s, length_s))
-        part = f"{length_s:g} s from within " if scenario.trace_random_start else ""
+        presence = Presence.of(found)
+        end_s = self._skip_s + self._leeway_s + episode_s
+        warn(found.samples.path, presence.doubts(self._skip_s, end_s, episode_s))
+        part = f"{episode_s:g} s from within " if scenario.trace_random_start else ""
         self.note = (
             f"Episodes play {part}{found.start_s + self._skip_s:g} to {found.start_s + end_s:g} s"
             f" of the trace's {found.samples.last_s - found.samples.first_s:.6g} s, with"
@@ -64,6 +60,7 @@ class Recorded:
         )
 
     def start(self, road: int, key: int) -> Fleet:
+        """The first period's fleet. `key` draws the roles, and any random start."""
         time_s = self._skip_s + self._leeway_s * np.random.default_rng(key).random()
         self._starts[road] = key, time_s
         out = empty_fleet(1, self.vehicles)
@@ -71,12 +68,36 @@ class Recorded:
         return out[0]
 
     def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
+        """Write the fleets of the periods after `periods`."""
         _fleets_at(self.tracks, self._replay, self._starts, periods + 1, out)
 
     def fork(self) -> "Recorded":
+        """A copy that goes on by itself."""
         twin = copy.copy(self)
         twin._starts = self._starts.copy()
         return twin
+
+
+def _episode_ms(scenario: Scenario, lasts_s: float) -> float:
+    return min(scenario.episode_ms, 1000 * lasts_s - scenario.trace_skip_ms)
+
+
+def _episode_periods(scenario: Scenario, lasts_s: float) -> int:
+    periods = math.floor(_episode_ms(scenario, lasts_s) / scenario.period_ms + 1e-9)
+    if periods < 1:
+        raise ValueError(
+            f"trace {scenario.trace} lasts {1000 * lasts_s:g} ms, which is less than trace_skip_ms"
+            f" ({scenario.trace_skip_ms:g}) plus one period_ms ({scenario.period_ms:g})"
+        )
+    return periods
+
+
+def _check_leeway(scenario: Scenario, lasts_s: float, leeway_s: float) -> None:
+    if leeway_s < scenario.period_ms / 1000:
+        raise ValueError(
+            "trace_random_start needs room, but an episode takes all"
+            f" {_episode_ms(scenario, lasts_s):g} ms of trace {scenario.trace}; lower episode_ms"
+        )
 
 
 @inline
@@ -116,15 +137,18 @@ def _put(
         return
     v.leave_slot = math.floor(min((left_s + _TICK_S) / replay.slot_s, replay.slots)) + 1
     v.x_m, v.y_m, heading_rad, v.odometer_m = _state(tracks, track, time_s)
-    v.heading_x, v.heading_y = math.cos(heading_rad), math.sin(heading_rad)
+    v.heading_x = math.cos(heading_rad)
+    v.heading_y = math.sin(heading_rad)
     span_s = min(left_s, replay.slots * replay.slot_s)
     if span_s > _TICK_S:
         x_m, y_m, _, odometer_m = _state(tracks, track, time_s + span_s)
-        v.vx_mps, v.vy_mps = (x_m - v.x_m) / span_s, (y_m - v.y_m) / span_s
+        v.vx_mps = (x_m - v.x_m) / span_s
+        v.vy_mps = (y_m - v.y_m) / span_s
         v.odometer_mps = (odometer_m - v.odometer_m) / span_s
     v.age_s = max(time_s - max(tracks.time_s[tracks.first[track]], start.time_s), 0.0)
     v.vehicle_id = vehicle = tracks.vehicle[track]
-    v.length_m, v.width_m = tracks.size_m[vehicle, 0], tracks.size_m[vehicle, 1]
+    v.length_m = tracks.size_m[vehicle, 0]
+    v.width_m = tracks.size_m[vehicle, 1]
     v.height_m = tracks.size_m[vehicle, 2]
     role = tracks.role[vehicle]
     v.is_tx = role == 1 if role >= 0 else uniform(start.key, vehicle) < replay.tx_share
@@ -138,7 +162,8 @@ def _fleets_at(tracks: Tracks, replay: _Replay, starts: Array, periods: Array, o
         time_s = starts[road].time_s + periods[road] * replay.slots * replay.slot_s
         for row in range(out.shape[1]):
             out[road, row] = blank[0]
-            start, stop = tracks.row_first[row], tracks.row_first[row + 1]
+            start = tracks.row_first[row]
+            stop = tracks.row_first[row + 1]
             entry = _last_not_after(tracks.row_start_s, start, stop, time_s)
             if entry >= start:
                 _put(tracks, replay, starts[road], tracks.row_tracks[entry], time_s, out[road, row])
