@@ -23,19 +23,24 @@ from mmv2v_baselines.policies.wrapped import Wrapped
 from mmv2v_baselines.values import parse_assignments
 from mmv2v_gym import checks
 
-_REFERENCES: dict[str, Callable[..., Any]] = {
+_RULES: dict[str, Callable[..., Any]] = {
     "random": Random,
     "asyn": Asynchronous,
     "mind": MinDistance,
     "waf": WeightedAlphaFair,
     "da-pso": DaPso,
     "max-weight": MaxWeight,
+    "local-weight": LocalWeight,
+    "local-search": LocalSearch,
+    "lookahead": Lookahead,
+    "drain": Drain,
+    "local-drain": LocalDrain,
+    "local-strongest": LocalStrongest,
+    "street-weight": StreetWeight,
+    "local-street": LocalStreet,
 }
-REFERENCE_POLICIES = tuple(_REFERENCES)
+REFERENCE_POLICIES = ("random", "asyn", "mind", "waf", "da-pso", "max-weight")
 """The names that `evaluate` runs by default."""
-_REFERENCES |= {"local-weight": LocalWeight, "local-search": LocalSearch, "lookahead": Lookahead}
-_REFERENCES |= {"drain": Drain, "local-drain": LocalDrain, "local-strongest": LocalStrongest}
-_REFERENCES |= {"street-weight": StreetWeight, "local-street": LocalStreet}
 
 
 @functools.cache
@@ -46,7 +51,7 @@ def _plugins() -> dict[str, Any]:
 
 def policy_names() -> list[str]:
     """Every name that `make_policy` takes: our rules, and then the installed agents."""
-    return [*_REFERENCES, *sorted(_plugins())]
+    return [*_RULES, *sorted(_plugins())]
 
 
 def make_policy(name: str, env: HasRoads, seed: int | None = None, **options: object) -> Policy:
@@ -69,7 +74,8 @@ def parse_name(name: str) -> tuple[Callable[..., Any], dict[str, Any]]:
 
 def as_policy(policy: Any, env: Any, seed: int) -> Any:
     """An object with `schedule` or `predict`, or a `Wrapped`, from a name, a class or a factory."""
-    if isinstance(policy := opened(policy), str):
+    policy = opened(policy)
+    if isinstance(policy, str):
         return make_policy(policy, env, seed)
     return construct(policy, env, seed, {})
 
@@ -85,14 +91,18 @@ def _decides(policy: Any) -> bool:
 
 def is_shipped(policy: Any) -> bool:
     """Whether this names one of the project's own policies."""
-    name = policy.partition("@")[0] if isinstance(policy, str) else None
-    plugin = _plugins().get(name) if name else None
-    return name in _REFERENCES or (plugin is not None and plugin.module.startswith("mmv2v_agents."))
+    if not isinstance(policy, str):
+        return False
+    name = policy.partition("@")[0]
+    if name in _RULES:
+        return True
+    return name in _plugins() and _plugins()[name].module.startswith("mmv2v_agents.")
 
 
 def find_maker(name: str) -> Callable[..., Any]:
-    if name in _REFERENCES:
-        return _REFERENCES[name]
+    """What makes the policy of a name with no options: ours, a plugin's, or `module:Class`."""
+    if name in _RULES:
+        return _RULES[name]
     if name in _plugins():
         return _plugins()[name].load()
     if ":" not in name:
@@ -111,23 +121,14 @@ def construct(maker: Any, env: Any, seed: int | None, options: dict[str, Any]) -
     if not callable(maker):
         raise TypeError(f"a policy needs schedule(snapshot) or predict(observation), got {maker!r}")
     parameters = inspect.signature(maker).parameters
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-    known = [name for name in parameters if name not in ("env", "seed")]
-    for option in options:
-        if option not in known and not takes_any:
-            raise TypeError(
-                checks.unknown_name("policy option", option, known)
-                if known
-                else f"unknown policy option {option!r}; this policy takes none"
-            )
-    if "seed" in parameters or takes_any:
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+    if not takes_any:
+        _check_options(options, [name for name in parameters if name not in ("env", "seed")])
+    if takes_any or "seed" in parameters:
         options = options | {"seed": seed}
-    takes_env = any(
-        p.name not in options
-        and p.kind < p.KEYWORD_ONLY
-        and (p.name == "env" or p.default is p.empty)
-        for p in list(parameters.values())[:1]
-    )
+
+    first = next(iter(parameters.values()), None)
+    takes_env = first is not None and first.name not in options and _is_for_env(first)
     policy = maker(env, **options) if takes_env else maker(**options)
     if not _decides(policy):
         raise TypeError(
@@ -137,35 +138,65 @@ def construct(maker: Any, env: Any, seed: int | None, options: dict[str, Any]) -
     return policy
 
 
+def _check_options(options: Iterable[str], known: list[str]) -> None:
+    for option in options:
+        if not known:
+            raise TypeError(f"unknown policy option {option!r}; this policy takes none")
+        if option not in known:
+            raise TypeError(checks.unknown_name("policy option", option, known))
+
+
+def _is_for_env(first: inspect.Parameter) -> bool:
+    """A maker's first parameter is, if it is named so or if it needs a value."""
+    is_positional = first.kind < first.KEYWORD_ONLY
+    return is_positional and (first.name == "env" or first.default is first.empty)
+
+
 def label_policies(policies: Any) -> dict[str, Any]:
+    """One policy, several or a mapping, as a mapping with any stored agents opened."""
     if isinstance(policies, Mapping):
         labelled = {str(label): policy for label, policy in policies.items()}
+    elif isinstance(policies, Iterable) and not isinstance(policies, str):
+        labelled = _by_own_labels(policies)
     else:
-        labelled = {}
-        several = isinstance(policies, Iterable) and not isinstance(policies, str)
-        for policy in policies if several else [policies]:
-            label = label_of(policy)
-            if label in labelled:
-                raise ValueError(f"the policy {label!r} is listed twice; label each in a mapping")
-            labelled[label] = policy
+        labelled = _by_own_labels([policies])
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'da-pso'")
     return {label: opened(policy) for label, policy in labelled.items()}
 
 
+def _by_own_labels(policies: Iterable[Any]) -> dict[str, Any]:
+    labelled = {}
+    for policy in policies:
+        label = label_of(policy)
+        if label in labelled:
+            raise ValueError(f"the policy {label!r} is listed twice; label each in a mapping")
+        labelled[label] = policy
+    return labelled
+
+
 def opened(policy: Any) -> Any:
     """The stored agent that `policy` is the path of, or else `policy` itself."""
-    if isinstance(policy, str):
-        name, path = policy.partition("@")[0], Path(policy)
-        looks_like_one = (path.suffix == ".zip" or path.name != policy) and ":" not in policy[2:]
-        if name in policy_names() or not (looks_like_one or os.path.exists(policy)):  # noqa: PTH110
-            return policy
-    elif not isinstance(policy, os.PathLike):
+    if not _is_path(policy):
         return policy
-    return entry_points(group="mmv2v.stored")["open"].load()(policy)
+    open_stored = entry_points(group="mmv2v.stored")["open"].load()
+    return open_stored(policy)
+
+
+def _is_path(policy: Any) -> bool:
+    if not isinstance(policy, str):
+        return isinstance(policy, os.PathLike)
+    if policy.partition("@")[0] in policy_names():
+        return False
+    path = Path(policy)
+    has_folder = path.name != policy
+    names_a_class = ":" in policy[2:]  # and not a drive of Windows
+    looks_like_one = (has_folder or path.suffix == ".zip") and not names_a_class
+    return looks_like_one or os.path.exists(policy)  # noqa: PTH110
 
 
 def label_of(policy: Any) -> str:
+    """What a table calls a policy that was given no label."""
     if isinstance(policy, Wrapped):
         return label_of(policy.policy)
     if isinstance(policy, str | os.PathLike):

@@ -17,16 +17,16 @@ REFERENCE = "da-pso"
 
 # Each table's columns: metric, heading and decimals.
 _OVER_ALL = (("delivery_ratio", "delivery ratio", 4), ("paired_share", "paired share", 3))
-_MARKS = {
-    "declared": "The pairing is as declared, and not checked",
-    "privileged": "Marked privileged, for copying the environment or reading the truth",
-}
 _ON_LINKS = (
     ("delay_ms", "mean delay\n(ms)", 4),
     ("delay_p99_ms", "99th pct.\ndelay (ms)", 3),
     ("paper_delay_ms", "paper's delay\n(ms)", 4),
     ("paper_drop_ratio", "paper's\ndrop ratio", 4),
 )
+_MARKS = {
+    "declared": "The pairing is as declared, and not checked",
+    "privileged": "Marked privileged, for copying the environment or reading the truth",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,26 +53,27 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """Fit for JSON: a figure that does not exist is None."""
-        policies = {}
-        for policy, metrics in self.episodes.items():
-            figures = {metric: self.estimate(policy, metric) for metric in metrics}
-            for other in (REFERENCE, "max-weight"):
-                if other in self.episodes:
-                    key = f"reward_minus_{other.replace('-', '_')}"
-                    figures[key] = self.difference(policy, other)
-            marks = {"declared": policy in self.declared, "privileged": policy in self.privileged}
-            policies[policy] = {
-                "pairing": self.pairings.get(policy),
-                **marks,
-                **with_margins(figures),
-            }
-        return {
-            "policies": policies,
+        found = {
+            "policies": {policy: self._figures_of(policy) for policy in self.episodes},
             **with_margins({"pairing_ceiling": estimate(self.ceilings)}),
             "env": self.env_id,
             "settings": self.settings,
             "seeds": self.seeds,
-            **({"traffic": self.traffic} if self.traffic else {}),
+        }
+        if self.traffic:
+            found["traffic"] = self.traffic
+        return found
+
+    def _figures_of(self, policy: str) -> dict[str, Any]:
+        figures = {metric: self.estimate(policy, metric) for metric in self.episodes[policy]}
+        for other in (REFERENCE, "max-weight"):
+            if other in self.episodes:
+                figures[f"reward_minus_{other.replace('-', '_')}"] = self.difference(policy, other)
+        return {
+            "pairing": self.pairings.get(policy),
+            "declared": policy in self.declared,
+            "privileged": policy in self.privileged,
+            **with_margins(figures),
         }
 
     def __rich__(self) -> Group:
@@ -90,44 +91,48 @@ class Comparison:
         )
 
     def _parts(self) -> list[str | Figures]:
-        first = {"reward": [f"{self.estimate(p):.4f}" for p in self.episodes]}
-        if REFERENCE in self.episodes:
-            first[f"minus {REFERENCE}"] = [
-                "" if p == REFERENCE else f"{self.difference(p):+.4f}" for p in self.episodes
-            ]
+        """The sentences and tables, in the order in which they are shown."""
+        policies = {policy: self.pairings.get(policy, "") for policy in self.episodes}
+        parts: list[str | Figures] = [self._title()]
+        if self.traffic:
+            parts.append(self.traffic)
+        parts.append(
+            Figures("Over every vTx", policies, self._rewards() | self._columns(_OVER_ALL))
+        )
+        for mark, meaning in _MARKS.items():
+            marked = getattr(self, mark)
+            if marked:
+                parts.append(f"{meaning}: {', '.join(marked)}.")
+        parts.append(f"The pairing ceiling is {estimate(self.ceilings):.3f} of the vTx.\n")
+        on_links = self._columns(_ON_LINKS)
+        parts.append(Figures("Over delivered packets and standing links", policies, on_links))
+        return [*parts, *self._starved()]
+
+    def _title(self) -> str:
         changes = "".join(f", {name}={value}" for name, value in self.settings.items())
         seeds = f"seeds {self.seeds[0]} to {self.seeds[-1]}; ± gives the 95% interval"
         if len(self.seeds) == 1:
             seeds = f"seed {self.seeds[0]}; intervals need two episodes or more"
-        policies = {policy: self.pairings.get(policy, "") for policy in self.episodes}
-        return [
-            f"{self.env_id}{changes}: {seeds}",
-            *filter(None, [self.traffic]),
-            Figures("Over every vTx", policies, first | self._columns(_OVER_ALL)),
-            *(
-                f"{_MARKS[mark]}: {', '.join(getattr(self, mark))}."
-                for mark in _MARKS
-                if getattr(self, mark)
-            ),
-            f"The pairing ceiling is {estimate(self.ceilings):.3f} of the vTx.\n",
-            Figures(
-                "Over delivered packets and standing links", policies, self._columns(_ON_LINKS)
-            ),
-            *self._starved(),
-        ]
+        return f"{self.env_id}{changes}: {seeds}"
+
+    def _rewards(self) -> dict[str, list[str]]:
+        columns = {"reward": [f"{self.estimate(policy):.4f}" for policy in self.episodes]}
+        if REFERENCE in self.episodes:
+            columns[f"minus {REFERENCE}"] = [
+                "" if policy == REFERENCE else f"{self.difference(policy):+.4f}"
+                for policy in self.episodes
+            ]
+        return columns
 
     def _starved(self) -> list[str]:
-        shares = {
-            k: self.estimate(k, "starved_share").mean
-            for k, own in self.episodes.items()
-            if "starved_share" in own
-        }
-        listed = ", ".join(
-            f"{k} {share:.1%}" for k, share in shares.items() if not math.isnan(share)
-        )
-        if not listed:
+        entries = []
+        for policy, metrics in self.episodes.items():
+            share = estimate(metrics.get("starved_share", [])).mean
+            if not math.isnan(share):
+                entries.append(f"{policy} {share:.1%}")
+        if not entries:
             return []
-        return [f"Starved vTx, which deliver under a tenth of their packets: {listed}."]
+        return [f"Starved vTx, which deliver under a tenth of their packets: {', '.join(entries)}."]
 
     def _columns(self, wanted: tuple[tuple[str, str, int], ...]) -> dict[str, list[str]]:
         columns = {}
@@ -140,6 +145,7 @@ class Comparison:
 
 
 def with_margins(figures: dict[str, Estimate]) -> dict[str, float | None]:
+    """Each mean under its name, and its margin under `name_ci95`. NaN becomes None."""
     flat = {}
     for name, figure in figures.items():
         flat[name], flat[f"{name}_ci95"] = figure

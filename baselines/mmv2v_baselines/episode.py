@@ -12,6 +12,9 @@ from mmv2v_baselines.running.driver import Info, play
 from mmv2v_gym import Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
 
+_STAYS_MS = 1000  # a vTx that leaves sooner is never counted as starved
+_STARVED_ONE_IN = 10  # one that stays is, if it delivers less than one of this many packets
+
 
 class Tally:
     """Sums periods' `info` into an episode's figures, in constant memory."""
@@ -21,8 +24,10 @@ class Tally:
         self._sums: dict[str, list[float]] = {}
 
     def add(self, info: Info) -> None:
+        """Count one period. Its `info` must hold its `reward` too."""
         self.periods += 1
-        settled, linked = info["delivered"] + info["dropped"], info["links"] > 0
+        settled = info["delivered"] + info["dropped"]
+        linked = info["links"] > 0
         delivery_ratio = info["delivered"] / max(settled, 1)
         for name, value, weight in (
             ("reward", info["reward"], 1),
@@ -50,28 +55,32 @@ class _Starvation:
     """Follows each vTx through an episode, to tell how many got almost nothing through."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros((0, 3), np.int64)  # by id: periods, delivered and dropped
+        # By id: periods, delivered and dropped. The last line takes the rows with no vTx, id −1.
+        self._counts = np.zeros((1, 3), np.int64)
 
     def add(self, info: Info) -> None:
-        ids, counts = info["tx_ids"], self._counts
-        if (top := ids.max() + 1) >= len(counts):  # the last line takes the rows with no vTx
-            counts = self._counts = np.vstack([counts[:-1], np.zeros((top + 64, 3), np.int64)])
-        counts[ids, 0] += 1
-        counts[ids, 1] += info["vehicle_delivered"]
-        counts[ids, 2] += info["vehicle_dropped"]
+        ids = info["tx_ids"]
+        if ids.max() + 1 >= len(self._counts):
+            more = np.zeros((ids.max() + 2, 3), np.int64)
+            self._counts = np.vstack([self._counts[:-1], more])
+        self._counts[ids, 0] += 1
+        self._counts[ids, 1] += info["vehicle_delivered"]
+        self._counts[ids, 2] += info["vehicle_dropped"]
 
     def share(self, period_ms: float) -> float:
-        """Of the vTx present for a second or more, those that delivered under a tenth."""
+        """Of the vTx that stayed, those that starved."""
         periods, delivered, dropped = self._counts[:-1].T
-        starved = (10 * delivered < delivered + dropped)[periods * period_ms > 1000 - 1e-6]
-        return float(starved.mean()) if len(starved) else math.nan
+        stayed = periods * period_ms > _STAYS_MS - 1e-6
+        starved = _STARVED_ONE_IN * delivered < delivered + dropped
+        return float(starved[stayed].mean()) if stayed.any() else math.nan
 
 
 def run_episode(
     env: Any, policy: Any, seed: int, watch: Callable[[Info], None] | None = None
 ) -> dict[str, float]:
     """An episode's figures. `watch` sees each period's `info`."""
-    tally, starvation = Tally(), _Starvation()
+    tally = Tally()
+    starvation = _Starvation()
     for info in play(env, policy, seed):
         tally.add(info)
         starvation.add(info)
@@ -103,7 +112,8 @@ def mean_pairing_ceiling(env: Any, seed: int) -> float:
     """The ceiling's mean over an episode. It is the same for every policy, as the traffic is."""
     core = env.unwrapped
     core.reset(seed=seed)
-    idle, ceilings = Schedule.from_links(core.vehicles, [], [], core.scenario.sector_deg), []
+    idle = Schedule.from_links(core.vehicles, [], [], core.scenario.sector_deg)
+    ceilings = []
     for _ in range(core.episode_periods):
         ceilings.append(pairing_ceiling(core.snapshot()))
         core.run(idle, observe=False)

@@ -65,8 +65,10 @@ def evaluate(
     Raises:
         ValueError: For a policy that does not fit, or a model whose wrappers cannot be proved.
     """
-    seed, episodes = checks.whole("seed", seed, 0), checks.whole("episodes", episodes, 1, 1e6)
-    seeds, labelled = list(range(seed, seed + episodes)), label_policies(policies)
+    seed = checks.whole("seed", seed, 0)
+    episodes = checks.whole("episodes", episodes, 1, 1e6)
+    seeds = list(range(seed, seed + episodes))
+    labelled = label_policies(policies)
     scenario = make_scenario(env_id, **settings)
     env = MmV2VEnv(**scenario.settings())
     if jobs is None:

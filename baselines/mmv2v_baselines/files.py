@@ -14,6 +14,7 @@ from typing import IO, Any
 from filelock import FileLock, Timeout
 
 LOCK = "folder.lock"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 @contextmanager
@@ -31,14 +32,17 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a file whole, or not at all."""
     with replacing(path) as file:
         file.write(text.encode())
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> Path:
     """Returns where it wrote. The columns are the rows' keys. NaN and None leave a cell empty."""
-    rows, text = list(rows), io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
+    rows = list(rows)
+    text = io.StringIO()
+    columns = dict.fromkeys(name for row in rows for name in row)
+    writer = csv.DictWriter(text, list(columns))
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     try:
@@ -54,9 +58,7 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> Path:
 def _cell(value: Any) -> Any:
     if isinstance(value, float) and math.isnan(value):
         return None
-    if isinstance(value, str) and value.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r", "\n")
-    ):
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return "'" + value  # or a spreadsheet would run it as a formula
     return value
 

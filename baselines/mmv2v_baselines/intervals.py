@@ -43,7 +43,8 @@ def estimate(values: ArrayLike) -> Estimate:
     if len(sample) < 2:
         return Estimate(float(sample[0]) if len(sample) else math.nan, math.nan)
     error = sample.std(ddof=1) / math.sqrt(len(sample))
-    return Estimate(float(sample.mean()), float(stdtrit(len(sample) - 1, 0.975) * error))
+    student_t = stdtrit(len(sample) - 1, 0.975)
+    return Estimate(float(sample.mean()), float(student_t * error))
 
 
 def histogram_quantile(counts: np.ndarray, edges: np.ndarray, share: float) -> float:

@@ -18,7 +18,8 @@ def progress_bar(
     console = Console(stderr=True, quiet=not show)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, disable=not show, redirect_stdout=False) as bar:
-        task, logged_s = bar.add_task(label, total=total, completed=done), time.monotonic()
+        task = bar.add_task(label, total=total, completed=done)
+        logged_s = time.monotonic()
 
         def advance(count: int) -> None:
             nonlocal logged_s

@@ -18,11 +18,9 @@ class Figures(NamedTuple):
     columns: dict[str, list[str]]  # by heading
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> Iterator[Any]:
-        figures = sum(
-            max(map(len, [*cells, *name.split("\n")])) + 2 for name, cells in self.columns.items()
-        )
-        room = options.max_width - figures - max(map(len, self.policies)) - 2
-        in_words, gap = room >= len(" distributed"), " " * (room >= 2)
+        spare = options.max_width - self._width()
+        in_words = spare >= len(" distributed")
+        gap = " " if spare >= 2 else ""
         caption = None if in_words else "Pairing: C is central, D is distributed"
         table = Table(title=self.title, caption=caption, box=box.SIMPLE_HEAD, padding=0)
         table.add_column("policy", overflow="fold")
@@ -34,9 +32,19 @@ class Figures(NamedTuple):
             table.add_row(Text(policy), mark, *(gap + cell for cell in cells))
         yield table
 
+    def _width(self) -> int:
+        """In characters, of the names and the figures, with two between columns."""
+        width = max(map(len, self.policies)) + 2
+        for heading, cells in self.columns.items():
+            width += max(map(len, [*cells, *heading.split("\n")])) + 2
+        return width
+
     def to_html(self) -> str:
+        """The table for a notebook, with all its text escaped."""
+
         def line(tag: str, cells: tuple[str, ...]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+            marked_up = "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
+            return f"<tr>{marked_up}</tr>"
 
         head = line("th", ("policy", "pairing", *self.columns))
         rows = zip(self.policies, self.policies.values(), *self.columns.values())

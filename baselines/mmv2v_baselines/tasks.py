@@ -6,56 +6,124 @@ from mmv2v_gym import Scenario, make_scenario
 
 _DEFINING_SETTINGS = ("channel", "rate_model", "min_beamwidth_deg", "association_ms")
 FIRST_BASELINES = ("random", "asyn", "mind", "waf", "da-pso")  # chance, and the paper's
-_RULES = (*FIRST_BASELINES, "local-weight", "max-weight", "local-search")
+# The agents that learned from a rule, and not from nothing
 STARTING_RULES = {"trained-backlog-v1": "drain", "trained-local-backlog": "local-drain"}
 
 
-def _with_twins(*names: str) -> tuple[str, ...]:
-    return tuple(one for name in names for one in (name, f"{name}@untrained=true"))
-
-
 class Task(NamedTuple):
-    compared: tuple[str, ...] = (*FIRST_BASELINES, "max-weight", "trained")  # by `mmv2v compare`
-    levels: tuple[str, ...] = ("mind", "da-pso", "max-weight")  # in TensorBoard
-    algorithm: str = "link"  # of `mmv2v train`
-    rules: tuple[str, ...] = _RULES  # on the leaderboard
-    agents: tuple[str, ...] = ("trained", "untrained", *_with_twins("trained-local"))
+    """The policies that suit a task. The defaults are those for the paper's scenarios."""
+
+    # What `mmv2v compare` runs
+    compared: tuple[str, ...] = ("random", "asyn", "mind", "waf", "da-pso", "max-weight", "trained")
+    # The level lines in TensorBoard
+    levels: tuple[str, ...] = ("mind", "da-pso", "max-weight")
+    # What `mmv2v train` learns with
+    algorithm: str = "link"
+    # The leaderboard's rules, and its agents with their untrained twins
+    rules: tuple[str, ...] = (
+        "random",
+        "asyn",
+        "mind",
+        "waf",
+        "da-pso",
+        "local-weight",
+        "max-weight",
+        "local-search",
+    )
+    agents: tuple[str, ...] = (
+        "trained",
+        "untrained",
+        "trained-local",
+        "trained-local@untrained=true",
+    )
 
 
+_JAM = Task(
+    compared=(
+        "mind",
+        "da-pso",
+        "local-weight",
+        "local-strongest",
+        "max-weight",
+        "local-search",
+        "trained",
+        "trained-jam",
+    ),
+    levels=("da-pso", "local-strongest", "max-weight", "local-search"),
+    algorithm="rivals",
+    rules=(
+        "random",
+        "asyn",
+        "mind",
+        "waf",
+        "da-pso",
+        "local-weight",
+        "max-weight",
+        "local-search",
+        "local-strongest",
+    ),
+    agents=("trained", "trained-jam", "trained-jam@untrained=true"),
+)
+_BACKLOG = Task(
+    compared=(
+        "mind",
+        "da-pso",
+        "local-drain",
+        "max-weight",
+        "lookahead@horizon=1",
+        "lookahead",
+        "drain",
+        "trained-backlog",
+        "trained-backlog-v1",
+        "trained-local-backlog",
+    ),
+    levels=("da-pso", "max-weight", "lookahead", "local-drain", "drain"),
+    algorithm="backlog",
+    rules=(
+        "random",
+        "asyn",
+        "mind",
+        "waf",
+        "da-pso",
+        "local-weight",
+        "max-weight",
+        "lookahead@horizon=1",
+        "lookahead",
+        "drain",
+        "local-drain",
+    ),
+    agents=(
+        "trained",
+        "trained-backlog",
+        "trained-backlog@untrained=true",
+        "trained-backlog-v1",
+        "trained-backlog-v1@untrained=true",
+        "trained-local-backlog",
+        "trained-local-backlog@untrained=true",
+    ),
+)
+_TOWN = Task(
+    compared=("mind", "da-pso", "local-street", "max-weight", "street-weight", "trained"),
+    levels=("da-pso", "local-street", "street-weight"),
+    rules=(
+        "random",
+        "asyn",
+        "mind",
+        "waf",
+        "da-pso",
+        "local-weight",
+        "max-weight",
+        "local-strongest",
+        "street-weight",
+        "local-street",
+    ),
+)
 TASKS_BY_ID = {
     "MmV2V-Ultra-v0": Task(),
     "MmV2V-UltraHeavy-v0": Task(),
-    "MmV2V-Jam-v0": Task(
-        compared=(
-            *("mind", "da-pso", "local-weight", "local-strongest"),
-            *("max-weight", "local-search", "trained", "trained-jam"),
-        ),
-        levels=("da-pso", "local-strongest", "max-weight", "local-search"),
-        algorithm="rivals",
-        rules=(*_RULES, "local-strongest"),
-        agents=("trained", *_with_twins("trained-jam")),
-    ),
-    "MmV2V-Backlog-v0": Task(
-        compared=(
-            *("mind", "da-pso", "local-drain", "max-weight", "lookahead@horizon=1", "lookahead"),
-            *("drain", "trained-backlog", *STARTING_RULES),
-        ),
-        levels=("da-pso", "max-weight", "lookahead", "local-drain", "drain"),
-        algorithm="backlog",
-        rules=(
-            *(*FIRST_BASELINES, "local-weight", "max-weight", "lookahead@horizon=1", "lookahead"),
-            *("drain", "local-drain"),
-        ),
-        agents=("trained", *_with_twins("trained-backlog", *STARTING_RULES)),
-    ),
-    "MmV2V-Town-v0": Task(
-        compared=("mind", "da-pso", "local-street", "max-weight", "street-weight", "trained"),
-        levels=("da-pso", "local-street", "street-weight"),
-        rules=(
-            *(*FIRST_BASELINES, "local-weight", "max-weight"),
-            *("local-strongest", "street-weight", "local-street"),
-        ),
-    ),
+    "MmV2V-Jam-v0": _JAM,
+    "MmV2V-Backlog-v0": _BACKLOG,
+    "MmV2V-Town-v0": _TOWN,
 }
 
 

@@ -32,6 +32,7 @@ def _evaluate(node: ast.expr) -> Any:
 
 
 def split_assignment(text: str) -> tuple[str, str]:
+    """`a=1` as `a` and `1`."""
     name, equals, value = text.partition("=")
     if not equals or not name.strip():
         raise ValueError(f"expected NAME=VALUE, got {text!r}")
@@ -39,6 +40,7 @@ def split_assignment(text: str) -> tuple[str, str]:
 
 
 def parse_field(name: str, text: str) -> Any:
+    """A setting's value. A path or a site stays text, even if it looks like a number."""
     return text if name in _TEXT_FIELDS and text.lower() != "none" else parse_value(text)
 
 
@@ -49,9 +51,13 @@ def parse_assignments(texts: Iterable[str]) -> dict[str, Any]:
 
 def split_list(text: str) -> list[str]:
     """Split at the commas that are outside brackets."""
-    parts, depth = [""], 0
+    parts = [""]
+    depth = 0
     for character in text:
-        depth += (character in "([{") - (character in ")]}")
+        if character in "([{":
+            depth += 1
+        elif character in ")]}":
+            depth -= 1
         if character == "," and not depth:
             parts.append("")
         else:

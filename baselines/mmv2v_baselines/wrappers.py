@@ -28,32 +28,35 @@ class BeamwidthOnly(gym.Wrapper, RecordConstructorArgs):
         super().__init__(env)
         require_flat_action(env, type(self).__name__)
         self.core = cast(Any, env.unwrapped)
-        self.pairing, self._policy = pairing, as_policy(pairing, self.core, 0)
+        self.pairing = pairing
+        self._policy = as_policy(pairing, self.core, 0)
         if not hasattr(self._policy, "schedule"):
             raise TypeError(f"pairing needs a schedule(snapshot) method, got {pairing!r}")
         vehicles = self.core.vehicles
         inner = cast(gym.spaces.Box, gym.spaces.flatten_space(env.observation_space))
         bound = np.ones(vehicles * len(self.core.layout.neighbour_fields))
-        low, high = (
-            np.r_[ends].astype(np.float32) for ends in ((inner.low, -bound), (inner.high, bound))
-        )
+        low = np.concatenate([inner.low, -bound], dtype=np.float32)
+        high = np.concatenate([inner.high, bound], dtype=np.float32)
         self.action_space = gym.spaces.Box(-1, 1, (vehicles,), np.float32)
         self.observation_space = gym.spaces.Box(low, high, dtype=np.float32)
         self.partner: Array | None = None
 
     @property
     def distributed(self) -> bool:
+        """Whether the pairing is."""
         return getattr(self._policy, "distributed", False)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode. A seed also makes the pairing policy anew."""
         observation, info = self.env.reset(seed=seed, options=options)
         if seed is not None:
             self._policy = as_policy(self.pairing, self.core, seed)
         return self._pair(observation), info
 
     def step(self, action: Any) -> Any:
+        """Run the chosen links with these widths, (V,), and choose the next."""
         if self.partner is None:
             raise ResetNeeded("call reset() first")
         widths = checks.real_array("action", action, (self.core.vehicles,))
@@ -62,13 +65,23 @@ class BeamwidthOnly(gym.Wrapper, RecordConstructorArgs):
         return self._pair(observation), *rest
 
     def _pair(self, shown: Any) -> Array:
-        observation = self.core.simulator.observe(0)  # `shown` may have been rescaled or stacked
-        self.partner = partner = self._policy.schedule(self.core.snapshot()).partner
-        layout, vehicles = self.core.layout, self.core.vehicles
-        listed = layout.rows(observation)[:, len(OWN_FIELDS) :]
-        entries = np.zeros((vehicles, len(layout.neighbour_fields)), np.float32)
-        entries[:, 0], entries[:, 1] = partner >= 0, partner.clip(0) / vehicles
-        row, rank = np.nonzero(layout.neighbour_rows(observation) == partner[:, None])
-        entries[row] = listed.reshape(vehicles, layout.neighbours, -1)[row, rank]
+        """Choose the coming period's links, and add them to the inner observation."""
+        partner = self._policy.schedule(self.core.snapshot()).partner
+        self.partner = partner
         flat: Any = gym.spaces.flatten(self.env.observation_space, shown)
-        return np.concatenate([flat, entries.ravel()], dtype=np.float32)
+        return np.concatenate([flat, self._partner_entries(partner).ravel()], dtype=np.float32)
+
+    def _partner_entries(self, partner: Array) -> Array:
+        """(V, neighbour fields), from the road's own observation, which no wrapper has altered."""
+        observation = self.core.simulator.observe(0)
+        layout = self.core.layout
+        fields = layout.neighbour_fields
+        entries = np.zeros((layout.vehicles, len(fields)), np.float32)
+        entries[:, fields.index("valid")] = partner >= 0
+        entries[:, fields.index("row")] = partner.clip(0) / layout.vehicles
+
+        listed = layout.rows(observation)[:, len(OWN_FIELDS) :]
+        listed = listed.reshape(layout.vehicles, layout.neighbours, len(fields))
+        row, rank = np.nonzero(layout.neighbour_rows(observation) == partner[:, None])
+        entries[row] = listed[row, rank]
+        return entries

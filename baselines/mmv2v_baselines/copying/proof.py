@@ -31,7 +31,8 @@ def prove(real: Any, rebuilt: Any) -> None:
 @contextlib.contextmanager
 def generators_kept() -> Iterator[None]:
     """Leave the process's random generators as they were."""
-    torch, states = sys.modules.get("torch"), (random.getstate(), np.random.get_state())  # noqa: NPY002
+    torch = sys.modules.get("torch")
+    states = (random.getstate(), np.random.get_state())  # noqa: NPY002
     with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():
         try:
             yield
@@ -69,7 +70,8 @@ def _trial(env: Any, slots: int) -> Iterator[tuple[str, np.ndarray]]:
     space.seed(0)
     env.seed(0)
     _seed_generators(0)
-    seen, ended = env.reset(), [False]
+    seen = env.reset()
+    ended = [False]
     for period in range(1, _PERIODS + 1):
         for part in seen.values() if isinstance(seen, dict) else [seen]:
             yield "what the agent sees", np.array(part[:slots], float)

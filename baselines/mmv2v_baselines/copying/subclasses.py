@@ -57,7 +57,8 @@ def own_batch(batch: Any) -> Any:
 def rebatch(kind: type, pickled: bytes, env: Any) -> Any:
     from stable_baselines3.common.vec_env import VecEnvWrapper
 
-    state, made = pickle.loads(pickled), object.__new__(kind)  # type: dict[str, Any], Any
+    state = pickle.loads(pickled)
+    made: Any = object.__new__(kind)
     if isinstance(made, VecEnvWrapper):
         VecEnvWrapper.__init__(made, as_vec_env(env))
     else:

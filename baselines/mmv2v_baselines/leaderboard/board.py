@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,11 +26,14 @@ from mmv2v_gym.registry import short_name
 FORMAT_VERSION = 1
 TEST_SEEDS = range(100, 130)
 """The leaderboard's seeds. Train and tune on others."""
-QUICK_SEEDS, QUICK_EPISODE_MS = TEST_SEEDS[:4], 2_000
+QUICK_SEEDS = TEST_SEEDS[:4]
+QUICK_EPISODE_MS = 2_000
 _BOUND = "upper bound"
 
 
 class Entrants(NamedTuple):
+    """The shipped policies on one task's board."""
+
     classical: tuple[str, ...]
     learned: tuple[str, ...]  # with their untrained twins
 
@@ -66,58 +70,104 @@ def run_leaderboard(
     Raises:
         ValueError: For an unknown task or policy, or a board that cannot be read.
     """
-    out, own = Path(out), label_policies(policies) if policies else {}
+    out = Path(out)
+    own = label_policies(policies) if policies else {}
+    _check_request(env_ids, own)
+    board: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "release": __version__,
+        "quick": quick,
+        "seeds": list(QUICK_SEEDS if quick else TEST_SEEDS),
+        "settings": {"episode_ms": QUICK_EPISODE_MS} if quick else {},
+        "runs": 0,
+        "reused": 0,
+    }
+    board["tasks"] = _earlier_tasks(out, board)
+    for env_id in dict.fromkeys(env_ids):
+        folder = out / ("quick-sweeps" if quick else "sweeps") / short_name(env_id)
+        board["tasks"][env_id] = _TaskRunner(board, env_id, folder, processes, scheduler).rank(own)
+
+    path = board_path(out, quick)
+    picture = path.with_suffix(".png")
+    write_text(path, json.dumps(board, indent=1) + "\n")
+    write_text(path.with_suffix(".md"), report.markdown(board, picture.name))
+    report.draw(board, picture)
+    return board
+
+
+def _check_request(env_ids: Sequence[str], own: dict[str, Any]) -> None:
+    taken = {_BOUND}
     for env_id in env_ids:
         if env_id not in TASKS:
             raise ValueError(checks.unknown_name("task", env_id, TASKS))
+        taken.update(TASKS[env_id].classical, TASKS[env_id].learned)
     for label, policy in own.items():
-        code_of(policy)  # refuse an unknown one before any work
-        if policy != label and any(label in (*sum(TASKS[k], ()), _BOUND) for k in env_ids):
+        code_of(policy)  # refuses an unknown one
+        if label in taken and policy != label:
             raise ValueError(f"the label {label!r} is a shipped policy's; choose another")
-    seeds = QUICK_SEEDS if quick else TEST_SEEDS
-    settings = {"episode_ms": QUICK_EPISODE_MS} if quick else {}
-    board: dict[str, Any] = {"format_version": FORMAT_VERSION, "release": __version__}
-    board |= {"quick": quick, "seeds": list(seeds), "settings": settings, "runs": 0, "reused": 0}
-    tasks = board["tasks"] = _earlier_tasks(out, board)
 
-    def run(env_id: str, folder: Path, entrants: Mapping[str, Any]) -> _Runs:
-        where: dict[str, Any] = {"processes": processes, "scheduler": scheduler, "renew": True}
-        sweep = Sweep([{}], entrants, seeds, env_id, settings)
-        done = run_sweep(sweep, folder, progress=short_name(env_id), **where)
-        if done.failures:
-            raise ValueError(f"seed {done.failures[0][0].seed} failed: {done.failures[0][1]}")
-        board["runs"] += len(done.runs)
-        board["reused"] += done.reused
-        return {k: [one for job, one in done.runs if job.columns["policy"] == k] for k in entrants}
 
-    for env_id in dict.fromkeys(env_ids):
-        home = out / ("quick-sweeps" if quick else "sweeps") / short_name(env_id)
-        names = [k for k in sum(TASKS[env_id], ()) if k.partition("@")[0] in policy_names()]
-        names += [_BOUND] * has_bound(make_scenario(env_id, **settings))
-        stored = _read(home / "shipped/sweep.json").get("policies", [])  # whose order is fixed
-        bound = Yardstick("reward", mean_reward_bound)
-        runs = run(
-            env_id, home / "shipped", {k: bound if k == _BOUND else k for k in stored + names}
-        )
-        rows, unfit = {label: _row(runs[label], label) for label in names}, {}
+@dataclass
+class _TaskRunner:
+    """Runs one task's sweeps: one for the shipped policies, and one for each of the user's."""
+
+    board: dict[str, Any]  # whose counts of runs it adds to
+    env_id: str
+    folder: Path
+    processes: int | None
+    scheduler: str | None
+
+    def rank(self, own: dict[str, Any]) -> dict[str, Any]:
+        """The task's part of the board."""
+        rows = self._shipped_rows()
+        not_run = {}
         for label, policy in own.items():
+            if label in rows:
+                continue
             try:
-                if label not in names:
-                    folder = home / _folder_name(label, policy)
-                    found = run(env_id, folder, {label: policy})
-                    if "privileged" not in found[label][0]:  # 0.2.0 did not look for that
-                        found = run(env_id, folder / "marked", {label: policy})
-                    rows[label] = _row(found[label], policy)
+                runs = self._run(_folder_name(label, policy), {label: policy})
+                rows[label] = _row(runs[label], policy)
             except ValueError as error:
-                unfit[label] = str(error)
-        earlier = tasks.get(env_id, {}).get("policies", {})
-        rows |= {k: one for k, one in earlier.items() if k not in rows and one["kind"] == "own"}
-        tasks[env_id] = _ranked(rows, TASKS[env_id]) | {"not_run": unfit}
-    path = board_path(out, quick)
-    write_text(path, json.dumps(board, indent=1) + "\n")
-    write_text(path.with_suffix(".md"), report.markdown(board, path.with_suffix(".png").name))
-    report.draw(board, path.with_suffix(".png"))
-    return board
+                not_run[label] = str(error)
+        earlier = self.board["tasks"].get(self.env_id, {}).get("policies", {})
+        for label, row in earlier.items():
+            if row["kind"] == "own":
+                rows.setdefault(label, row)
+        return _ranked(rows, TASKS[self.env_id]) | {"not_run": not_run}
+
+    def _shipped_rows(self) -> dict[str, dict[str, Any]]:
+        entrants = TASKS[self.env_id]
+        listed = (*entrants.classical, *entrants.learned)
+        labels = [label for label in listed if label.partition("@")[0] in policy_names()]
+        if has_bound(make_scenario(self.env_id, **self.board["settings"])):
+            labels.append(_BOUND)
+        # A stored sweep numbers its policies, so those come first, in their order.
+        stored = _read(self.folder / "shipped/sweep.json").get("policies", [])
+        policies: dict[str, Any] = {label: label for label in [*stored, *labels]}
+        if _BOUND in policies:
+            policies[_BOUND] = Yardstick("reward", mean_reward_bound)
+        runs = self._run("shipped", policies)
+        return {label: _row(runs[label], label) for label in labels}
+
+    def _run(self, name: str, policies: Mapping[str, Any]) -> _Runs:
+        sweep = Sweep([{}], policies, self.board["seeds"], self.env_id, self.board["settings"])
+        done = run_sweep(
+            sweep,
+            self.folder / name,
+            processes=self.processes,
+            scheduler=self.scheduler,
+            progress=short_name(self.env_id),
+            renew=True,
+        )
+        if done.failures:
+            job, cause = done.failures[0]
+            raise ValueError(f"seed {job.seed} failed: {cause}")
+        self.board["runs"] += len(done.runs)
+        self.board["reused"] += done.reused
+        runs: _Runs = {label: [] for label in policies}
+        for job, run in done.runs:
+            runs[job.columns["policy"]].append(run)
+        return runs
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -147,9 +197,14 @@ def _earlier_tasks(out: Path, board: dict[str, Any]) -> dict[str, Any]:
         return {}
     for task in earlier["tasks"].values():
         for label, row in task["policies"].items():
-            lacked = {"release": earlier["release"], "declared": not is_shipped(label)}
-            lacked |= {"privileged": False, "starved_share": None, "starved_share_ci95": None}
-            task["policies"][label] = lacked | row | {"rechecked": False}
+            defaults = {  # for what an older release did not store
+                "release": earlier["release"],
+                "declared": not is_shipped(label),
+                "privileged": False,
+                "starved_share": None,
+                "starved_share_ci95": None,
+            }
+            task["policies"][label] = defaults | row | {"rechecked": False}
     return earlier["tasks"]
 
 
@@ -175,26 +230,31 @@ def _row(runs: list[dict[str, Any]], policy: Any) -> dict[str, Any]:
 
 
 def _ranked(rows: dict[str, dict[str, Any]], entrants: Entrants) -> dict[str, Any]:
+    """The rows from best to worst, each with its differences from the best rules."""
     bound = rows.pop(_BOUND, None)
     ranked = sorted(rows, key=lambda label: -np.mean(rows[label]["rewards"]))
-    classical = [label for label in ranked if label in entrants.classical]
+    rules = [label for label in ranked if label in entrants.classical]
+    distributed_rules = [label for label in rules if rows[label]["pairing"] == "distributed"]
     bars = {
-        "best": classical[0],
-        "best_distributed": next(k for k in classical if rows[k]["pairing"] == "distributed"),
-        "da_pso": "da-pso",
+        "best": rows[rules[0]]["rewards"],
+        "best_distributed": rows[distributed_rules[0]]["rewards"],
+        "da_pso": rows["da-pso"]["rewards"],
     }
-
-    def figures(rewards: list[float]) -> dict[str, Any]:
-        gaps = {f"minus_{k}": np.subtract(rewards, rows[bar]["rewards"]) for k, bar in bars.items()}
-        series = {name: estimate(values) for name, values in {"reward": rewards, **gaps}.items()}
-        return {"rewards": np.round(rewards, 6).tolist(), **with_margins(series)}
-
-    kinds = dict.fromkeys(entrants.learned, "shipped") | dict.fromkeys(classical, "classical")
+    kinds = dict.fromkeys(entrants.learned, "shipped") | dict.fromkeys(rules, "classical")
+    policies = {}
+    for label in ranked:
+        kind = {"kind": kinds.get(label, "own")}
+        policies[label] = rows[label] | kind | _figures(rows[label]["rewards"], bars)
     return {
-        "best_classical": bars["best"],
-        "best_distributed_classical": bars["best_distributed"],
-        "upper_bound": bound and figures(bound["rewards"]),
-        "policies": {
-            k: rows[k] | {"kind": kinds.get(k, "own")} | figures(rows[k]["rewards"]) for k in ranked
-        },
+        "best_classical": rules[0],
+        "best_distributed_classical": distributed_rules[0],
+        "upper_bound": None if bound is None else _figures(bound["rewards"], bars),
+        "policies": policies,
     }
+
+
+def _figures(rewards: list[float], bars: dict[str, list[float]]) -> dict[str, Any]:
+    estimates = {"reward": estimate(rewards)}
+    for name, bar in bars.items():
+        estimates[f"minus_{name}"] = estimate(np.subtract(rewards, bar))
+    return {"rewards": np.round(rewards, 6).tolist(), **with_margins(estimates)}

@@ -11,38 +11,62 @@ import math
 import numpy as np
 
 from mmv2v_baselines.kernels.bound import best_earnings
-from mmv2v_gym import Scenario, Schedule
+from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.model import Array
 from mmv2v_gym.env import MmV2VEnv
+from mmv2v_gym.simulator import Simulator
+
+_BUFFER_MARGIN = 8  # times the packets that arrive in a deadline, so that none overflows
+_DEADLINES_PER_PERIOD = 10  # at least
 
 
 def has_bound(scenario: Scenario) -> bool:
     """Where packets wait over much of a period, this bound says nothing."""
     plain = (scenario.reward_rule, scenario.drop_rule) == ("share", "deadline")
-    roomy = scenario.buffer_packets >= 8 * scenario.packets_per_ms * max(
-        scenario.deadline_ms, scenario.slot_ms
-    )
-    return plain and roomy and scenario.deadline_ms <= scenario.period_ms / 10
+    lifetime_ms = max(scenario.deadline_ms, scenario.slot_ms)
+    roomy = scenario.buffer_packets >= _BUFFER_MARGIN * scenario.packets_per_ms * lifetime_ms
+    brief = scenario.deadline_ms <= scenario.period_ms / _DEADLINES_PER_PERIOD
+    return plain and roomy and brief
 
 
 def mean_reward_bound(env: MmV2VEnv, seed: int) -> float:
+    """The bound's mean over the periods of one episode."""
     road = MmV2VEnv(record_slots=True, **env.scenario.settings())
     road.reset(seed=seed)
-    radio, packets = road.simulator.radio, road.simulator.packets
-    idle = Schedule.from_links(road.vehicles, [], [], radio.sector_deg)
-    lasts, bounds = math.ceil(packets.deadline_slots), []
-    earlier, ids = np.zeros((lasts, road.vehicles), np.int64), None
-    older_worth = 1 - np.arange(lasts - 1, 0, -1) / packets.deadline_slots
+    idle = Schedule.from_links(road.vehicles, [], [], road.scenario.sector_deg)
+    lifetime_slots = math.ceil(road.simulator.packets.deadline_slots)
+
+    earlier = np.zeros((lifetime_slots, road.vehicles), np.int64)  # the last slots' arrivals
+    bounds = []
     for _ in range(road.episode_periods):
-        snapshot, true_fleet = road.snapshot(), road.true_snapshot().fleet
-        earlier = earlier * (snapshot.vehicle_id == ids)
-        coming = road.run(idle, observe=False)[-1]["slots"]["arrivals"]
-        arrivals = np.vstack([earlier[-1:], coming[:-1]])
-        tx, rx, _ = snapshot.feasible_links()  # legal by the reports, and run on the true road
-        worth = best_earnings(radio, packets, snapshot.channel_key, true_fleet, tx, rx, arrivals)
-        worth += (older_worth @ earlier[:-1])[tx]
-        settled = arrivals[: radio.slots - lasts + 1].sum()
-        bounds.append(min(worth[best_links(tx, rx, worth)].sum() / max(settled, 1), 1))
-        earlier = coming[-lasts:]
-        ids = np.where(snapshot.fleet["leave_slot"] > radio.slots, snapshot.vehicle_id, -2)
+        snapshot = road.snapshot()
+        true_fleet = road.true_snapshot().fleet
+        *_, info = road.run(idle, observe=False)
+        coming = info["slots"]["arrivals"]
+        bounds.append(_period_bound(road.simulator, snapshot, true_fleet, earlier, coming))
+        stays = snapshot.fleet["leave_slot"] > road.scenario.slots_per_period
+        is_same = road.snapshot().vehicle_id == snapshot.vehicle_id
+        earlier = coming[-lifetime_slots:] * (stays & is_same)
     return float(np.mean(bounds))
+
+
+def _period_bound(
+    simulator: Simulator, snapshot: Snapshot, true_fleet: Fleet, earlier: Array, coming: Array
+) -> float:
+    """`earlier` and `coming` are (slots, V): the packets that arrive at each slot's end."""
+    radio = simulator.radio
+    packets = simulator.packets
+    lifetime_slots = len(earlier)
+    arrivals = np.vstack([earlier[-1:], coming[:-1]])  # by the first slot that could serve them
+
+    tx, rx, _ = snapshot.feasible_links()  # legal by the reports, and run on the true road
+    worth = best_earnings(radio, packets, snapshot.channel_key, true_fleet, tx, rx, arrivals)
+    age_slots = np.arange(lifetime_slots - 1, 0, -1)
+    older_worth = (1 - age_slots / packets.deadline_slots) @ earlier[:-1]
+    worth += older_worth[tx]
+
+    most_earned = worth[best_links(tx, rx, worth)].sum()
+    least_settled = arrivals[: radio.slots - lifetime_slots + 1].sum()
+    return min(most_earned / max(least_settled, 1), 1)

@@ -14,10 +14,15 @@ _COLOURS = {"classical": "#555555", "shipped": "#0072B2", "own": "#CC3311"}
 _MARKERS = {"central": "s", "distributed": "o"}
 _LINEAR_WITHIN = 0.02  # of the bar; farther off, the axis is logarithmic
 _TICKS = (-0.5, -0.2, -0.1, -0.05, -0.02, 0, 0.02, 0.05, 0.1, 0.2, 0.5)
+_BOUND_COLOUR = "#009E73"
+_KINDS_IN_WORDS = {"classical": "classical", "shipped": "network", "own": "yours"}
+_LONGEST_LABEL = 40
 
 
 def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
-    seeds, brief = board["seeds"], ""
+    """The board's page, with a table for each task."""
+    seeds = board["seeds"]
+    brief = ""
     if board["quick"]:
         brief = (
             f" **A quick run of {board['settings']['episode_ms']} ms episodes: do not cite it.**"
@@ -41,36 +46,35 @@ def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
 
 
 def task_table(task: dict[str, Any]) -> str:
+    """One task's policies, from best to worst."""
     bars = {
         "minus_best": task["best_classical"],
         "minus_best_distributed": task["best_distributed_classical"],
     }
-
-    def cells(label: str, figures: dict[str, Any]) -> list[str]:
-        gaps = (
-            "" if label == bar else f"{_figure(figures, key):+.4f}" for key, bar in bars.items()
-        )
-        return [f"{_figure(figures, 'reward'):.3f}", *gaps]
-
-    rows = [
-        [
-            code(label) + "".join(f", {mark}" for mark in _marks(label, own)),
-            own["pairing"] + ", declared" * own.get("declared", False),
-            *cells(label, own),
-            "n/a" if own.get("starved_share") is None else f"{own['starved_share']:.1%}",
-            f"{own['decision_ms']:.2f}",
-        ]
-        for label, own in task["policies"].items()
-    ]
+    rows = []
     if task["upper_bound"]:
-        rows.insert(0, ["*upper bound*", "", *cells("", task["upper_bound"]), "", ""])
+        rows.append(["*upper bound*", "", *_reward_cells("", task["upper_bound"], bars), "", ""])
+    for label, own in task["policies"].items():
+        name = ", ".join([code(label), *_marks(label, own)])
+        pairing = own["pairing"] + (", declared" if own.get("declared") else "")
+        starved = "n/a" if own.get("starved_share") is None else f"{own['starved_share']:.1%}"
+        rewards = _reward_cells(label, own, bars)
+        rows.append([name, pairing, *rewards, starved, f"{own['decision_ms']:.2f}"])
     gaps = [f"minus {code(bar)}" for bar in bars.values()]
     return table(["policy", "pairing", "reward", *gaps, "starved", "ms a decision"], rows)
 
 
+def _reward_cells(label: str, figures: dict[str, Any], bars: dict[str, str]) -> list[str]:
+    cells = [f"{_figure(figures, 'reward'):.3f}"]
+    for key, bar in bars.items():
+        cells.append("" if label == bar else f"{_figure(figures, key):+.4f}")
+    return cells
+
+
 def _marks(label: str, own: dict[str, Any]) -> Iterator[str]:
-    if rule := STARTING_RULES.get(label.partition("@")[0]):
-        yield f"from {rule}"
+    name = label.partition("@")[0]
+    if name in STARTING_RULES:
+        yield f"from {STARTING_RULES[name]}"
     if own.get("privileged"):
         yield "privileged"
     if not own.get("rechecked", True):
@@ -82,53 +86,68 @@ def _figure(figures: dict[str, Any], name: str) -> Estimate:
 
 
 def draw(board: dict[str, Any], path: Path) -> None:
+    """Write the board's picture, with a panel for each task."""
     from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
 
     tasks = board["tasks"]
-    heights = [len(task["policies"]) + 1 for task in tasks.values()]
-    figure = Figure(
-        figsize=(10, 0.6 + 0.8 * len(tasks) + 0.19 * sum(heights)), layout="constrained"
-    )
-    panels = figure.subplots(len(tasks), squeeze=False, height_ratios=heights)
+    lines = [len(task["policies"]) + 1 for task in tasks.values()]
+    height_in = 0.6 + 0.8 * len(tasks) + 0.19 * sum(lines)  # the legend, the axes and the lines
+    figure = Figure(figsize=(10, height_in), layout="constrained")
+    panels = figure.subplots(len(tasks), squeeze=False, height_ratios=lines)
     for axes, (env_id, task) in zip(panels[:, 0], tasks.items()):
         _draw_task(axes, short_name(env_id), task)
     if board["quick"]:
         figure.suptitle("A quick run: do not cite it")
     kinds = {own["kind"] for task in tasks.values() for own in task["policies"].values()}
-    words = {"classical": "classical", "shipped": "network", "own": "yours"}
-    keys = [Line2D([], [], color=_COLOURS[k], lw=4, label=words[k]) for k in words if k in kinds]
-    keys += [
-        Line2D([], [], color="k", ls="", marker=m, mfc="w", label=k) for k, m in _MARKERS.items()
-    ]
-    keys.append(Line2D([], [], color="#009E73", ls="--", label="upper bound"))
-    figure.legend(handles=keys, loc="outside lower center", ncols=6, frameon=False)
+    figure.legend(handles=_keys(kinds), loc="outside lower center", ncols=6, frameon=False)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=100)
 
 
+def _keys(kinds: set[str]) -> list[Any]:
+    from matplotlib.lines import Line2D
+
+    keys = []
+    for kind, words in _KINDS_IN_WORDS.items():
+        if kind in kinds:
+            keys.append(Line2D([], [], color=_COLOURS[kind], lw=4, label=words))
+    for pairing, marker in _MARKERS.items():
+        keys.append(Line2D([], [], color="k", ls="", marker=marker, mfc="w", label=pairing))
+    keys.append(Line2D([], [], color=_BOUND_COLOUR, ls="--", label="upper bound"))
+    return keys
+
+
 def _draw_task(axes: Any, title: str, task: dict[str, Any]) -> None:
-    labels = []
-    for place, (label, own) in enumerate(task["policies"].items()):
-        gap, style = _figure(own, "minus_best"), _MARKERS[own["pairing"]]
-        axes.errorbar(
-            gap.mean, place, xerr=gap.margin, fmt=style, ms=5, color=_COLOURS[own["kind"]]
-        )
-        name = label if len(label) <= 40 else f"…{label[-39:]}"
-        labels.append(
-            ", ".join([name, *_marks(label, own), *["declared"] * own.get("declared", 0)])
-        )
+    policies = task["policies"]
+    for place, own in enumerate(policies.values()):
+        gap = _figure(own, "minus_best")
+        marker = _MARKERS[own["pairing"]]
+        colour = _COLOURS[own["kind"]]
+        axes.errorbar(gap.mean, place, xerr=gap.margin, fmt=marker, ms=5, color=colour)
     if task["upper_bound"]:
-        axes.axvline(task["upper_bound"]["minus_best"], color="#009E73", ls="--")
-    axes.set_yticks(range(len(labels)), labels, parse_math=False, size=9)
-    rewards = [f"{own['reward']:.3f}" for own in task["policies"].values()]
-    axes.secondary_yaxis("right").set_yticks(range(len(labels)), rewards, size=9)
+        axes.axvline(task["upper_bound"]["minus_best"], color=_BOUND_COLOUR, ls="--")
     axes.axvline(0, color="0.6", lw=0.8, zorder=0)
+
+    places = range(len(policies))
+    labels = [_tick_label(label, own) for label, own in policies.items()]
+    rewards = [f"{own['reward']:.3f}" for own in policies.values()]
+    axes.set_yticks(places, labels, parse_math=False, size=9)
+    axes.secondary_yaxis("right").set_yticks(places, rewards, size=9)
+    axes.set_ylim(len(policies) - 0.5, -0.5)
+
     low, high = axes.dataLim.intervalx
     axes.set_xscale("symlog", linthresh=_LINEAR_WITHIN, linscale=0.5)
     axes.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS])
-    axes.set(
-        title=title, xlabel=f"reward minus {task['best_classical']}'s (logarithmic beyond 0.02)"
-    )
-    axes.set(xlim=(min(1.2 * low, -0.8), max(1.2 * high, 0.12)), ylim=(len(labels) - 0.5, -0.5))
+    axes.set_xlim(min(1.2 * low, -0.8), max(1.2 * high, 0.12))
+    best = task["best_classical"]
+    axes.set_xlabel(f"reward minus {best}'s (logarithmic beyond {_LINEAR_WITHIN})")
+    axes.set_title(title)
     axes.grid(alpha=0.2)
+
+
+def _tick_label(label: str, own: dict[str, Any]) -> str:
+    name = label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}"
+    marks = list(_marks(label, own))
+    if own.get("declared"):
+        marks.append("declared")
+    return ", ".join([name, *marks])

@@ -22,10 +22,14 @@ from mmv2v_baselines.paper.tables import Cell, cells_by_reading, published
 from mmv2v_baselines.sweep.measure import DELAY_GRID_MS, RATE_GRID_BPS
 
 ABOUT_POINTS = 10  # how near "about 25%" must be
-_RATIO, _PERCENT, _POINTS = (0, math.inf), (0, 100), (-100, 100)
+_RATIO = (0, math.inf)
+_PERCENT = (0, 100)
+_POINTS = (-100, 100)
 
 
 class Claim(NamedTuple):
+    """One claim, with our figure for it."""
+
     claim: str
     measure: str
     figure: Estimate
@@ -37,6 +41,7 @@ class Claim(NamedTuple):
 
     @classmethod
     def of(cls, claim: str, measure: str, by_seed: np.ndarray, **more: Any) -> Self:
+        """From the figure on each seed. NaN is left out."""
         runs = tuple(by_seed[~np.isnan(by_seed)].tolist())
         return cls(claim, measure, estimate(runs), runs=runs, **more)
 
@@ -62,12 +67,16 @@ class Claim(NamedTuple):
 
     @property
     def needs(self) -> str:
-        if math.isinf(self.low) or math.isinf(self.high):
-            return f"> {self.low:g}" if math.isinf(self.high) else f"< {self.high:g}"
+        """The range in which it holds, in words."""
+        if math.isinf(self.high):
+            return f"> {self.low:g}"
+        if math.isinf(self.low):
+            return f"< {self.high:g}"
         return f"{self.low:g} to {self.high:g}"
 
 
 def check_claims(found: Experiments) -> list[Claim]:
+    """Every claim. Those on the tables come once for each reading."""
     bounds = [
         claim._replace(reading=reading)
         for reading, ours in cells_by_reading(found).items()
@@ -115,7 +124,8 @@ def _bounds(ours: dict[Cell, np.ndarray]) -> Iterator[Claim]:
         measure = f"lead in points, {_where(cell)}"
         yield Claim.of(claim, measure, lead(cell, (cell.policy,), rivals), low=0, possible=_POINTS)
 
-    cell, claim = Cell("IV", "da-pso", 0.05, 20), "PSO fails the tightest long-packet delay bound"
+    cell = Cell("IV", "da-pso", 0.05, 20)
+    claim = "PSO fails the tightest long-packet delay bound"
     yield Claim.of(claim, f"% of periods, {_where(cell)}", ours[cell], high=5, possible=_PERCENT)
 
     leads = {cell: lead(cell, ("waf", "da-pso"), ("asyn", "mind")) for cell in published()}
@@ -135,8 +145,10 @@ def _pairing(found: Experiments) -> Iterator[Claim]:
         ("The others pair about 60%", "Low", others, 60 - ABOUT_POINTS, 60 + ABOUT_POINTS),
         ("… rising past 90%", "Ultra", others, 90, math.inf),
     ):
-        key, measure = (SHORT_BITS, density, 2), f"% paired on {density}"
-        percent = 100 * np.mean([found.load.metric(key, p, "paired_share") for p in policies], 0)
+        key = (SHORT_BITS, density, 2)
+        measure = f"% paired on {density}"
+        shares = [found.load.metric(key, policy, "paired_share") for policy in policies]
+        percent = 100 * np.mean(shares, axis=0)
         yield Claim.of(claim, measure, percent, low=low, high=high, possible=_PERCENT)
 
 

@@ -26,6 +26,8 @@ Rows = list[dict[str, Any]]
 
 COLOURS = {"asyn": "#E69F00", "mind": "#009E73", "waf": "#0072B2", "da-pso": "#CC3311"}
 _DASHES: dict[Any, str] = {5: "-", "tuned": "-", 45: "--", 360: ":"}
+_MOST_DOTS = 6000  # in one panel
+_SIDESTEP = 0.05  # between the policies' points at one load, so that their bars stay apart
 
 
 def _sheet(title: str, rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> Any:
@@ -48,19 +50,18 @@ def _describe(traffic: dict[str, float]) -> str:
 
 
 def draw_fig4(found: Experiments, path: Path) -> Rows:
+    """The distributions of rate and delay, for each policy and beamwidth."""
     figure, panels = _sheet("Fig. 4: rate and delay by beamwidth", 2, 2, (11, 7.5), sharey=True)
     quantities = (
         ("rate", "rate_gbps", RATE_GRID_BPS / 1e9, "rate in a transmitting slot (Gbit/s)"),
         ("delay", "delay_ms", DELAY_GRID_MS, "delay of a delivered packet (ms)"),
     )
+    panels_by_case = dict(zip(CDF_TRAFFIC, panels))
     rows: Rows = []
     for (case, width), policy in found.beams.results:
-        for axes, (name, column, grid, label) in zip(
-            panels[list(CDF_TRAFFIC).index(case)], quantities
-        ):
+        for axes, (name, column, grid, label) in zip(panels_by_case[case], quantities):
             cdf = np.mean(found.beams.detail((case, width), policy, f"{name}_cdf"), axis=0)
-            rising = (cdf > 0) & (np.r_[0, cdf[:-1]] < 1)
-            shown = rising | np.r_[rising[1:], False]
+            shown = _from_zero_to_one(cdf)
             axes.plot(grid[shown], cdf[shown], _DASHES[width], color=COLOURS[policy], lw=1.4)
             axes.set(xlabel=label, ylabel="CDF", title=_describe(CDF_TRAFFIC[case]))
             curve = {"packets": case, "policy": policy, "beamwidth_deg": width, "quantity": column}
@@ -73,26 +74,30 @@ def draw_fig4(found: Experiments, path: Path) -> Rows:
     return rows
 
 
+def _from_zero_to_one(cdf: np.ndarray) -> np.ndarray:
+    """True from a distribution's last 0 to its first 1."""
+    before = np.r_[0, cdf[:-1]]
+    rising = (cdf > 0) & (before < 1)
+    return rising | np.r_[rising[1:], False]
+
+
 def draw_fig5(found: Experiments, path: Path) -> Rows:
+    """Delay and success against the load, for each density and packet size."""
     title = "Fig. 5: delay and success on standing links, with 95% intervals"
     figure, panels = _sheet(title, 4, 4, (12, 10.5), sharex=True, sharey="row")
     rows: Rows = []
     for half, bits in enumerate((SHORT_BITS, LONG_BITS)):
-        for column, density in enumerate(DENSITIES):
-            delay_axes, success_axes = panels[2 * half : 2 * half + 2, column]
+        delay_panels = panels[2 * half]
+        success_panels = panels[2 * half + 1]
+        for density, delay_axes, success_axes in zip(DENSITIES, delay_panels, success_panels):
             delay_axes.set_title(f"{density}, {bits:,} bits")
-            for shift, policy in enumerate(POLICIES):
+            for policy in POLICIES:
                 own = [_load_row(found, bits, density, gap, policy) for gap in ARRIVAL_GAPS_MS]
-                for axes, name in ((delay_axes, "delay_ms"), (success_axes, "success_percent")):
-                    mean, low, high = np.array(
-                        [[row[name + end] for row in own] for end in ("", "_low", "_high")]
-                    )
-                    places = np.arange(len(own)) + 0.05 * (shift - 1.5)
-                    arms = abs(mean - low), abs(high - mean)
-                    axes.errorbar(places, mean, arms, fmt="o-", ms=4, color=COLOURS[policy])
+                _draw_against_load(delay_axes, own, "delay_ms", policy)
+                _draw_against_load(success_axes, own, "success_percent", policy)
                 rows += own
-        panels[2 * half, 0].set(ylabel="mean packet delay (ms)", ylim=(0, None))
-        panels[2 * half + 1, 0].set_ylabel("success (%)")
+        delay_panels[0].set(ylabel="mean packet delay (ms)", ylim=(0, None))
+        success_panels[0].set_ylabel("success (%)")
     for axes in panels[-1]:
         axes.set_xticks(range(len(ARRIVAL_GAPS_MS)), [f"1/{gap}" for gap in ARRIVAL_GAPS_MS])
         axes.set_xlabel("packets per ms")
@@ -100,46 +105,64 @@ def draw_fig5(found: Experiments, path: Path) -> Rows:
     return rows
 
 
+def _draw_against_load(axes: Any, rows: Rows, name: str, policy: str) -> None:
+    mean = np.array([row[name] for row in rows])
+    below = abs(mean - [row[f"{name}_low"] for row in rows])
+    above = abs(mean - [row[f"{name}_high"] for row in rows])
+    from_middle = list(POLICIES).index(policy) - (len(POLICIES) - 1) / 2
+    places = np.arange(len(rows)) + _SIDESTEP * from_middle
+    axes.errorbar(places, mean, (below, above), fmt="o-", ms=4, color=COLOURS[policy])
+
+
 def _load_row(found: Experiments, bits: int, density: str, gap_ms: int, policy: str) -> dict:
     row: dict[str, Any] = {"packet_bits": bits, "density": density, "packets_per_ms": 1 / gap_ms}
-    row["policy"], key = policy, (bits, density, gap_ms)
+    row["policy"] = policy
+    key = (bits, density, gap_ms)
     by_seed = {
         name: found.load.metric(key, policy, name)
         for name in ("delay_ms", "paper_delay_ms", "paired_share")
     }
     by_seed["success_percent"] = 100 - 100 * found.load.metric(key, policy, "paper_drop_ratio")
     for name, values in by_seed.items():
-        figure, most = estimate(values), {"paired_share": 1, "success_percent": 100}
+        figure = estimate(values)
+        most = {"paired_share": 1, "success_percent": 100}
         row[name], row[f"{name}_ci95"] = figure
         row[f"{name}_low"], row[f"{name}_high"] = figure.within(0, most.get(name, np.inf))
     return row
 
 
 def draw_fig6(found: Experiments, path: Path) -> Rows:
+    """Each period's delay against its drops, for both tables and both readings."""
     figure, panels = _sheet("Fig. 6: delay and drops, a dot for each period", 2, 2, (11, 8))
     rows: Rows = []
     for line, reading in zip(panels, READINGS):
         for axes, (table, traffic) in zip(line, TABLE_TRAFFIC.items()):
-            dots: Rows = []
-            for policy in POLICIES:
-                for episode, periods in enumerate(
-                    found.tables.detail((DEFAULTS, table), policy, "periods")
-                ):
-                    series = {
-                        "reading": reading,
-                        "table": table,
-                        "policy": policy,
-                        "episode": episode,
-                    }
-                    for delay_ms, drop in zip(*linked_periods(periods, reading)):
-                        dots.append(series | {"delay_ms": delay_ms, "drop_percent": drop})
+            dots = _dots(found, reading, table)
             rows += dots
-            # Shuffled, so that no policy hides the others.
-            dots = [dots[k] for k in np.random.default_rng(0).permutation(len(dots))[:6000]]
-            x, y = ([dot[name] for dot in dots] for name in ("delay_ms", "drop_percent"))
-            axes.scatter(x, y, 7, [COLOURS[dot["policy"]] for dot in dots], alpha=0.55, lw=0)
+            _scatter(axes, dots)
             kind = "per link" if reading == "paper" else reading
             axes.set(xscale="log", xlabel=f"delay, eq. 10 {kind} (ms)", title=_describe(traffic))
             axes.set_ylabel(f"drops, eq. 11 {kind} (%)")
     _finish(figure, path)
     return rows
+
+
+def _dots(found: Experiments, reading: str, table: str) -> Rows:
+    dots: Rows = []
+    for policy in POLICIES:
+        episodes = found.tables.detail((DEFAULTS, table), policy, "periods")
+        for episode, periods in enumerate(episodes):
+            series = {"reading": reading, "table": table, "policy": policy, "episode": episode}
+            for delay_ms, drop_percent in zip(*linked_periods(periods, reading)):
+                dots.append(series | {"delay_ms": delay_ms, "drop_percent": drop_percent})
+    return dots
+
+
+def _scatter(axes: Any, dots: Rows) -> None:
+    """In a random order, so that no policy hides the others."""
+    order = np.random.default_rng(0).permutation(len(dots))
+    shown = [dots[k] for k in order[:_MOST_DOTS]]
+    delay_ms = [dot["delay_ms"] for dot in shown]
+    drop_percent = [dot["drop_percent"] for dot in shown]
+    colours = [COLOURS[dot["policy"]] for dot in shown]
+    axes.scatter(delay_ms, drop_percent, s=7, c=colours, alpha=0.55, lw=0)

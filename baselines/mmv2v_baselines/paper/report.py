@@ -36,9 +36,13 @@ def reproduce(
     scheduler: str | None = None,
 ) -> Path:
     """Write everything under `out`, and return the report's path. A second call resumes."""
-    out, settings = Path(out), settings or {}
-    for name in sorted(TABLE_TRAFFIC["III"].keys() & settings.keys()):
-        raise ValueError(f"the paper's experiments set {name} themselves; vary it with mmv2v sweep")
+    out = Path(out)
+    settings = settings or {}
+    for name in TABLE_TRAFFIC["III"]:
+        if name in settings:
+            raise ValueError(
+                f"the paper's experiments set {name} themselves; vary it with mmv2v sweep"
+            )
     if (out / "report.md").exists() and not (out / "sweeps").exists():
         raise FileExistsError(f"{out} holds another report.md; choose another --out")
     found = run_experiments(
@@ -46,7 +50,8 @@ def reproduce(
     )
     for number, draw in ((4, figures.draw_fig4), (5, figures.draw_fig5), (6, figures.draw_fig6)):
         write_csv(out / f"fig{number}.csv", draw(found, out / f"fig{number}.png"))
-    claims, sensitivity = check_claims(found), tables.sensitivity_rows(found)
+    claims = check_claims(found)
+    sensitivity = tables.sensitivity_rows(found)
     readings = tables.reading_rows(found)
     write_csv(out / "readings.csv", readings)
     write_csv(out / "tables.csv", tables.cell_rows(found))
@@ -72,10 +77,19 @@ def reproduce(
 
 
 def _claim_row(claim: Claim) -> dict[str, Any]:
-    row: dict[str, Any] = {"claim": claim.claim, "measure": claim.measure, "needs": claim.needs}
-    row |= {"ours": claim.figure.mean, "ci95": claim.figure.margin, "verdict": claim.verdict}
-    row["single_run_low"], row["single_run_high"] = claim.single_runs
-    return row | {"runs_that_meet": claim.runs_that_meet, "reading": claim.reading}
+    single_run_low, single_run_high = claim.single_runs
+    return {
+        "claim": claim.claim,
+        "measure": claim.measure,
+        "needs": claim.needs,
+        "ours": claim.figure.mean,
+        "ci95": claim.figure.margin,
+        "verdict": claim.verdict,
+        "single_run_low": single_run_low,
+        "single_run_high": single_run_high,
+        "runs_that_meet": claim.runs_that_meet,
+        "reading": claim.reading,
+    }
 
 
 def _span(mean: float, ends: tuple[float, float], spec: str) -> str:
@@ -87,18 +101,15 @@ def _span(mean: float, ends: tuple[float, float], spec: str) -> str:
 def _readings_section(rows: list[dict[str, Any]]) -> list[str]:
     def line(row: dict[str, Any]) -> list[str]:
         names = ("difference", "noise_floor", "two_seeds", *(f"{p}_difference" for p in POLICIES))
-        return [
-            row["table"],
-            _READINGS[row["reading"]],
-            *(f"{row[f'{n}_points']:.1f}" for n in names),
-        ]
+        points = [row[f"{name}_points"] for name in names]
+        return [row["table"], _READINGS[row["reading"]], *(f"{one:.1f}" for one in points)]
 
     fitted = " and ".join(markdown.code(f"{k}={v}") for k, v in FITTED_SETTINGS.items())
-    hidden = [
-        [row["table"], *(f"{row[f'{policy}_hidden_percent']:.1f}" for policy in POLICIES)]
-        for row in rows
-        if row["reading"] == FITTED
-    ]
+    hidden = []
+    for row in rows:
+        if row["reading"] == FITTED:
+            percents = [row[f"{policy}_hidden_percent"] for policy in POLICIES]
+            hidden.append([row["table"], *(f"{percent:.1f}" for percent in percents)])
     headings = ("table", "reading", "whole table", "noise floor", "two seeds", *POLICIES.values())
     return [
         "## How close",
@@ -133,16 +144,16 @@ def _claims_section(claims: list[Claim]) -> list[str]:
 
 
 def _table_section(found: Experiments, table: str) -> list[str]:
-    ours, paper = tables.cells_by_reading(found), tables.published()
+    ours = tables.cells_by_reading(found)
+    paper = tables.published()
     cells = [cell for cell in paper if cell.table == table]
     drops = list(dict.fromkeys(cell.max_drop_percent for cell in cells))
     lines: dict[tuple[str, str], list[str]] = {}
     for cell in cells:
-        figures = (estimate(ours[reading][cell]) for reading in ("default", FITTED))
-        texts = [
-            f"**{paper[cell]:.0f}**",
-            *(_span(f.mean, f.within(0, 100), ".0f") for f in figures),
-        ]
+        texts = [f"**{paper[cell]:.0f}**"]
+        for reading in ("default", FITTED):
+            figure = estimate(ours[reading][cell])
+            texts.append(_span(figure.mean, figure.within(0, 100), ".0f"))
         key = POLICIES[cell.policy], f"{cell.max_delay_ms:g}"
         lines.setdefault(key, []).append(" / ".join(texts))
     return [
@@ -161,7 +172,9 @@ def _sensitivity_section(rows: list[dict[str, Any]]) -> list[str]:
     for row in rows:
         difference = f"{row['difference_points']:.1f} / {row['pooled_difference_points']:.1f}"
         lines.setdefault(row["variant"], []).extend([difference, row["ranking"]])
-    own = [text for t in TABLE_TRAFFIC for text in ("", tables.ranking(tables.published(), t))]
+    own = []  # the paper's line, which has no difference from itself
+    for table in TABLE_TRAFFIC:
+        own += ["", tables.ranking(tables.published(), table)]
     return [
         "## What the paper leaves open",
         "The mean absolute difference in points (per link / pooled), and the policies by their mean"

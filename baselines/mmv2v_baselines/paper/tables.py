@@ -15,6 +15,8 @@ READINGS = ("paper", "pooled")  # the prefixes of the two pairs of metrics in `i
 
 
 class Cell(NamedTuple):
+    """One entry of Table III or IV."""
+
     table: str
     policy: str
     max_delay_ms: float
@@ -35,7 +37,8 @@ def published() -> dict[Cell, float]:
 def linked_periods(periods: dict[str, list[float]], reading: str) -> tuple[np.ndarray, np.ndarray]:
     """Delay in ms and drops in per cent, for the periods that had a link."""
     linked = np.array(periods["links"]) > 0
-    delay_ms, drop_ratio = periods[f"{reading}_delay_ms"], periods[f"{reading}_drop_ratio"]
+    delay_ms = periods[f"{reading}_delay_ms"]
+    drop_ratio = periods[f"{reading}_drop_ratio"]
     return np.array(delay_ms)[linked], 100 * np.array(drop_ratio)[linked]
 
 
@@ -63,6 +66,7 @@ def our_cells(
 
 
 def cells_by_reading(found: Experiments) -> dict[str, dict[Cell, np.ndarray]]:
+    """`our_cells` under each of the three readings."""
     return {
         "default": our_cells(found),
         "pooled": our_cells(found, reading="pooled"),
@@ -104,11 +108,14 @@ def ranking(cells: dict[Cell, Any], table: str) -> str:
 
 
 def cell_rows(found: Experiments) -> list[dict[str, Any]]:
-    ours, rows = cells_by_reading(found), []
+    """The rows of `tables.csv`: each cell, the paper's figure and ours."""
+    ours = cells_by_reading(found)
+    rows = []
     for cell, percent in published().items():
         row = cell._asdict() | {"published_percent": percent}
         for reading, cells in ours.items():
-            name, figure = f"{reading.replace('default', 'our')}_percent", estimate(cells[cell])
+            name = f"{reading.replace('default', 'our')}_percent"
+            figure = estimate(cells[cell])
             row[name], row[f"{name}_ci95"] = figure
             row[f"{name}_low"], row[f"{name}_high"] = figure.within(0, 100)
         rows.append(row)
@@ -116,6 +123,7 @@ def cell_rows(found: Experiments) -> list[dict[str, Any]]:
 
 
 def reading_rows(found: Experiments) -> list[dict[str, Any]]:
+    """The rows of `readings.csv`: how near each reading comes to each table."""
     rows = []
     for (reading, ours), table in itertools.product(cells_by_reading(found).items(), TABLE_TRAFFIC):
         row: dict[str, Any] = {"reading": reading, "table": table}
@@ -130,6 +138,7 @@ def reading_rows(found: Experiments) -> list[dict[str, Any]]:
 
 
 def sensitivity_rows(found: Experiments) -> list[dict[str, Any]]:
+    """The rows of `sensitivity.csv`: how near each variant comes to each table."""
     rows = []
     for variant in found.variants:
         ours, pooled = (our_cells(found, variant, reading) for reading in READINGS)

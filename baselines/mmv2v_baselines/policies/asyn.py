@@ -26,22 +26,29 @@ class Asynchronous(FixedBeamPolicy):
     ) -> None:
         super().__init__(env, seed, beamwidth_deg=beamwidth_deg)
         self._episode: tuple[int, int] | None = None  # its key, and the last period seen
-        self._ids = self._mate = self._spent = np.zeros(0, np.int64)
+        # By row: who was there, its partner, and whether it has ever had one
+        self._ids: Array = np.zeros(0, np.int64)
+        self._mate: Array = np.zeros(0, np.int64)
+        self._spent: Array = np.zeros(0, bool)
 
     def pair(self, snapshot: Snapshot) -> Array:
         self._forget_other_episodes(snapshot)
         changed = self._ids != snapshot.vehicle_id
-        self._mate[changed | ((self._mate >= 0) & changed[self._mate])] = -1
+        lost_its_mate = (self._mate >= 0) & changed[self._mate]
+        self._mate[changed | lost_its_mate] = -1
         self._spent[changed] = False
         self._ids = snapshot.vehicle_id.copy()
 
         entrants = np.flatnonzero(changed & snapshot.present)
         on_road = snapshot.present & ~changed
-        for row in entrants[np.argsort(-snapshot.fleet["age_s"][entrants], kind="stable")]:
+        oldest_first = np.argsort(-snapshot.fleet["age_s"][entrants], kind="stable")
+        for row in entrants[oldest_first]:
             self._enter(snapshot, row, on_road)
             on_road[row] = True
 
-        x_m, y_m, mate = snapshot.x_m, snapshot.y_m, self._mate
+        x_m = snapshot.x_m
+        y_m = snapshot.y_m
+        mate = self._mate
         square_m2 = (x_m - x_m[mate]) ** 2 + (y_m - y_m[mate]) ** 2
         return np.where(square_m2 <= snapshot.scenario.coverage_m**2, mate, -1)
 
@@ -49,7 +56,8 @@ class Asynchronous(FixedBeamPolicy):
         key, last_period = self._episode or (None, 0)
         restarted = snapshot.period == 0 or snapshot.period < last_period
         if key != snapshot.channel_key or restarted:
-            self._ids, self._mate = np.full((2, snapshot.vehicles), -1)
+            self._ids = np.full(snapshot.vehicles, -1)
+            self._mate = np.full(snapshot.vehicles, -1)
             self._spent = np.zeros(snapshot.vehicles, bool)
         self._episode = snapshot.channel_key, snapshot.period
 
@@ -60,10 +68,10 @@ class Asynchronous(FixedBeamPolicy):
         dy_m = snapshot.y_m - me["y_m"] - (snapshot.vy_mps - me["vy_mps"]) * me["age_s"]
         along_m = dx_m * me["heading_x"] + dy_m * me["heading_y"]
         across_m = dy_m * me["heading_x"] - dx_m * me["heading_y"]
-        near = (abs(along_m) <= ENTRY_ZONE_M) & (
-            abs(across_m) <= ADJACENT_LANE_WIDTHS * snapshot.scenario.lane_width_m
-        )
-        singles = np.flatnonzero(on_road & near & ~self._spent & (snapshot.is_tx != me["is_tx"]))
+        in_zone = abs(along_m) <= ENTRY_ZONE_M
+        in_lanes = abs(across_m) <= ADJACENT_LANE_WIDTHS * snapshot.scenario.lane_width_m
+        other_role = snapshot.is_tx != me["is_tx"]
+        singles = np.flatnonzero(on_road & in_zone & in_lanes & other_role & ~self._spent)
         if len(singles):
             other = singles[np.hypot(dx_m, dy_m)[singles].argmin()]
             self._mate[[row, other]] = other, row

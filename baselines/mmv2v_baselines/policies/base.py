@@ -37,7 +37,9 @@ class Policy(ABC):
 
     def __init__(self, env: HasRoads, seed: int | None = None) -> None:
         self.env: Any = env
-        self.rng = np.random.default_rng(None if seed is None else checks.whole("seed", seed, 0))
+        if seed is not None:
+            seed = checks.whole("seed", seed, 0)
+        self.rng = np.random.default_rng(seed)
         self._twins: list[Policy] = []
         self._last_call: tuple[list[int], int] = ([], 0)  # the roads' states, and what was seen
 
@@ -58,11 +60,11 @@ class Policy(ABC):
         Stable-Baselines3's, and unused. Another environment's observation raises a ValueError.
         """
         snapshots = snapshots_of(self.env)
-        given = count_observations(self.env, observation)
-        if (given or 1) != len(snapshots):
+        batch_size = count_observations(self.env, observation)
+        if (batch_size or 1) != len(snapshots):
             raise ValueError(
-                f"got {given or 1} observation(s), but the policy was made for {len(snapshots)}"
-                " environment(s); give make_policy the environment that you step"
+                f"got {batch_size or 1} observation(s), but the policy was made for"
+                f" {len(snapshots)} environment(s); give make_policy the environment that you step"
             )
         self._check_in_step(snapshots, observation)
         while len(self._twins) < len(snapshots) - 1:
@@ -71,7 +73,7 @@ class Policy(ABC):
             as_action_of(self.env, encode(policy.schedule(snapshot), snapshot))
             for policy, snapshot in zip([self, *self._twins], snapshots)
         ]
-        return (np.stack(actions) if given else actions[0]), None
+        return (np.stack(actions) if batch_size else actions[0]), None
 
     def draw_key(self) -> int:
         """A key for a kernel's random numbers."""
@@ -82,7 +84,8 @@ class Policy(ABC):
         for part in _arrays_in(observation):
             seen = zlib.crc32(np.ascontiguousarray(part).data, seen)
         moves = [snapshot.moves for snapshot in snapshots]
-        if moves == self._last_call[0] and seen != self._last_call[1]:
+        last_moves, last_seen = self._last_call
+        if moves == last_moves and seen != last_seen:
             raise ValueError(
                 "the observation has changed, but the environment that this policy was made for"
                 " has not moved; give make_policy the environment that you step"
@@ -91,7 +94,8 @@ class Policy(ABC):
 
     def _twin(self) -> "Policy":
         """A copy for another road of the batch, with a memory and random numbers of its own."""
-        twin = copy.deepcopy(self, {id(self.env): self.env, id(self._twins): []})
+        stand_ins = {id(self.env): self.env, id(self._twins): []}  # for what is not to be copied
+        twin = copy.deepcopy(self, stand_ins)
         twin.rng = self.rng.spawn(1)[0]
         return twin
 
@@ -119,6 +123,7 @@ class FixedBeamPolicy(Policy):
 
 
 def snapshots_of(env: Any) -> list[Snapshot]:
+    """A snapshot of each road in an environment or a batch of any kind."""
     if hasattr(env, "env_method"):  # Stable-Baselines3
         return list(env.env_method("snapshot"))
     if hasattr(env, "num_envs"):
@@ -140,7 +145,8 @@ def count_observations(env: Any, observation: Any) -> int | None:
     space = getattr(env, "single_observation_space", env.observation_space)
     while isinstance(space, gym.spaces.Dict | gym.spaces.Tuple):
         key = next(iter(space.spaces)) if isinstance(space, gym.spaces.Dict) else 0
-        space, observation = cast(Any, space)[key], observation[key]
+        space = cast(Any, space)[key]
+        observation = observation[key]
     axes = len(getattr(space, "shape", None) or (0,))  # PettingZoo's space is a method
     return len(observation) if np.ndim(observation) > axes else None
 
@@ -151,8 +157,10 @@ def _road_of(env: Any) -> Any:
 
 
 def _arrays_in(observation: Any) -> Iterator[Any]:
-    if isinstance(observation, dict | tuple):
-        for part in observation.values() if isinstance(observation, dict) else observation:
+    if isinstance(observation, dict):
+        observation = tuple(observation.values())
+    if isinstance(observation, tuple):
+        for part in observation:
             yield from _arrays_in(part)
     else:
         yield observation

@@ -13,6 +13,33 @@ from mmv2v_baselines.policies.rows import Neighbours, RowRule
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.model import Array
 
+# All were tuned on Backlog, on other seeds than the leaderboard's.
+# `drain`: a vTx's need, in packets
+_BASE_NEED = 2
+_FULL_QUEUE_PACKETS = 14  # more than this add no need
+_STALE_QUEUE_PACKETS = 25  # beyond this, the oldest are about to expire
+_NEED_LOST_PER_STALE_PACKET = 0.6
+_KEEPING_NEED = 19  # added for the last partner, which spares an association
+_KEEPING_RAMP_PACKETS = 4.75  # over which that grows, from a queue of one packet
+_LEAST_NEED = 0.1
+# `drain`: a link's quality, from 0 to 1
+_RATE_EXPONENT = 1.4
+_QUALITY_LOST_PER_COVERAGE = 0.65
+_STRONG_LOSS_DB = 100
+_QUALITY_LOST_PER_DB = 0.022  # beyond that loss
+# `local-drain`: a neighbour's score
+_KEEPING_SCORE = 0.7
+_LOCAL_STRONG_LOSS_DB = 105
+_DB_PER_SCORE = 20  # beyond that loss
+_SCORE_LOST_PER_COVERAGE = 0.55
+_LEAN_PER_COVERAGE = 0.5  # towards the partner behind, as in `local-weight`
+_SCORE_SPAN = 3  # scores are divided by this, to lie within an action's ±1
+_USELESS_LOSS_DB = 126
+_WORTH_SENDING_PACKETS = 3.5  # a vTx with fewer refuses everyone
+# Both: the beam
+_CLOSE_WIDTH_DEG = 11
+_NARROWING_PER_COVERAGE_DEG = 9
+
 
 class Weighed(NamedTuple):
     """The feasible links, as `drain` judges them."""
@@ -25,23 +52,39 @@ class Weighed(NamedTuple):
     width_deg: Array
 
 
-def _drain_width_deg(scenario: Scenario, reach: Array, covering_deg: Array) -> Array:
-    """A short link has power to spare, and spends it on a beam that aligns sooner."""
-    return np.maximum(11 - 9 * reach, covering_deg).clip(
-        scenario.min_beamwidth_deg, scenario.sector_deg
-    )
-
-
 def weigh(snapshot: Snapshot) -> Weighed:
-    (tx, rx, distance_m), scenario = snapshot.feasible_links(), snapshot.scenario
+    """Each link's score is its vTx's need times its own quality."""
+    tx, rx, distance_m = snapshot.feasible_links()
     _, covering_deg, mbps = forecast(snapshot, tx, rx)
-    queue, reach = snapshot.queue_packets[tx], distance_m / scenario.coverage_m
-    need = 2 + np.minimum(queue, 14) - 0.6 * np.maximum(queue - 25, 0)  # a long queue is stale
-    need += 19 * (snapshot.last_partner[tx] == rx) * ((queue - 1) / 4.75).clip(0, 1)
-    quality = (mbps / mbps.max(initial=1)) ** 1.4 * (1 - 0.65 * reach)
-    quality *= (1 - 0.022 * (snapshot.link_loss_db(tx, rx) - 100)).clip(0, 1)
-    score = np.maximum(need, 0.1) * quality
-    return Weighed(tx, rx, distance_m, mbps, score, _drain_width_deg(scenario, reach, covering_deg))
+    reach = distance_m / snapshot.scenario.coverage_m
+    need = _need(snapshot.queue_packets[tx], is_kept=snapshot.last_partner[tx] == rx)
+    quality = _quality(mbps, reach, snapshot.link_loss_db(tx, rx))
+    width_deg = _width_deg(snapshot.scenario, reach, covering_deg)
+    return Weighed(tx, rx, distance_m, mbps, need * quality, width_deg)
+
+
+def _need(queue_packets: Array, is_kept: Array) -> Array:
+    waiting = np.minimum(queue_packets, _FULL_QUEUE_PACKETS)
+    stale = np.maximum(queue_packets - _STALE_QUEUE_PACKETS, 0)
+    unfinished = ((queue_packets - 1) / _KEEPING_RAMP_PACKETS).clip(0, 1)
+    need = _BASE_NEED + waiting - _NEED_LOST_PER_STALE_PACKET * stale
+    need += _KEEPING_NEED * is_kept * unfinished
+    return np.maximum(need, _LEAST_NEED)
+
+
+def _quality(mbps: Array, reach: Array, loss_db: Array) -> Array:
+    """Rates are capped, so distance and loss tell how much interference a link withstands."""
+    speed = (mbps / mbps.max(initial=1)) ** _RATE_EXPONENT
+    nearness = 1 - _QUALITY_LOST_PER_COVERAGE * reach
+    strength = (1 - _QUALITY_LOST_PER_DB * (loss_db - _STRONG_LOSS_DB)).clip(0, 1)
+    return (speed * nearness) * strength
+
+
+def _width_deg(scenario: Scenario, reach: Array, covering_deg: Array) -> Array:
+    """A short link has power to spare, and spends it on a beam that aligns sooner."""
+    affordable_deg = _CLOSE_WIDTH_DEG - _NARROWING_PER_COVERAGE_DEG * reach
+    width_deg = np.maximum(affordable_deg, covering_deg)
+    return width_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
 
 
 class Drain(Policy):
@@ -56,14 +99,16 @@ class LocalDrain(RowRule):
     """`local-drain`: keep a partner until the queue is short, and then refuse everyone."""
 
     def prefer(self, seen: Neighbours) -> tuple[Array, Array]:
-        score, least_packets, width_deg = self._weigh(seen)
-        waits = seen.is_tx & (seen.queue_packets < least_packets)
-        waits &= self.scenario.association_slots > 0  # or there is nothing to wait for
-        return np.where(waits | (seen.loss_db >= 126), -1, score / 3), width_deg
+        score, least_packets, width_deg = self.weigh_neighbours(seen)
+        refuses = seen.loss_db >= _USELESS_LOSS_DB
+        if self.scenario.association_slots:  # or there is nothing to wait for
+            refuses |= seen.is_tx & (seen.queue_packets < least_packets)
+        return np.where(refuses, -1, score / _SCORE_SPAN), width_deg
 
-    def _weigh(self, seen: Neighbours) -> tuple[Array, Array, Array]:
+    def weigh_neighbours(self, seen: Neighbours) -> tuple[Array, Array, Array]:
         """Each neighbour's score, the queue from which a vTx accepts it, and its width."""
-        score = 0.7 * seen.kept - np.maximum(seen.loss_db - 105, 0) / 20
-        score -= 0.55 * seen.reach + 0.5 * seen.dx
-        width_deg = _drain_width_deg(self.scenario, seen.reach, seen.covering_deg)
-        return score, np.full(score.shape, 3.5), width_deg
+        weakness = np.maximum(seen.loss_db - _LOCAL_STRONG_LOSS_DB, 0) / _DB_PER_SCORE
+        score = _KEEPING_SCORE * seen.kept - weakness
+        score -= _SCORE_LOST_PER_COVERAGE * seen.reach + _LEAN_PER_COVERAGE * seen.dx
+        least_packets = np.full(score.shape, _WORTH_SENDING_PACKETS)
+        return score, least_packets, _width_deg(self.scenario, seen.reach, seen.covering_deg)

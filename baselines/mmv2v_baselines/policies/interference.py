@@ -7,15 +7,20 @@ import numpy as np
 
 from mmv2v_baselines.kernels.air import POWER, RX, TX, Air, survey_air
 from mmv2v_baselines.kernels.annealing import anneal
-from mmv2v_baselines.kernels.forecast import POINTS_PER_OCTAVE, rates_mbps, reward_curve
+from mmv2v_baselines.kernels.forecast import rates_mbps
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
-from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots
+from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots, reward_at
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
 from mmv2v_gym.core.fleet import copy_records
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
+
+_SPARE_DEG = 0.01  # on the width that covers a drift, for rounding
+_NEAREST_TICKETS = 24  # the search tries a vTx's nth nearest vRx with a weight of this / n
+_SINR_GRID_DB = np.linspace(-40, 70, 448)
+_KNOTS = 14  # of the broken line that stands in for the reward's curve
 
 
 class Scene(NamedTuple):
@@ -33,33 +38,65 @@ class Scene(NamedTuple):
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Scene":
-        scenario, (radio, fleet) = snapshot.scenario, planned_road(snapshot)
+        """Survey the road as it will be in the middle of the coming period."""
         tx, rx, distance_m = snapshot.feasible_links()
-        order = np.argsort(tx * (2 * scenario.coverage_m) + distance_m)
-        tx, rx, distance_m = tx[order], rx[order], distance_m[order]
-        place, velocity = snapshot.x_m + 1j * snapshot.y_m, snapshot.vx_mps + 1j * snapshot.vy_mps
-        later = place + velocity * scenario.period_ms / 1000
-        turn_deg = np.angle((later[rx] - later[tx]) * (place[rx] - place[tx]).conj(), deg=True)
-        slots = scenario.slots_per_period
-        leave = np.minimum(fleet["leave_slot"], slots)
-        stay = (
-            np.maximum(np.minimum(leave[tx], leave[rx]) - first_slots(snapshot, tx, rx), 0) / slots
+        order = np.argsort(tx * (2 * snapshot.scenario.coverage_m) + distance_m)
+        tx = tx[order]
+        rx = rx[order]
+        senders = snapshot.tx_rows
+        listeners = snapshot.rx_rows
+        t = senders.searchsorted(tx)
+        return cls(
+            air=_air_midway(snapshot, senders, listeners),
+            senders=senders,
+            listeners=listeners,
+            t=t,
+            r=listeners.searchsorted(rx),
+            rank=np.arange(len(t)) - t.searchsorted(t),
+            distance_m=distance_m[order],
+            needed_deg=_needed_deg(snapshot, tx, rx),
+            stay=_usable_share(snapshot, tx, rx),
         )
 
-        senders, listeners, midway = snapshot.tx_rows, snapshot.rx_rows, copy_records(fleet)
-        midway["x_m"], midway["y_m"] = (place + later).real / 2, (place + later).imag / 2
-        air = survey_air(radio, snapshot.channel_key, midway, senders, listeners)
-        needed_deg = 2 * abs(turn_deg) + 0.01
-        if scenario.has_errors:
-            ends = senders.repeat(len(listeners)), np.tile(listeners, len(senders))
-            scales = 10 ** (surplus_db(snapshot, radio, fleet, *ends) / -10)
-            scales = scales.reshape(len(senders), len(listeners))
-            air.paths[TX, : len(senders), POWER, : len(listeners)] *= scales
-            air.paths[RX, : len(listeners), POWER, : len(senders)] *= scales.T
-            needed_deg = np.maximum(needed_deg, link_covering_deg(snapshot, tx, rx))
-        t, r = senders.searchsorted(tx), listeners.searchsorted(rx)
-        rank = np.arange(len(t)) - t.searchsorted(t)
-        return cls(air, senders, listeners, t, r, rank, distance_m, needed_deg, stay)
+
+def _first_and_last_places(snapshot: Snapshot) -> tuple[Array, Array]:
+    """Each row's, in the coming period, as complex numbers."""
+    first = snapshot.x_m + 1j * snapshot.y_m
+    velocity = snapshot.vx_mps + 1j * snapshot.vy_mps
+    return first, first + velocity * snapshot.scenario.period_ms / 1000
+
+
+def _air_midway(snapshot: Snapshot, senders: Array, listeners: Array) -> Air:
+    radio, fleet = planned_road(snapshot)
+    first, last = _first_and_last_places(snapshot)
+    midway = copy_records(fleet)
+    midway["x_m"] = (first + last).real / 2
+    midway["y_m"] = (first + last).imag / 2
+    air = survey_air(radio, snapshot.channel_key, midway, senders, listeners)
+    if snapshot.scenario.has_errors:  # each path starts from its measured loss
+        every_tx = senders.repeat(len(listeners))
+        every_rx = np.tile(listeners, len(senders))
+        scales = 10 ** (surplus_db(snapshot, radio, fleet, every_tx, every_rx) / -10)
+        scales = scales.reshape(len(senders), len(listeners))
+        air.paths[TX, : len(senders), POWER, : len(listeners)] *= scales
+        air.paths[RX, : len(listeners), POWER, : len(senders)] *= scales.T
+    return air
+
+
+def _needed_deg(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
+    first, last = _first_and_last_places(snapshot)
+    turn_deg = np.angle((last[rx] - last[tx]) * (first[rx] - first[tx]).conj(), deg=True)
+    needed_deg = 2 * abs(turn_deg) + _SPARE_DEG
+    if snapshot.scenario.has_errors:
+        return np.maximum(needed_deg, link_covering_deg(snapshot, tx, rx))
+    return needed_deg
+
+
+def _usable_share(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
+    slots = snapshot.scenario.slots_per_period
+    leave_slot = np.minimum(snapshot.fleet["leave_slot"], slots)
+    end_slot = np.minimum(leave_slot[tx], leave_slot[rx])
+    return np.maximum(end_slot - first_slots(snapshot, tx, rx), 0) / slots
 
 
 class LocalSearch(Policy):
@@ -84,35 +121,44 @@ class LocalSearch(Policy):
         if not len(scene.t):
             return start
         links = np.stack([scene.t, scene.r])
-        tables = np.zeros((2, len(scene.senders), len(scene.listeners)))
-        tables[:, scene.t, scene.r] = scene.needed_deg, scene.stay
-        made = start.partner[scene.senders[scene.t]] == scene.listeners[scene.r]
-        mates, widths_deg = anneal(
+        tickets = np.maximum(_NEAREST_TICKETS // (scene.rank + 1), 1)
+        is_made = start.partner[scene.senders[scene.t]] == scene.listeners[scene.r]
+        mates, width_deg = anneal(
             radio_for(scenario),
             scene.air,
-            links.repeat(np.maximum(24 // (scene.rank + 1), 1), axis=1),  # near ones more often
-            tables[0],
-            tables[1],
-            np.ascontiguousarray(links[:, made]),
+            links.repeat(tickets, axis=1),
+            _by_sender_and_listener(scene, scene.needed_deg),
+            _by_sender_and_listener(scene, scene.stay),
+            np.ascontiguousarray(links[:, is_made]),
             _reward_by_sinr(scenario, self.blur_db),
             self.trials * len(scene.senders),
             self.draw_key(),
         )
-        on = mates >= 0
-        chosen = scene.senders[on], scene.listeners[mates[on]], widths_deg[on]
-        return with_link_widths(scenario, snapshot.vehicles, *chosen)
+        linked = mates >= 0
+        tx = scene.senders[linked]
+        rx = scene.listeners[mates[linked]]
+        return with_link_widths(scenario, snapshot.vehicles, tx, rx, width_deg[linked])
+
+
+def _by_sender_and_listener(scene: Scene, by_link: Array) -> Array:
+    table = np.zeros((len(scene.senders), len(scene.listeners)))
+    table[scene.t, scene.r] = by_link
+    return table
 
 
 @functools.lru_cache(maxsize=64)
 def _reward_by_sinr(scenario: Scenario, blur_db: float) -> Array:
     """(2, knots) of dB and reward, close enough to the curve to stand in for it."""
-    level_db, curve = np.linspace(-40, 70, 448), reward_curve(scenario)
+    level_db = _SINR_GRID_DB
     mbps = rates_mbps(radio_for(scenario), (10 ** (level_db / 10)).astype(np.float32))
-    sendable = np.maximum(mbps * 1e3 * scenario.deadline_ms / scenario.packet_bits, 1)
-    reward = np.interp(POINTS_PER_OCTAVE * np.log2(sendable), np.arange(len(curve)), curve)
+    sendable_packets = np.maximum(mbps * 1e3 * scenario.deadline_ms / scenario.packet_bits, 1)
+    reward = reward_at(scenario, np.log2(sendable_packets))
+
     weights = np.exp(-0.5 * ((level_db - level_db[:, None]) / blur_db) ** 2)
-    reward = weights @ reward / weights.sum(axis=1)
-    slope = np.gradient(reward, level_db)
-    length = np.cumsum(np.sqrt(abs(np.gradient(slope, level_db))) + 1e-5)  # more where it bends
-    knots_db = np.interp(np.linspace(length[0], length[-1], 14), length, level_db)
-    return np.array([knots_db, np.interp(knots_db, level_db, reward)], np.float32)
+    blurred = weights @ reward / weights.sum(axis=1)
+
+    # The knots lie closer together where the curve bends.
+    bend = abs(np.gradient(np.gradient(blurred, level_db), level_db))
+    spacing = np.cumsum(np.sqrt(bend) + 1e-5)
+    knots_db = np.interp(np.linspace(spacing[0], spacing[-1], _KNOTS), spacing, level_db)
+    return np.array([knots_db, np.interp(knots_db, level_db, blurred)], np.float32)

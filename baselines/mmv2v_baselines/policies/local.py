@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from mmv2v_baselines.kernels import neighbourhood
-from mmv2v_baselines.kernels.forecast import POINTS_PER_OCTAVE, reward_curve
 from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
 from mmv2v_baselines.policies.margins import with_margin
-from mmv2v_baselines.policies.max_weight import capped_share
+from mmv2v_baselines.policies.max_weight import capped_share, reward_at
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
 from mmv2v_gym.core.model import Array, packets_of
 from mmv2v_gym.core.packmath import padded
@@ -19,12 +18,15 @@ from mmv2v_gym.preferences import match
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import observation_of
 
+_WIDTH_MARGIN = 1e-3  # of an action, so that rounding never leaves a beam too narrow
+
 
 class LocalPolicy(Policy):
     """Subclass this and write `act`. Algorithm 1 then pairs the vehicles on their preferences."""
 
     distributed = True
-    acts_on_batches = False  # whether `act` also takes (rows, row size), and keeps rows apart
+    acts_on_batches = False
+    """Set it if `act` also takes (rows, row size), and judges each row apart. It is quicker."""
 
     def __init__(self, env: HasRoads, seed: int | None = None) -> None:
         super().__init__(env, seed)
@@ -37,13 +39,15 @@ class LocalPolicy(Policy):
     def schedule(self, snapshot: Snapshot) -> Schedule:
         """Ask `act` for every row, and pair them. A bad action raises a ValueError."""
         rows = observation_of(snapshot).reshape(snapshot.vehicles, -1)
-        own, actor = rows.copy(), self
+        own = rows.copy()  # which `act` may change as it likes
+        actor = self
         if snapshot.scenario is not self.scenario and snapshot.scenario != self.scenario:
             actor = copy.copy(self)  # made for another task, whose constants would mislead it
             actor.scenario = snapshot.scenario
-        actions = actor.act(own) if self.acts_on_batches else [actor.act(row) for row in own]
+        given = actor.act(own) if self.acts_on_batches else [actor.act(row) for row in own]
         shape = snapshot.vehicles, 2 * snapshot.scenario.neighbours
-        return match(snapshot.scenario, rows, checks.real_array("act(row)", actions, shape))
+        actions = checks.real_array("act(row)", given, shape)
+        return match(snapshot.scenario, rows, actions)
 
 
 class FeaturePolicy(LocalPolicy):
@@ -56,22 +60,26 @@ class FeaturePolicy(LocalPolicy):
         """A score and a width for each column of `features`."""
 
     def act(self, row: Array) -> Array:
-        judged = np.stack(self.judge(neighbour_features(self.scenario, row)), axis=-1)
-        actions = judged.reshape(-1, padded(self.scenario.neighbours), 2)[
-            :, : self.scenario.neighbours
-        ]
-        return actions.clip(-1, 1).astype(np.float32).reshape(*np.shape(row)[:-1], -1)
+        """`judge`, as an action."""
+        neighbours = self.scenario.neighbours
+        score, width = self.judge(neighbour_features(self.scenario, row))
+        by_row = np.stack([score, width], axis=-1).reshape(-1, padded(neighbours), 2)
+        actions = by_row[:, :neighbours].clip(-1, 1).astype(np.float32)
+        return actions.reshape(*np.shape(row)[:-1], -1)
 
 
 def neighbour_features(scenario: Scenario, rows: Any) -> Array:
     """(features, rows × padded neighbours), for one row or any array of them."""
-    constants, rows = (radio_for(scenario), packets_of(scenario)), checked_rows(scenario, rows)
-    return neighbourhood.neighbour_features(*constants, rows, scenario.neighbours)
+    rows = checked_rows(scenario, rows)
+    return neighbourhood.neighbour_features(
+        radio_for(scenario), packets_of(scenario), rows, scenario.neighbours
+    )
 
 
 def checked_rows(scenario: Scenario, rows: Any) -> Array:
     """(rows, row size), float32."""
-    size, rows = ObservationLayout.of(scenario, 1).row_size, np.ascontiguousarray(rows, np.float32)
+    size = ObservationLayout.of(scenario, 1).row_size
+    rows = np.ascontiguousarray(rows, np.float32)
     if rows.shape[-1:] != (size,):
         raise ValueError(f"a vehicle's row must have {size} entries, got shape {rows.shape}")
     return rows.reshape(-1, size)
@@ -89,12 +97,22 @@ class LocalWeight(FeaturePolicy):
         self.lean = checks.number("lean", lean, -1, 1)
 
     def act(self, row: Array) -> Array:
-        return super().act(with_margin(self.scenario, row))
+        """The preferences, with beams that allow for any errors in position."""
+        return self.act_with_margin(with_margin(self.scenario, row))
+
+    def act_with_margin(self, row: Array) -> Array:
+        """`act`, on a row whose drifts have their margin."""
+        return super().act(row)
 
     def judge(self, features: Array) -> tuple[Array, Array]:
-        curve, octaves = reward_curve(self.scenario), 4 * (features[neighbourhood.CAPACITY] + 1)
-        reward = np.interp(POINTS_PER_OCTAVE * octaves, np.arange(len(curve)), curve)
-        reward *= 1 - features[neighbourhood.UNCOVERED] / 4
-        share = capped_share(self.scenario, 10 ** (features[neighbourhood.DISTANCE] / 2 + 1.5))
-        score = (reward * share - self.lean * features[neighbourhood.AHEAD] / 2) / 2
-        return np.where(reward > 0, score, -1), features[neighbourhood.COVER] + 1e-3
+        """The expected reward, less the lean. A link that would earn nothing is refused."""
+        # Undo the scales of `NEIGHBOUR_FEATURES`.
+        capacity_octaves = 4 * (features[neighbourhood.CAPACITY] + 1)
+        uncovered_share = features[neighbourhood.UNCOVERED] / 4
+        distance_m = 10 ** (features[neighbourhood.DISTANCE] / 2 + 1.5)
+        coverages_ahead = features[neighbourhood.AHEAD] / 2
+
+        reward = reward_at(self.scenario, capacity_octaves) * (1 - uncovered_share)
+        worth = reward * capped_share(self.scenario, distance_m) - self.lean * coverages_ahead
+        score = np.where(reward > 0, worth / 2, -1)
+        return score, features[neighbourhood.COVER] + _WIDTH_MARGIN

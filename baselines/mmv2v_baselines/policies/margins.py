@@ -10,8 +10,9 @@ from mmv2v_gym.core.preview import pair_losses_db
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.radio import radio_for
 
-# In units of `position_error_m`, and tuned on UltraHeavy and Town
-_CLOSER, _ASIDE = 2.0, 0.5
+# Tuned on UltraHeavy and Town, in units of `position_error_m`
+_CLOSER_SIGMAS = 2.0
+_ASIDE_SIGMAS = 0.5
 
 
 def covering_deg(scenario: Scenario, offset_m: Array, velocity_mps: Array) -> Array:
@@ -19,15 +20,22 @@ def covering_deg(scenario: Scenario, offset_m: Array, velocity_mps: Array) -> Ar
 
     The partner is taken to be nearer along its relative motion than reported, and off its line.
     """
-    stride_m, sigma_m = abs(velocity_mps) * scenario.period_ms / 1000, scenario.position_error_m
-    seen_m = offset_m * np.exp(-1j * np.angle(velocity_mps))
-    along_m = np.maximum(abs(seen_m.real + stride_m / 2) - _CLOSER * sigma_m, 0)
-    aside_m = np.hypot(seen_m.imag, _ASIDE * sigma_m)
-    return 2 * np.degrees(np.arctan2(stride_m * aside_m, along_m**2 + aside_m**2 - stride_m**2 / 4))
+    sigma_m = scenario.position_error_m
+    stride_m = abs(velocity_mps) * scenario.period_ms / 1000
+    turned_m = offset_m * np.exp(-1j * np.angle(velocity_mps))  # so that it moves along x
+    midway_m = abs(turned_m.real + stride_m / 2)
+    along_m = np.maximum(midway_m - _CLOSER_SIGMAS * sigma_m, 0)
+    aside_m = np.hypot(turned_m.imag, _ASIDE_SIGMAS * sigma_m)
+    # The angle between its first place and its last, from their cross and dot products
+    cross_m2 = stride_m * aside_m
+    dot_m2 = along_m**2 + aside_m**2 - stride_m**2 / 4
+    return 2 * np.degrees(np.arctan2(cross_m2, dot_m2))
 
 
 def link_covering_deg(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
-    place, velocity = snapshot.x_m + 1j * snapshot.y_m, snapshot.vx_mps + 1j * snapshot.vy_mps
+    """`covering_deg` for these links."""
+    place = snapshot.x_m + 1j * snapshot.y_m
+    velocity = snapshot.vx_mps + 1j * snapshot.vy_mps
     return covering_deg(snapshot.scenario, place[rx] - place[tx], velocity[rx] - velocity[tx])
 
 
@@ -37,15 +45,18 @@ def with_margin(scenario: Scenario, rows: Array) -> Array:
     if not scenario.position_error_m or np.shape(rows)[-1:] != (layout.row_size,):
         return rows
     rows = np.array(rows, np.float32)
-    dx, dy, dvx, dvy, drift = (layout.field(rows, k) for k in ("dx", "dy", "dvx", "dvy", "drift"))
-    motion = (dx + 1j * dy) * scenario.coverage_m, (dvx + 1j * dvy) * SPEED_SCALE_MPS
-    drift[:] = np.maximum(abs(drift), covering_deg(scenario, *motion) / (2 * DRIFT_SCALE_DEG))
+    offset = layout.field(rows, "dx") + 1j * layout.field(rows, "dy")
+    velocity = layout.field(rows, "dvx") + 1j * layout.field(rows, "dvy")
+    width_deg = covering_deg(scenario, offset * scenario.coverage_m, velocity * SPEED_SCALE_MPS)
+    drift = layout.field(rows, "drift")
+    drift[:] = np.maximum(abs(drift), width_deg / (2 * DRIFT_SCALE_DEG))
     return rows
 
 
 def planned_road(snapshot: Snapshot) -> tuple[Radio, Fleet]:
     """What a loss's change is worked out on. Reports cannot tell when a blocker comes or goes."""
-    radio, fleet = radio_for(snapshot.scenario), snapshot.foreseen_fleet
+    radio = radio_for(snapshot.scenario)
+    fleet = snapshot.foreseen_fleet
     if snapshot.scenario.position_error_m:
         fleet["length_m"] = fleet["width_m"] = -1  # a body that meets no path
         radio = radio._replace(walls=None)
@@ -56,5 +67,6 @@ def surplus_db(snapshot: Snapshot, radio: Radio, fleet: Fleet, a: Array, b: Arra
     """By how much each path's measured loss now exceeds that on the planned road."""
     if not snapshot.scenario.has_errors:
         return np.zeros(len(a), np.float32)
-    exact, keys = radio._replace(loss_error_db=0.0), (snapshot.channel_key, 0, 0)
+    exact = radio._replace(loss_error_db=0.0)
+    keys = (snapshot.channel_key, 0, 0)
     return snapshot.link_loss_db(a, b) - pair_losses_db(exact, keys, fleet, a, b)

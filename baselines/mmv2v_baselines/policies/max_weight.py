@@ -4,7 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_baselines.kernels.forecast import forecast_links, horizon_gains, reward_curve
+from mmv2v_baselines.kernels.forecast import (
+    POINTS_PER_OCTAVE,
+    forecast_links,
+    horizon_gains,
+    reward_curve,
+)
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_gym import Scenario, Schedule, Snapshot, checks
@@ -13,26 +18,50 @@ from mmv2v_gym.core.model import Array, packets_of
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 
+# Tuned on Jam: under beams this wide, a link of this length keeps half of its worth.
+_HALVING_WIDTH_DEG = 30
+_HALVING_DISTANCE_M = 25
+_WIDEST_COUNTED_DEG = 45
+
 
 def capped_share(scenario: Scenario, distance_m: Array) -> Array | float:
     """What to scale a link's worth by, so that capped rates do not make all good links tie.
 
     A shorter link withstands more interference, and that matters with the square of the beams'
-    width. The worth halves at 25 m under 30° beams, which was tuned on the jam.
+    width.
     """
     if scenario.rate_model != "80211ad":
         return 1.0
-    return 1 / (1 + distance_m / 25 * (min(scenario.min_beamwidth_deg, 45) / 30) ** 2)
+    width_deg = min(scenario.min_beamwidth_deg, _WIDEST_COUNTED_DEG)
+    exposure = distance_m / _HALVING_DISTANCE_M * (width_deg / _HALVING_WIDTH_DEG) ** 2
+    return 1 / (1 + exposure)
+
+
+def reward_at(scenario: Scenario, capacity_octaves: Array) -> Array:
+    """The reward of a link that could send 2 ** `capacity_octaves` packets in one deadline."""
+    curve = reward_curve(scenario)
+    return np.interp(POINTS_PER_OCTAVE * capacity_octaves, np.arange(len(curve)), curve)
 
 
 def forecast(snapshot: Snapshot, tx: Array, rx: Array) -> tuple[Array, Array, Array]:
     """Each link alone on the air: its reward, the narrowest beam that covers it, and its Mbit/s."""
-    scenario, (radio, fleet) = snapshot.scenario, planned_road(snapshot)
-    scales, least_deg = 10 ** (surplus_db(snapshot, radio, fleet, tx, rx) / -10), np.zeros(len(tx))
+    scenario = snapshot.scenario
+    radio, fleet = planned_road(snapshot)
+    power_scales = 10 ** (surplus_db(snapshot, radio, fleet, tx, rx) / -10)
+    least_deg = np.zeros(len(tx))
     if scenario.position_error_m:
         least_deg = np.minimum(link_covering_deg(snapshot, tx, rx), scenario.sector_deg)
-    links = tx, rx, reward_curve(scenario), scales, least_deg
-    return forecast_links(radio, packets_of(scenario), snapshot.channel_key, fleet, *links)
+    return forecast_links(
+        radio,
+        packets_of(scenario),
+        snapshot.channel_key,
+        fleet,
+        tx,
+        rx,
+        reward_curve(scenario),
+        power_scales,
+        least_deg,
+    )
 
 
 def first_slots(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
@@ -41,9 +70,11 @@ def first_slots(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
 
 
 def assign(snapshot: Snapshot, tx: Array, rx: Array, score: Array, width_deg: Array) -> Schedule:
+    """The schedule of the optimal assignment on these links' scores, with their widths."""
     chosen = best_links(tx, rx, score)
-    links = tx[chosen], rx[chosen], width_deg[chosen]
-    return with_link_widths(snapshot.scenario, snapshot.vehicles, *links)
+    return with_link_widths(
+        snapshot.scenario, snapshot.vehicles, tx[chosen], rx[chosen], width_deg[chosen]
+    )
 
 
 class MaxWeight(Policy):
@@ -51,7 +82,8 @@ class MaxWeight(Policy):
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         tx, rx, distance_m = snapshot.feasible_links()
-        (worth, width_deg), scenario = self.forecast(snapshot, tx, rx), snapshot.scenario
+        worth, width_deg = self.forecast(snapshot, tx, rx)
+        scenario = snapshot.scenario
         if scenario.association_slots:
             worth = worth * (1 - first_slots(snapshot, tx, rx) / scenario.slots_per_period)
         return assign(snapshot, tx, rx, worth * capped_share(scenario, distance_m), width_deg)
@@ -76,10 +108,17 @@ class Lookahead(Policy):
         self.discount = checks.number("discount", discount, 0, 1)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
-        (tx, rx, distance_m), scenario = snapshot.feasible_links(), snapshot.scenario
+        tx, rx, distance_m = snapshot.feasible_links()
+        scenario = snapshot.scenario
         _, width_deg, mbps = forecast(snapshot, tx, rx)
-        backlog = snapshot.queue_packets[tx], snapshot.oldest_age_ms[tx] / scenario.slot_ms
-        slots = first_slots(snapshot, tx, rx), self.horizon * scenario.slots_per_period
-        gains = horizon_gains(radio_for(scenario), packets_of(scenario), *backlog, mbps, *slots)
+        gains = horizon_gains(
+            radio_for(scenario),
+            packets_of(scenario),
+            snapshot.queue_packets[tx],
+            snapshot.oldest_age_ms[tx] / scenario.slot_ms,
+            mbps,
+            first_slots(snapshot, tx, rx),
+            self.horizon * scenario.slots_per_period,
+        )
         gains *= 1 - self.discount * distance_m / scenario.coverage_m
         return assign(snapshot, tx, rx, gains, width_deg)

@@ -1,5 +1,6 @@
 """Local rules that read their own row in physical units, and the simplest of them."""
 
+import functools
 from abc import abstractmethod
 from typing import NamedTuple, Self
 
@@ -12,6 +13,8 @@ from mmv2v_gym.core.model import Array
 from mmv2v_gym.core.observe import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.schedule import action_in_ratio
+
+_SPARE_DEG = 0.05  # the observed drift is good to 0.02°, and a beam needs twice that
 
 
 class Neighbours(NamedTuple):
@@ -29,26 +32,27 @@ class Neighbours(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, rows: Array) -> Self:
+        """Read one observed row, or any array of them."""
         layout = ObservationLayout.of(scenario, 1)
-        rows = with_margin(scenario, checked_rows(scenario, rows))
-        is_tx, queue, age = (
-            layout.field(rows, k)[:, None] for k in ("is_tx", "queue", "oldest_age")
-        )
-        dx, dy, loss, drift = (layout.field(rows, k) for k in ("dx", "dy", "path_loss", "drift"))
+        rows = checked_rows(scenario, rows)
+        field = functools.partial(layout.field, rows)
+        dx = field("dx")
         return cls(
-            rows,
-            is_tx > 0,
-            np.rint((1 + scenario.buffer_packets) ** queue - 1),
-            age,
-            dx,
-            np.hypot(dx, dy),
-            LOSS_CENTRE_DB + LOSS_SCALE_DB * loss,
-            2 * DRIFT_SCALE_DEG * abs(drift) + 0.05,
-            layout.field(rows, LAST_PARTNER) if layout.marks_last_partner else 0 * dx,
+            rows=rows,
+            is_tx=field("is_tx")[:, None] > 0,
+            queue_packets=np.rint((1 + scenario.buffer_packets) ** field("queue")[:, None] - 1),
+            age=field("oldest_age")[:, None],
+            dx=dx,
+            reach=np.hypot(dx, field("dy")),
+            loss_db=LOSS_CENTRE_DB + LOSS_SCALE_DB * field("path_loss"),
+            covering_deg=2 * DRIFT_SCALE_DEG * abs(field("drift")) + _SPARE_DEG,
+            kept=field(LAST_PARTNER) if layout.marks_last_partner else np.zeros_like(dx),
         )
 
 
 class RowRule(LocalPolicy):
+    """A local rule that judges its `Neighbours`."""
+
     acts_on_batches = True
 
     @abstractmethod
@@ -56,7 +60,9 @@ class RowRule(LocalPolicy):
         """Each neighbour's score, of which −1 or less refuses, and its width in degrees."""
 
     def act(self, row: Array) -> Array:
-        score, width_deg = self.prefer(Neighbours.of(self.scenario, row))
+        """`prefer`, as an action."""
+        seen = Neighbours.of(self.scenario, with_margin(self.scenario, row))
+        score, width_deg = self.prefer(seen)
         actions = np.stack([score, action_in_ratio(self.scenario, width_deg)], axis=-1)
         return actions.clip(-1, 1).astype(np.float32).reshape(*np.shape(row)[:-1], -1)
 
@@ -65,4 +71,5 @@ class LocalStrongest(RowRule):
     """`local-strongest`: the least path loss, under the narrowest beam that covers the drift."""
 
     def prefer(self, seen: Neighbours) -> tuple[Array, Array]:
-        return (LOSS_CENTRE_DB - seen.loss_db) / (2 * LOSS_SCALE_DB), seen.covering_deg
+        score = (LOSS_CENTRE_DB - seen.loss_db) / (2 * LOSS_SCALE_DB)  # within ±0.5
+        return score, seen.covering_deg

@@ -13,14 +13,24 @@ from mmv2v_baselines.policies.rows import Neighbours
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.model import Array
 
+# All were tuned on Town, on other seeds than the leaderboard's.
+_USUAL_DISTANCE_M = 20
+_BLUR_M = 4  # reports cannot tell shorter distances apart
+_COST_OF_DISTANCE = 0.13  # for each factor of e
+_COST_OF_WIDTH = 0.2  # likewise
+_USUAL_LOSS_DB = 95
+_COST_PER_DB = 0.01
+_MOST_EXTRA_LOSS_DB = 25  # beyond this, the forecast has judged the link already
+_LEAST_SHARE = 0.05  # of its forecast, so that a poor link still beats none
+
 
 def _bonus(scenario: Scenario, distance_m: Array, loss_db: Array, width_deg: Array) -> Array:
-    """Tuned on Town."""
-    widened = (
-        width_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg) / scenario.min_beamwidth_deg
-    )
-    farther = np.hypot(distance_m, 4) / 20
-    return -0.13 * np.log(farther) - 0.2 * np.log(widened) - 0.01 * np.minimum(loss_db - 95, 25)
+    """By what share a link is worth more than its forecast, which ignores interference."""
+    legal_deg = width_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
+    wider = np.log(legal_deg / scenario.min_beamwidth_deg)
+    farther = np.log(np.hypot(distance_m, _BLUR_M) / _USUAL_DISTANCE_M)
+    weaker_db = np.minimum(loss_db - _USUAL_LOSS_DB, _MOST_EXTRA_LOSS_DB)
+    return -_COST_OF_DISTANCE * farther - _COST_OF_WIDTH * wider - _COST_PER_DB * weaker_db
 
 
 class StreetWeight(Policy):
@@ -30,15 +40,21 @@ class StreetWeight(Policy):
         tx, rx, distance_m = snapshot.feasible_links()
         worth, width_deg, _ = forecast(snapshot, tx, rx)
         bonus = _bonus(snapshot.scenario, distance_m, snapshot.link_loss_db(tx, rx), width_deg)
-        return assign(snapshot, tx, rx, worth * np.maximum(1 + bonus, 0.05), width_deg)
+        score = worth * np.maximum(1 + bonus, _LEAST_SHARE)
+        return assign(snapshot, tx, rx, score, width_deg)
 
 
 class LocalStreet(LocalWeight):
     """`local-street`: `local-weight`'s preferences, so adjusted."""
 
-    def act(self, row: Array) -> Array:
-        actions, seen = super().act(row), Neighbours.of(self.scenario, row)
-        distance_m, scores = seen.reach * self.scenario.coverage_m, actions[..., ::2]
+    def act_with_margin(self, row: Array) -> Array:
+        actions = super().act_with_margin(row)
+        seen = Neighbours.of(self.scenario, row)
+        distance_m = seen.reach * self.scenario.coverage_m
         bonus = _bonus(self.scenario, distance_m, seen.loss_db, seen.covering_deg)
-        scores[:] = np.where(scores > -1, scores / 2 + bonus.reshape(scores.shape) / 4, -1)
+
+        # A score is half a reward. The sum is halved again, to stay within an action's ±1.
+        scores = actions[..., ::2]
+        adjusted = scores / 2 + bonus.reshape(scores.shape) / 4
+        scores[:] = np.where(scores > -1, adjusted, -1)
         return actions

@@ -45,15 +45,15 @@ class WeightedAlphaFair(FixedBeamPolicy):
 
     def rates_mbps(self, snapshot: Snapshot, tx: Array, rx: Array) -> Array:
         """Eq. 26 for each link, and 0 for one that was never sampled."""
-        (radio, truth), key = measured_road(snapshot), snapshot.channel_key
+        radio, truth = measured_road(snapshot)
+        key = snapshot.channel_key
         if self.csi == "exact":
             truth.looks.add("the truth")
             return exact_rates_mbps(radio, key, truth.fleet, tx, rx)
         past = truth.past_fleet  # exploration is a measurement, and so runs on the true road
-        same = past["vehicle_id"] == snapshot.vehicle_id
-        return explored_rates_mbps(radio, key, past, self.draw_key(), tx, rx) * (
-            same[tx] & same[rx]
-        )
+        rate_mbps = explored_rates_mbps(radio, key, past, self.draw_key(), tx, rx)
+        was_there = past["vehicle_id"] == snapshot.vehicle_id
+        return rate_mbps * (was_there[tx] & was_there[rx])
 
     def costs(
         self, snapshot: Snapshot, tx: Array, rx: Array, distance_m: Array
@@ -92,7 +92,8 @@ class DaPso(WeightedAlphaFair):
         super().__init__(env, seed, csi=csi, qsi=qsi)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
-        partner, (radio, truth) = self.pair(snapshot), measured_road(snapshot)
+        partner = self.pair(snapshot)
+        radio, truth = measured_road(snapshot)
         measured = truth.fleet, truth.error_key, snapshot.period
         widths_deg, _ = swarm_beamwidths_deg(
             radio, snapshot.channel_key, snapshot.fleet, partner, self.draw_key(), measured

@@ -1,6 +1,7 @@
 """Where in a user's own code an error arose."""
 
 import inspect
+import itertools
 import site
 import sysconfig
 import traceback
@@ -11,6 +12,7 @@ _CALLERS = {"driver.py", "catalogue.py"}  # the files that call into a policy
 
 
 def is_ours(file: str) -> bool:
+    """Whether the file lies in one of our three packages."""
     return bool(_OURS & set(Path(file).parts[-4:-1]))
 
 
@@ -19,11 +21,8 @@ def is_library(file: str) -> bool:
     paths = sysconfig.get_paths()
     homes = [paths["stdlib"], paths["purelib"], paths["platlib"], site.getusersitepackages()]
     path = Path(file)
-    return (
-        file.startswith("<frozen")
-        or "site-packages" in path.parts
-        or any(map(path.is_relative_to, homes))
-    )
+    is_installed = "site-packages" in path.parts or any(map(path.is_relative_to, homes))
+    return is_installed or file.startswith("<frozen")
 
 
 def users_line(error: BaseException) -> str:
@@ -35,23 +34,35 @@ def users_line(error: BaseException) -> str:
 def _place(error: BaseException) -> tuple[str, int | None] | None:
     if isinstance(error, SyntaxError) and error.filename:
         return error.filename, error.lineno
-    if error.__cause__ is not None and (place := _place(error.__cause__)):
-        return place
-    frames = traceback.extract_tb(error.__traceback__)
-    foreign = [k for k, frame in enumerate(frames) if k and not is_ours(frame.filename)]
-    own = [k for k in foreign if not is_library(frames[k].filename)]
-    installed = [  # a policy from a package: the line that we called
-        k
-        for k in foreign
-        if is_ours(frames[k - 1].filename)
-        and Path(frames[k - 1].filename).name in _CALLERS
-        and "site-packages" in frames[k].filename
-        and "gymnasium" not in frames[k].filename
-    ]
-    for k in (own or installed)[-1:]:
-        return frames[k].filename, frames[k].lineno
-    # What a policy returned was refused, so its own frame is gone.
-    code = getattr(inspect.unwrap(getattr(error, "blamed", None) or len), "__code__", None)
-    if code is not None and not is_ours(code.co_filename):
-        return code.co_filename, code.co_firstlineno
-    return None
+    of_cause = None if error.__cause__ is None else _place(error.__cause__)
+    return of_cause or _innermost_users_frame(error) or _blamed_function(error)
+
+
+def _innermost_users_frame(error: BaseException) -> tuple[str, int | None] | None:
+    """In the user's own files, or else the line that we called in an installed policy."""
+    own = []
+    installed = []
+    for caller, frame in itertools.pairwise(traceback.extract_tb(error.__traceback__)):
+        if is_ours(frame.filename):
+            continue
+        if not is_library(frame.filename):
+            own.append(frame)
+        elif _calls_a_policy(caller.filename, frame.filename):
+            installed.append(frame)
+    frames = own or installed
+    return (frames[-1].filename, frames[-1].lineno) if frames else None
+
+
+def _calls_a_policy(caller: str, callee: str) -> bool:
+    is_our_call = is_ours(caller) and Path(caller).name in _CALLERS
+    return is_our_call and "site-packages" in callee and "gymnasium" not in callee
+
+
+def _blamed_function(error: BaseException) -> tuple[str, int] | None:
+    """What a policy returned was refused, so its own frame is gone, and the driver names it."""
+    if not hasattr(error, "blamed"):
+        return None
+    code = getattr(inspect.unwrap(error.blamed), "__code__", None)
+    if code is None or is_ours(code.co_filename):
+        return None
+    return code.co_filename, code.co_firstlineno

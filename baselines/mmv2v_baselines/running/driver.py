@@ -30,9 +30,11 @@ class Tap(gym.Wrapper):
 
     def __init__(self, env: Any, seed: int) -> None:
         super().__init__(env)
-        self.road, self.episode_seed = env.unwrapped, seed
+        self.road = env.unwrapped
+        self.episode_seed = seed
         self.unread: list[Info] = []
-        self.periods, self.ended = 0, False
+        self.periods = 0
+        self.ended = False
         self._last: Any = None
 
     def __getattr__(self, name: str) -> Any:
@@ -53,7 +55,8 @@ class Tap(gym.Wrapper):
             direct = isinstance(action, Schedule)  # from a policy that reads no observation
             self._last = self.road.run(action, observe=False) if direct else self.env.step(action)
             *_, terminated, truncated, info = self._last
-            self.periods, self.ended = self.periods + 1, bool(terminated or truncated)
+            self.periods = self.periods + 1
+            self.ended = bool(terminated or truncated)
             fleet = self.road.simulator.past_fleets[0]
             tx_ids = np.where(fleet["is_tx"], fleet["vehicle_id"], -1)
             self.unread.append(info | {"reward": self.road.last_reward, "tx_ids": tx_ids})
@@ -91,7 +94,8 @@ class Driver:
         self.pairing = "distributed" if is_distributed else "central"
 
     def __iter__(self) -> Iterator[Info]:
-        tap, first = self.tap, True
+        tap = self.tap
+        first = True
         while not tap.ended:
             decide = self.policy.schedule if self._schedules else self.policy.predict
             start_s = time.perf_counter()
@@ -108,17 +112,21 @@ class Driver:
             if ended and not tap.ended:
                 tap.reset()  # which says why this is no score
             about["privileged"] = bool(tap.road.simulator.looks)
-            first, unread, tap.unread = False, tap.unread, []
+            first = False
+            unread = tap.unread
+            tap.unread = []
             for info in unread:
                 yield info | about
                 about["decision_ms"] = 0.0  # a wrapper may run several periods on one decision
 
     def _put_on_wrappers(self, agent: Any, given: Any, seed: int) -> Any:
         """Put the agent's wrappers on `self.env`, and return the policy within."""
-        policy, self._stated = as_policy(agent, given, seed), False
+        policy = as_policy(agent, given, seed)
+        self._stated = False
         while isinstance(policy, Wrapped):
             self._wrap(policy.wrap)
-            policy, self._stated = as_policy(policy.policy, self.env, seed), True
+            policy = as_policy(policy.policy, self.env, seed)
+            self._stated = True
         if not models.is_model(policy):
             return policy
         if self._stated:
@@ -128,8 +136,10 @@ class Driver:
         else:  # a model.zip, whose observation space may know its form
             self._wrap(getattr(policy.observation_space, "as_layer", same))
         if hasattr(policy.policy, "resized"):  # its weights fit any number of vehicles
-            policy, spaces = copy.copy(policy), (self.env.observation_space, self.env.action_space)
-            policy.policy, policy._last_obs = policy.policy.resized(*spaces), None
+            policy = copy.copy(policy)
+            spaces = (self.env.observation_space, self.env.action_space)
+            policy.policy = policy.policy.resized(*spaces)
+            policy._last_obs = None
             policy.observation_space, policy.action_space = spaces
         return policy
 
@@ -147,9 +157,11 @@ class Driver:
         self._observation = self._reset()
 
     def _check_model(self) -> None:
-        model, advice = self.policy, f"{models.ADVICE}, or store it with save_agent(model, folder)"
+        model = self.policy
+        advice = f"{models.ADVICE}, or store it with save_agent(model, folder)"
         for name in ("observation_space", "action_space"):
-            own, here = getattr(model, name), getattr(self.env, name)
+            own = getattr(model, name)
+            here = getattr(self.env, name)
             if not _same_space(own, here, bounds=name == "action_space" or not self._stated):
                 raise ValueError(
                     f"the model's {name} is {_brief(own)}, and this environment's is"
@@ -210,7 +222,8 @@ class Driver:
         return self.env.reset(seed=self.tap.episode_seed)[0]
 
     def _step(self, action: Any) -> bool:
-        road, is_vec = self.tap.road, models.is_vec_env(self.env)
+        road = self.tap.road
+        is_vec = models.is_vec_env(self.env)
         bare = self.env is self.tap and self.tap.env is road
         if self._schedules and not (bare and isinstance(action, Schedule)):
             action = as_action_of(self.env, road.encode(action))
@@ -229,7 +242,9 @@ def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
     if not layers:
         yield from Driver(env, policy, seed)
         return
-    innermost, road, limit = layers[-1], layers[-1].env, step_limit(env)
+    innermost = layers[-1]
+    road = layers[-1].env
+    limit = step_limit(env)
 
     def over(tap: gym.Env) -> Any:
         innermost.env = tap

@@ -6,26 +6,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from mmv2v_baselines.policies.base import Policy, attribute_of
+from mmv2v_gym import Scenario
 
 _CONSTANTS = ("scenario", "frame", "layout")  # that our policies keep of their environment
 
 
 def moved_to(env: Any, policy: Any) -> Callable[[], contextlib.AbstractContextManager[None]]:
     """A context in which `policy` takes `env` for its own, as if it had been made there."""
-    now = then = attribute_of(env, "simulator")
-    with contextlib.suppress(AttributeError, OSError):  # it has no environment, or a closed one
-        then = attribute_of(policy.env, "simulator") if isinstance(policy, Policy) else now
-    if then is now:
+    now = attribute_of(env, "simulator")
+    then = _own_simulator(policy)
+    if then is None or then is now:
         return contextlib.nullcontext
-    length = {"episode_ms": now.scenario.episode_ms}
-    alike = now.scenario.settings() == then.scenario.settings() | length
-    if not alike and not type(policy).__init__.__module__.startswith("mmv2v_"):
-        warnings.warn(
-            f"this {type(policy).__name__} was made for other settings, and keeps whatever it"
-            " worked out from them; give its class, to have it made for these",
-            stacklevel=1,
-        )
-    lent = {name: getattr(now, name) for name in _CONSTANTS if name in vars(policy)} | {"env": env}
+    _warn_of_old_constants(policy, then.scenario, now.scenario)
+    lent = {name: getattr(now, name) for name in _CONSTANTS if name in vars(policy)}
+    lent["env"] = env
 
     @contextlib.contextmanager
     def moved() -> Iterator[None]:
@@ -37,3 +31,24 @@ def moved_to(env: Any, policy: Any) -> Callable[[], contextlib.AbstractContextMa
             vars(policy).update(kept)
 
     return moved
+
+
+def _own_simulator(policy: Any) -> Any:
+    if not isinstance(policy, Policy):
+        return None
+    try:
+        return attribute_of(policy.env, "simulator")
+    except (AttributeError, OSError):  # it has no environment, or a closed one
+        return None
+
+
+def _warn_of_old_constants(policy: Policy, then: Scenario, now: Scenario) -> None:
+    """We know what our own constructors keep, but not what a user's does."""
+    is_ours = type(policy).__init__.__module__.startswith("mmv2v_")
+    is_alike = now.settings() == then.settings() | {"episode_ms": now.episode_ms}
+    if not is_ours and not is_alike:
+        warnings.warn(
+            f"this {type(policy).__name__} was made for other settings, and keeps whatever it"
+            " worked out from them; give its class, to have it made for these",
+            stacklevel=1,
+        )

@@ -51,7 +51,8 @@ class Stack:
     def __call__(self, env: Any) -> Any:
         road = env.unwrapped
         check_fit(self.scenario, self.vehicles, road, "the agent")
-        now, then = road.scenario.settings(), self.scenario.settings()
+        now = road.scenario.settings()
+        then = self.scenario.settings()
         changed = [name for name in now if now[name] != then[name] and name != "episode_ms"]
         if changed and self.settled:
             raise ValueError(
@@ -91,7 +92,8 @@ def stack_of(env: Any, with_vec_layers: bool = True) -> Stack:
     try:
         outer, base = peel(env)
         between, batch = _peel_batch(base)
-        packed, first = _pack_roads(batch), attribute_of(base, "simulator")
+        packed = _pack_roads(batch)
+        first = attribute_of(base, "simulator")
         layers = [functools.partial(unpack, packed.pickled)] if packed.names else []
         by_vehicle = [base.as_layer()] if hasattr(base, "as_layer") else []
         layers += between + ([own_batch(base)] if is_users(type(base)) else by_vehicle)
@@ -154,7 +156,8 @@ def _peel_batch(base: Any) -> tuple[list[Any], Any]:
     batch: Any = getattr(base, "envs", None)
     if not isinstance(batch, gym.vector.VectorEnv):
         return [], base
-    vector, layers = gym.wrappers.vector, list[Layer]()
+    vector = gym.wrappers.vector
+    layers = list[Layer]()
     while isinstance(batch, gym.vector.VectorWrapper):
         single: Any = getattr(batch, "wrapper", None)
         if type(batch) is vector.NormalizeObservation:
@@ -194,7 +197,8 @@ def vec_normalize(state: dict[str, Any], env: Any) -> Any:
     wrapper = VecNormalize.__new__(VecNormalize)
     wrapper.__setstate__(state)
     if not wrapper.norm_obs:  # and so it fits any number of vehicles
-        wrapper.observation_space, wrapper.action_space = env.observation_space, env.action_space
+        wrapper.observation_space = env.observation_space
+        wrapper.action_space = env.action_space
     wrapper.set_venv(as_vec_env(env))
     return wrapper
 

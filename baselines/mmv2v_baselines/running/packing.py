@@ -36,11 +36,13 @@ def pack(env: gym.Env) -> Packed:
     for layer in layers_of(env):  # where `set_attr` leaves a value
         if not is_users(type(layer)) and (given := SETTING_NAMES & set(vars(layer))):
             raise ValueError(fixed_setting(min(given)))
-    pickler, usual = _Packer(env.unwrapped), {*vars(gym.Wrapper(env)), "_saved_kwargs", PROBE}
+    pickler = _Packer(env.unwrapped)
+    usual = {*vars(gym.Wrapper(env)), "_saved_kwargs", PROBE}
     layers = [layer for layer in layers_of(env) if not is_idle(layer)]
     kept: Any = {type(one): set(vars(one)) - usual for one in layers if is_users(type(one))}
     if pickler.added is not None:
-        layers, kept[type(env.unwrapped)] = [*layers, pickler.road], set(pickler.added)
+        layers = [*layers, pickler.road]
+        kept[type(env.unwrapped)] = set(pickler.added)
     names = [type(layer).__name__ for layer in layers]
     pickled = pickler.dumps(env, f"its wrappers ({', '.join(names)})")
     stateful = [kind.__name__ for kind, attributes in kept.items() if attributes]
@@ -75,7 +77,9 @@ class _Packer(whole.Copier):
 
     def __init__(self, road: Any) -> None:
         super().__init__()
-        self.road, self.added, self.hole = road, added_to(road), object()
+        self.road = road
+        self.added = added_to(road)
+        self.hole = object()
         self.holes = {id(getattr(road, name)): name for name in ("scenario", "simulator", "layout")}
         self.holes[id(road if self.added is None else self.hole)] = "road"
 

@@ -44,28 +44,38 @@ def _connect(address: str) -> Any:
 def _run_on_cluster(jobs: list[Job], client: Any) -> Generator[Outcome, None, None]:
     from distributed import as_completed
 
-    agents: dict[int, Any] = {}  # each goes once, as a task of its own
-    futures = []
-    for job in jobs:
-        if id(job.policy) not in agents:
-            pickled, is_name = Parcel.of(job).policy, isinstance(job.policy, str)
-            agents[id(job.policy)] = pickled if is_name else client.submit(bytes, pickled)
-        parcel = Parcel.of(job, policy=b"")
-        futures.append(client.submit(attempt_parcel, parcel, agents[id(job.policy)], pure=False))
-    names = dict(zip(futures, (job.name for job in jobs)))
-    finished, remind_s = as_completed(futures, loop=client.loop), 0.0
+    names = _submit(jobs, client)
+    finished = as_completed(names, loop=client.loop)
+    remind_at_s = 0.0
     for _ in jobs:
-        while not finished.has_ready():  # a cluster may grow from nothing, so this is no error
-            if time.monotonic() > remind_s and not client.nthreads():
-                remind_s, address = time.monotonic() + _REMIND_EVERY_S, client.scheduler.address
-                print(
-                    "mmv2v-gym: the Dask cluster has no workers; waiting.",
-                    f"Start one with: dask worker {address}",
-                    file=sys.stderr,
-                )
+        while not finished.has_ready():
+            if time.monotonic() > remind_at_s and not client.nthreads():
+                remind_at_s = time.monotonic() + _REMIND_EVERY_S
+                _say_there_are_no_workers(client.scheduler.address)
             time.sleep(0.1)
         future = next(finished)
         try:
             yield future.result()
         except Exception as error:  # a worker died, or lacks this release
             yield names[future], describe(error)
+
+
+def _submit(jobs: list[Job], client: Any) -> dict[Any, str]:
+    """Each job's future, with its name. An agent is sent once, as a task of its own."""
+    agents: dict[int, Any] = {}
+    names = {}
+    for job in jobs:
+        if id(job.policy) not in agents:
+            pickled = Parcel.of(job).policy
+            is_name = isinstance(job.policy, str)
+            agents[id(job.policy)] = pickled if is_name else client.submit(bytes, pickled)
+        parcel = Parcel.of(job, policy=b"")
+        future = client.submit(attempt_parcel, parcel, agents[id(job.policy)], pure=False)
+        names[future] = job.name
+    return names
+
+
+def _say_there_are_no_workers(address: str) -> None:
+    """A cluster may grow from nothing, so this is no error."""
+    advice = f"Start one with: dask worker {address}"
+    print("mmv2v-gym: the Dask cluster has no workers; waiting.", advice, file=sys.stderr)

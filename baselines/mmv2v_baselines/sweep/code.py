@@ -29,25 +29,37 @@ _imported: dict[str, str] = {}  # in a worker: each module's digest when it was 
 
 @dataclass(frozen=True)
 class Code:
+    """The user's modules that a policy runs."""
+
     modules: dict[str, str]  # name → the digest of its file
     objects: str = ""  # starts the digest
     loaded: str = ""  # unused
 
     @property
     def digest(self) -> str:
-        files = hashlib.sha256(repr((sorted(self.modules.items()), "")).encode()).hexdigest()
-        return self.objects + (files if self.modules else "")
+        """What a sweep's folder records of them."""
+        if not self.modules:
+            return self.objects
+        listing = repr((sorted(self.modules.items()), ""))  # in the form that stored folders have
+        return self.objects + hashlib.sha256(listing.encode()).hexdigest()
 
 
 def code_of(policy: Any) -> Code:
+    """The user's own modules behind a policy in any form. An unknown name raises a ValueError."""
     if is_shipped(policy):
         return Code({})
     if hasattr(policy, "fingerprint"):  # a stored agent, which may name the modules that it needs
         return Code(_module_digests(getattr(policy, "modules", ())))
     if isinstance(policy, str):
-        maker, name = parse_name(policy)[0], policy.partition("@")[0]
-        named = name.partition(":")[0] if ":" in name else maker.__module__
-        return Code(_module_digests([named], named))
+        maker, _ = parse_name(policy)
+        name = policy.partition("@")[0]
+        module = name.partition(":")[0] if ":" in name else maker.__module__
+        return Code(_module_digests([module], module))
+    own = str(getattr(policy, "__module__", ""))
+    return Code(_module_digests(_modules_in_pickle(policy), own), LIVE)
+
+
+def _modules_in_pickle(policy: Any) -> set[str]:
     modules: set[str] = set()
 
     class Noting(cloudpickle.Pickler):
@@ -58,23 +70,26 @@ def code_of(policy: Any) -> Code:
 
     with contextlib.suppress(Exception):  # sending it to a worker will say why
         Noting(io.BytesIO()).dump(policy)
-    return Code(_module_digests(modules, str(getattr(policy, "__module__", ""))), LIVE)
+    return modules
 
 
 def refresh(code: Code) -> None:
     """In a worker: forget older copies of the policy's modules, or refuse if the files differ."""
     check_files(code)
-    if any(_imported.get(name) != digest for name, digest in code.modules.items()):
-        for name in code.modules:
-            if file := _source(name):  # Python would trust these after an edit in the same second
-                with contextlib.suppress(OSError):
-                    Path(importlib.util.cache_from_source(str(file))).unlink()
-            sys.modules.pop(name, None)
-        importlib.invalidate_caches()
-        _imported.update(code.modules)
+    if code.modules.items() <= _imported.items():
+        return
+    for name in code.modules:
+        sys.modules.pop(name, None)
+        with contextlib.suppress(
+            OSError
+        ):  # Python trusts bytecode after an edit in the same second
+            Path(importlib.util.cache_from_source(str(_source(name)))).unlink()
+    importlib.invalidate_caches()
+    _imported.update(code.modules)
 
 
 def check_files(code: Code) -> None:
+    """Refuse if a module's file is not the one that `code` recorded."""
     for name, digest in code.modules.items():
         file = _source(name)
         if file is None or file_digest(file) != digest:
@@ -87,13 +102,17 @@ def check_loaded(code: Code, policy: Any) -> None:
 
 
 def file_digest(path: Path) -> str:
+    """The SHA-256 of a file's content."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _module_digests(names: Iterable[str], own: str = "") -> dict[str, str]:
     """These modules and all that they import, if they are the user's or in the package of `own`."""
-    found, waiting, tried, packages = {}, list(names), set(), {own.partition(".")[0]}
+    found = {}
+    waiting = list(names)
+    tried = set()
+    packages = {own.partition(".")[0]}
     packages -= sys.stdlib_module_names  # a policy may be a `functools.partial`
     while waiting:
         name = waiting.pop()
@@ -113,17 +132,23 @@ def _module_digests(names: Iterable[str], own: str = "") -> dict[str, str]:
 def _source(name: str) -> Path | None:
     """A module's Python file, found without importing it."""
     top, *parts = name.split(".")
+    if top in ("", "__main__"):
+        return None
     try:
-        spec = importlib.util.find_spec(top) if top not in ("", "__main__") else None
+        spec = importlib.util.find_spec(top)
     except (ImportError, ValueError):
         return None
     for part in parts:
-        folders = spec and spec.submodule_search_locations
-        spec = importlib.machinery.PathFinder.find_spec(part, list(folders)) if folders else None
-    return Path(spec.origin) if spec and spec.origin and spec.origin.endswith(".py") else None
+        if spec is None or not spec.submodule_search_locations:
+            return None
+        spec = importlib.machinery.PathFinder.find_spec(part, list(spec.submodule_search_locations))
+    if spec is None or not str(spec.origin).endswith(".py"):
+        return None
+    return Path(str(spec.origin))
 
 
 def _imports(file: Path, package: str) -> Iterator[str]:
+    """Every name in a file's imports that could be a module's."""
     try:
         nodes = ast.walk(ast.parse(file.read_bytes()))
     except SyntaxError:  # importing it will say so
@@ -132,10 +157,15 @@ def _imports(file: Path, package: str) -> Iterator[str]:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            parents = (
-                package.split(".")[: package.count(".") + 2 - node.level] if node.level else []
-            )
-            module = ".".join(filter(None, [*parents, node.module]))
-            yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+            module = _absolute_name(node, package)
+            yield module
+            yield from (f"{module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
             yield from (str(one.value) for one in node.args[:1] if isinstance(one, ast.Constant))
+
+
+def _absolute_name(node: ast.ImportFrom, package: str) -> str:
+    """One leading dot stands for `package`, and each further one for a package above it."""
+    parents = package.split(".") if node.level else []
+    parents = parents[: len(parents) - node.level + 1]
+    return ".".join(filter(None, [*parents, node.module]))

@@ -23,21 +23,27 @@ from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.shipped import path_of
 
 BY_PERIOD = (
-    *("links", "flushed", "arrived"),
-    *("paper_delay_ms", "paper_drop_ratio", "pooled_delay_ms", "pooled_drop_ratio"),
+    "links",
+    "flushed",
+    "arrived",
+    "paper_delay_ms",
+    "paper_drop_ratio",
+    "pooled_delay_ms",
+    "pooled_drop_ratio",
 )
 # A detailed run gives each distribution as the share of its samples up to each of these values.
 RATE_GRID_BPS = np.logspace(2, 11, 361)
 DELAY_GRID_MS = np.logspace(-5, 3, 321)
 
 Outcome = tuple[str, dict[str, Any] | str]  # the job's name, and its result or its error
-_START_PERIODS = 20
+_START_PERIODS = 20  # that a replay compares: long enough to fill queues, and still quick
 DIFFERS = "a worker does not repeat the calling process's run"
 _IMPORTING = threading.Lock()
 _proved: set[tuple[Any, ...]] = set()  # in a worker: the witnesses that it has repeated
 
 
 def attempt(job: Job) -> Outcome:
+    """`measure`, with any error returned as text."""
     try:
         return job.name, measure(job)
     except (Exception, SystemExit) as error:
@@ -55,6 +61,7 @@ class Parcel(NamedTuple):
 
     @classmethod
     def of(cls, job: Job, policy: bytes | None = None) -> Self:
+        """Pickle a job. `policy` stands in for its pickled policy, if that is sent apart."""
         rest = cloudpickle.dumps(replace(job, policy=None))
         policy = cloudpickle.dumps(job.policy) if policy is None else policy
         return cls(job.name, __version__, job.code or Code({}), rest, policy)
@@ -62,38 +69,47 @@ class Parcel(NamedTuple):
 
 def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
     """`attempt`, with the release, code, files and start that the sender had, or not at all."""
-    pickled_policy = policy or parcel.policy
-
-    def unpacked() -> Job:
-        with _IMPORTING:
-            refresh(parcel.code)
-            return replace(pickle.loads(parcel.pickled), policy=pickle.loads(pickled_policy))
-
+    if policy:
+        parcel = parcel._replace(policy=policy)
     try:
         if parcel.release != __version__:
             raise ValueError(f"the worker has mmv2v-gym {__version__}, not {parcel.release}")
-        job = unpacked()
-        if job.witness and (key := (hash(pickled_policy), repr(job.witness))) not in _proved:
-            if not same_start(start_of(replace(unpacked(), seed=job.witness[0])), job.witness[1]):
-                return parcel.name, DIFFERS
-            _proved.add(key)
+        job = _unpacked(parcel)
+        if not _repeats_witness(job, parcel):
+            return parcel.name, DIFFERS
         result = measure(job)
         check_files(parcel.code)  # a module may have been imported only during the run
-        for name, digest in job.files.items():
-            status = Path(path := path_of(name)).stat()
-            if _digest(path, status.st_mtime_ns, status.st_size) != digest:
-                raise ValueError(f"the worker's {path} is not the file that was recorded")
+        _check_data_files(job)
         return parcel.name, result
     except (Exception, SystemExit) as error:
         return parcel.name, describe(error)
 
 
-def start_of(job: Job) -> list[float]:
-    return measure(replace(job, only_start=True))["start"]
+def _unpacked(parcel: Parcel) -> Job:
+    with _IMPORTING:
+        refresh(parcel.code)
+        return replace(pickle.loads(parcel.pickled), policy=pickle.loads(parcel.policy))
 
 
-def same_start(one: list[float], other: list[float]) -> bool:
-    return one[0] == other[0] and np.allclose(one[1:], other[1:], rtol=1e-6, atol=1e-9)
+def _repeats_witness(job: Job, parcel: Parcel) -> bool:
+    """Whether this process starts a run as the sender did. Each witness is tried once."""
+    key = (hash(parcel.policy), repr(job.witness))
+    if job.witness is None or key in _proved:
+        return True
+    seed, start = job.witness
+    trial = replace(_unpacked(parcel), seed=seed)  # with a policy of its own, which it may alter
+    if not same_start(start_of(trial), start):
+        return False
+    _proved.add(key)
+    return True
+
+
+def _check_data_files(job: Job) -> None:
+    for name, digest in job.files.items():
+        path = path_of(name)
+        status = Path(path).stat()
+        if _digest(path, status.st_mtime_ns, status.st_size) != digest:
+            raise ValueError(f"the worker's {path} is not the file that was recorded")
 
 
 @functools.lru_cache(maxsize=64)
@@ -101,43 +117,89 @@ def _digest(path: str, changed_ns: int, size_bytes: int) -> str:
     return file_digest(Path(path))
 
 
+def start_of(job: Job) -> list[float]:
+    """Run only the job's first periods, and return what a replay compares."""
+    return measure(replace(job, only_start=True))["start"]
+
+
+def same_start(one: list[float], other: list[float]) -> bool:
+    """The same pairs, and the same sums but for rounding."""
+    return one[0] == other[0] and np.allclose(one[1:], other[1:], rtol=1e-6, atol=1e-9)
+
+
 def describe(error: BaseException) -> str:
-    return " ".join(traceback.format_exception_only(error)[-1].split()) + users_line(error)
+    """An error on one line, with the place in the user's code that it came from."""
+    text = traceback.format_exception_only(error)[-1]
+    return " ".join(text.split()) + users_line(error)
 
 
 def measure(job: Job) -> dict[str, Any]:
+    """Run a job here, and return what its file holds."""
     env = MmV2VEnv(record_slots=job.detailed, **job.scenario.settings())
     if isinstance(job.policy, Yardstick):
         metrics = {job.policy.metric: job.policy.measure(env, job.seed)}
         return {"release": __version__, "metrics": metrics}
-    start: list[Any] = [0, 0.0, 0.0]  # of the first periods: a digest of the pairs, and two sums
-    result: dict[str, Any] = {"release": __version__, "decision_ms": 0.0, "start": start}
-    watched = itertools.count()
-    periods: dict[str, list[float]] = {name: [] for name in BY_PERIOD}
-    rate_counts = np.zeros(len(RATE_GRID_BPS) + 1)
-
-    def watch(info: dict[str, Any]) -> None:
-        result["pairing"], result["privileged"] = info["pairing"], info["privileged"]
-        if next(watched) < _START_PERIODS:
-            pairs = zlib.crc32(env.simulator.world.partner.data, start[0])
-            start[:] = pairs, start[1] + info["reward"], start[2] + info["beamwidth_deg"]
-        result["decision_ms"] += info["decision_ms"] / env.episode_periods
-        if not job.detailed:
-            return
-        for name, values in periods.items():
-            values.append(info[name])
-        rates_bps = np.sort(info["slots"]["rate_bps"][info["slots"]["transmitting"]])
-        rate_counts[:] += rates_bps.searchsorted([*RATE_GRID_BPS, np.inf], "right")
-
+    log = _Log(env, job.detailed)
     if job.only_start:
         for info in itertools.islice(play(env, job.policy, job.seed), _START_PERIODS):
-            watch(info)
-        return result
-    result["metrics"] = run_episode(env, job.policy, job.seed, watch)
-    if not job.detailed:
-        return result
-    counts, edges_ms = env.delay_histogram()
-    delay_cdf = np.interp(DELAY_GRID_MS, edges_ms[1:], np.cumsum(counts)) / max(counts.sum(), 1)
-    rate_cdf = rate_counts[:-1] / max(rate_counts[-1], 1)
-    cdfs = {"rate_cdf": rate_cdf.round(6).tolist(), "delay_cdf": delay_cdf.round(6).tolist()}
-    return result | {"periods": periods} | cdfs
+            log.add(info)
+        return log.summary()
+    metrics = run_episode(env, job.policy, job.seed, log.add)
+    result = log.summary() | {"metrics": metrics}
+    if job.detailed:
+        result |= log.details()
+    return result
+
+
+class _Log:
+    """What a run keeps of its periods, beside the episode's metrics."""
+
+    def __init__(self, env: MmV2VEnv, detailed: bool) -> None:
+        self.env = env
+        self.detailed = detailed
+        self.count = 0
+        self.decision_ms = 0.0
+        self.last_info: dict[str, Any] = {}
+        # Of the first periods
+        self.pairs_digest = 0
+        self.reward_sum = 0.0
+        self.width_sum_deg = 0.0
+        # Of a detailed run
+        self.periods: dict[str, list[float]] = {name: [] for name in BY_PERIOD}
+        self.rate_counts = np.zeros(len(RATE_GRID_BPS) + 1)  # up to each value, and in all
+
+    def add(self, info: dict[str, Any]) -> None:
+        self.count += 1
+        self.last_info = info
+        self.decision_ms += info["decision_ms"] / self.env.episode_periods
+        if self.count <= _START_PERIODS:
+            partner = self.env.simulator.world.partner
+            self.pairs_digest = zlib.crc32(partner.data, self.pairs_digest)
+            self.reward_sum += info["reward"]
+            self.width_sum_deg += info["beamwidth_deg"]
+        if self.detailed:
+            for name, values in self.periods.items():
+                values.append(info[name])
+            slots = info["slots"]
+            rates_bps = np.sort(slots["rate_bps"][slots["transmitting"]])
+            self.rate_counts += rates_bps.searchsorted([*RATE_GRID_BPS, np.inf], "right")
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "release": __version__,
+            "decision_ms": self.decision_ms,
+            "start": [self.pairs_digest, self.reward_sum, self.width_sum_deg],
+            "pairing": self.last_info["pairing"],
+            "privileged": self.last_info["privileged"],
+        }
+
+    def details(self) -> dict[str, Any]:
+        counts, edges_ms = self.env.delay_histogram()
+        delivered_by = np.interp(DELAY_GRID_MS, edges_ms[1:], np.cumsum(counts))
+        delay_cdf = delivered_by / max(counts.sum(), 1)
+        rate_cdf = self.rate_counts[:-1] / max(self.rate_counts[-1], 1)
+        return {
+            "periods": self.periods,
+            "rate_cdf": rate_cdf.round(6).tolist(),
+            "delay_cdf": delay_cdf.round(6).tolist(),
+        }

@@ -72,19 +72,27 @@ class Sweep:
 
     def jobs(self) -> list[Job]:
         """Every episode, by point, policy and seed."""
-        policies = self._policies
-        count = len(self.points) * len(policies) * len(self.seeds)
+        count = len(self.points) * len(self._policies) * len(self.seeds)
         checks.whole("the number of runs (points × policies × seeds)", count, 1, MAX_RUNS)
-        seeds = list(dict.fromkeys(checks.whole("seed", seed, 0) for seed in self.seeds))
-        varied = list(dict.fromkeys(name for point in self.points for name in point))
+        seeds = dict.fromkeys(checks.whole("seed", seed, 0) for seed in self.seeds)
+        varied = dict.fromkeys(name for point in self.points for name in point)
         jobs = []
-        for k, scenario in enumerate(self.scenarios()):
-            point = {"env": self.env_id} | {name: scenario.settings()[name] for name in varied}
+        for point_number, scenario in enumerate(self.scenarios()):
+            point = {name: scenario.settings()[name] for name in varied}
             files = {name: self._files[name] for name in map(name_of, scenario.files)}
-            for (p, (label, policy)), seed in itertools.product(enumerate(policies.items()), seeds):
-                columns = point | {"policy": label, "seed": seed}
-                run = scenario, policy, seed, self.detailed, self._codes[label], files
-                jobs.append(Job(f"{k}-{p}-{seed}", columns, *run))
+            for policy_number, (label, policy) in enumerate(self._policies.items()):
+                for seed in seeds:
+                    job = Job(
+                        name=f"{point_number}-{policy_number}-{seed}",
+                        columns={"env": self.env_id, **point, "policy": label, "seed": seed},
+                        scenario=scenario,
+                        policy=policy,
+                        seed=seed,
+                        detailed=self.detailed,
+                        code=self._codes[label],
+                        files=files,
+                    )
+                    jobs.append(job)
         return jobs
 
     def identity(self) -> dict[str, Any]:

@@ -23,30 +23,30 @@ def series(job: Job) -> str:
 
 def witness(job: Job, tries: int = 1) -> tuple[int, list[float]] | None:
     """The start of `job` in this process, or None if the `tries` differ. It leaves no trace."""
-    starts = []
     with generators_kept(), warnings.catch_warnings(action="ignore"):
-        for _ in range(tries):
-            twin = job.policy
-            with contextlib.suppress(Exception):  # the worker's copy will say why
-                twin = copy.deepcopy(twin)
-                if twin is not job.policy:  # with whatever pickling drops
-                    vars(twin).update(copy.deepcopy(vars(job.policy)))
-            starts.append(start_of(replace(job, policy=twin)))
-    return (job.seed, starts[0]) if same_start(starts[0], starts[-1]) else None
+        starts = [start_of(replace(job, policy=_twin(job.policy))) for _ in range(tries)]
+    if not same_start(starts[0], starts[-1]):
+        return None
+    return job.seed, starts[0]
+
+
+def _twin(policy: Any) -> Any:
+    """A copy that also has whatever pickling would drop, so that a worker's loss of it shows."""
+    twin = policy
+    with contextlib.suppress(Exception):  # the worker's copy will say why
+        twin = copy.deepcopy(policy)
+        if twin is not policy:
+            vars(twin).update(copy.deepcopy(vars(policy)))
+    return twin
 
 
 def changes(
     jobs: list[Job], stored: dict[str, Any], backend: Callable[..., Any]
 ) -> Iterator[tuple[Job, str]]:
     """Repeat a stored run of each point, policy and release. Yields those that differ, and why."""
-    again: dict[Any, Job] = {}
-    for job in jobs:
-        if run := stored[job.name]:
-            only_start = run.get("release") == __version__ and "start" in run
-            key = series(job), run.get("release"), only_start
-            again.setdefault(key, replace(job, only_start=only_start))
-    now = dict(backend(list(again.values())))
-    differing = [job for job in again.values() if not _alike(stored[job.name], now[job.name])]
+    trials = _one_of_each(jobs, stored)
+    now = dict(backend(trials))
+    differing = [job for job in trials if not _alike(stored[job.name], now[job.name])]
     once_more = dict(backend(differing))
     for job in differing:
         whose = "" if stored[job.name].get("release") == __version__ else "another release's "
@@ -57,6 +57,18 @@ def changes(
         else:
             why = f"it {UNREPEATABLE}, or pass replay=False (--no-replay)"
         yield job, f"{whose}runs of {job.columns['policy']} that do not repeat: {why}"
+
+
+def _one_of_each(jobs: list[Job], stored: dict[str, Any]) -> list[Job]:
+    """This release's runs need repeat only their start, and another's their whole episode."""
+    trials: dict[Any, Job] = {}
+    for job in jobs:
+        run = stored[job.name]
+        if run:
+            only_start = run.get("release") == __version__ and "start" in run
+            key = (series(job), run.get("release"), only_start)
+            trials.setdefault(key, replace(job, only_start=only_start))
+    return list(trials.values())
 
 
 def _alike(then: dict[str, Any], now: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -56,49 +57,59 @@ def run_sweep(
         ValueError: If the folder holds another sweep's runs, or a run does not repeat.
     """
     sweep = dataclasses.replace(sweep)  # which looks at the code and the files anew
-    jobs, folder = _checked(sweep.jobs(), replay, renew), Path(folder)
+    jobs = _checked(sweep.jobs(), replay, renew)
+    folder = Path(folder)
+    seeds = sorted({job.seed for job in jobs})
     with sigterm_interrupts(), open_backend(processes, scheduler) as backend, locked(folder):
-
-        def prove(store: Store) -> None:
-            stored = {job.name: store.read(job.name) for job in jobs}
-            for job, why in changes(jobs, stored, backend):
-                if not renew:
-                    raise ValueError(f"{folder} holds {why}; choose another --out")
-                warnings.warn(f"scoring anew the {why.partition(';')[0]}", stacklevel=1)
-                for path in folder.glob(f"runs/{series(job)}-*.json"):
-                    path.unlink()
-
-        seeds = sorted({job.seed for job in jobs})
-        store = Store(folder, sweep.identity(), seeds, prove if replay else None, renew)
+        prove = functools.partial(_prove_stored, jobs, backend, renew) if replay else None
+        store = Store(folder, sweep.identity(), seeds, prove, more_policies=renew)
         return _complete(store, jobs, backend, progress)
+
+
+def _prove_stored(jobs: list[Job], backend: Backend, renew: bool, store: Store) -> None:
+    stored = {job.name: store.read(job.name) for job in jobs}
+    for job, why in changes(jobs, stored, backend):
+        if not renew:
+            raise ValueError(f"{store.folder} holds {why}; choose another --out")
+        warnings.warn(f"scoring anew the {why.partition(';')[0]}", stacklevel=1)
+        for path in store.folder.glob(f"runs/{series(job)}-*.json"):
+            path.unlink()
 
 
 def _checked(jobs: list[Job], replay: bool, lenient: bool) -> list[Job]:
     """Refuse a bad option, and compile. A user's policy runs here only if it was given live."""
+    on_first_seed = [job for job in jobs if job.seed == jobs[0].seed]
     witnesses = {}
-    for job in (job for job in jobs if job.seed == jobs[0].seed):
+    for job in on_first_seed:
         env = MmV2VEnv(**job.scenario.settings())
         if is_shipped(job.policy) or hasattr(job.policy, "fingerprint"):
             next(play(env, job.policy, job.seed))
         elif replay and not isinstance(job.policy, str | Yardstick):
-            try:
-                witnesses[series(job)] = witness(job, tries=2)
-            except Exception:  # its workers will report it, seed by seed
-                continue
-            if witnesses[series(job)] is None:
-                cause = f"{job.columns['policy']} {UNREPEATABLE}"
-                if not lenient:
-                    raise ValueError(f"{cause}, or pass replay=False to run it unproved")
-                warnings.warn(cause, stacklevel=1)
+            witnesses[series(job)] = _repeatable_witness(job, lenient)
     return [dataclasses.replace(job, witness=witnesses.get(series(job))) for job in jobs]
 
 
-def _complete(store: Store, jobs: list[Job], backend: Backend, progress: str | None) -> SweepResult:
-    folder, results = store.folder, {job.name: store.read(job.name) for job in jobs}
-    todo, errors = {job.name: job for job in jobs if results[job.name] is None}, {}
-    reused, csv = len(jobs) - len(todo), folder / RESULTS
+def _repeatable_witness(job: Job, lenient: bool) -> tuple[int, list[float]] | None:
     try:
-        bar = progress_bar(progress or "", len(jobs), progress is not None, reused)
+        found = witness(job, tries=2)
+    except Exception:  # its workers will report it, seed by seed
+        return None
+    if found is None:
+        cause = f"{job.columns['policy']} {UNREPEATABLE}"
+        if not lenient:
+            raise ValueError(f"{cause}, or pass replay=False to run it unproved")
+        warnings.warn(cause, stacklevel=1)
+    return found
+
+
+def _complete(store: Store, jobs: list[Job], backend: Backend, progress: str | None) -> SweepResult:
+    """Run what the store lacks. However that ends, the tables are written."""
+    results = {job.name: store.read(job.name) for job in jobs}
+    todo = {job.name: job for job in jobs if results[job.name] is None}
+    reused = len(jobs) - len(todo)
+    errors = {}
+    try:
+        bar = progress_bar(progress or "", len(jobs), show=progress is not None, done=reused)
         with bar as advance, contextlib.closing(backend(list(todo.values()))) as outcomes:
             for name, outcome in outcomes:
                 if outcome == DIFFERS:
@@ -115,19 +126,26 @@ def _complete(store: Store, jobs: list[Job], backend: Backend, progress: str | N
     finally:
         runs = [(job, result) for job in jobs if (result := results[job.name]) is not None]
         failures = [(job, errors[job.name]) for job in jobs if job.name in errors]
-        if runs:
-            csv = write_csv(csv, _rows(runs))
-        if failures:
-            write_csv(folder / FAILURES, (job.columns | {"error": why} for job, why in failures))
-        else:
-            with contextlib.suppress(FileNotFoundError, PermissionError):
-                (folder / FAILURES).unlink()
+        csv = _write_results(store.folder / RESULTS, runs)
+        _write_failures(store.folder / FAILURES, failures)
     return SweepResult(csv, runs, failures, reused)
 
 
-def _rows(runs: list[tuple[Job, dict[str, Any]]]) -> list[dict[str, Any]]:
+def _write_results(path: Path, runs: list[tuple[Job, dict[str, Any]]]) -> Path:
+    """An old run that lacks its pairing takes that of its policy's other runs."""
     pairings = {series(job): run["pairing"] for job, run in runs if "pairing" in run}
-    return [
-        job.columns | run["metrics"] | ({"pairing": pairings.get(series(job))} if pairings else {})
-        for job, run in runs
-    ]
+    rows = []
+    for job, run in runs:
+        row = job.columns | run["metrics"]
+        if pairings:
+            row["pairing"] = pairings.get(series(job))
+        rows.append(row)
+    return write_csv(path, rows) if rows else path
+
+
+def _write_failures(path: Path, failures: list[tuple[Job, str]]) -> None:
+    if failures:
+        write_csv(path, (job.columns | {"error": why} for job, why in failures))
+        return
+    with contextlib.suppress(FileNotFoundError, PermissionError):
+        path.unlink()

@@ -10,10 +10,13 @@ from mmv2v_baselines.sweep.code import LIVE
 from mmv2v_gym import Scenario, __version__
 
 FORMAT_VERSION = 1
-RESULTS, FAILURES = "results.csv", "failures.csv"
+RESULTS = "results.csv"
+FAILURES = "failures.csv"
 
 
 class Store:
+    """The runs in a sweep's folder."""
+
     def __init__(
         self,
         folder: Path,
@@ -23,10 +26,14 @@ class Store:
         more_policies: bool = False,
     ) -> None:
         """Open the folder, or refuse if its runs are not this sweep's. Seeds may be added."""
-        self.folder, manifest = folder, folder / "sweep.json"
+        self.folder = folder
+        manifest = folder / "sweep.json"
         finished = [path.stem for path in folder.glob("runs/*.json")]
         if manifest.exists():
-            _check_same(manifest, identity, seeds, finished, more_policies)
+            stored = _read_manifest(manifest)
+            if finished or (folder / RESULTS).exists():  # a folder made by a typo has neither
+                _allow_mended_policies(stored, identity, finished, more_policies)
+                _check_same(folder, stored, identity, seeds)
         elif any((folder / name).exists() for name in ("runs", RESULTS, FAILURES)):
             raise FileExistsError(f"{folder} holds results but no sweep.json; choose another --out")
         if prove is not None:
@@ -46,15 +53,15 @@ class Store:
         return result if isinstance(result, dict) and "metrics" in result else None
 
     def write(self, name: str, result: dict[str, Any]) -> None:
+        """Keep a finished run."""
         write_text(self.folder / "runs" / f"{name}.json", json.dumps(result))
 
 
-def _check_same(
-    manifest: Path, identity: dict[str, Any], seeds: Sequence[int], finished: list[str], more: bool
-) -> None:
+def _read_manifest(manifest: Path) -> dict[str, Any]:
     try:
         stored = json.loads(manifest.read_bytes())
-        version, stored_seeds = stored["format_version"], set(stored["seeds"])
+        version = stored["format_version"]
+        stored["seeds"] = set(stored["seeds"])
         if version == FORMAT_VERSION:  # a field that the stored points lack takes its default
             points = [Scenario.from_settings(point).settings() for point in stored["points"]]
             stored["points"] = json.loads(json.dumps(points))
@@ -65,35 +72,67 @@ def _check_same(
             f"{manifest} has format {version}, and this release reads {FORMAT_VERSION};"
             " upgrade mmv2v-gym"
         )
-    if not finished and not (manifest.parent / RESULTS).exists():
-        return  # as after a typo: there is nothing to mix with
+    return stored
+
+
+def _allow_mended_policies(
+    stored: dict[str, Any], identity: dict[str, Any], finished: list[str], more_policies: bool
+) -> None:
+    """Bring `stored` up to date wherever that mixes no runs.
+
+    A policy without a finished run may be mended, or left off the end.
+    """
     stored.setdefault("policy code", identity.get("policy code", []))  # which 0.1.0 did not record
     with_runs = {name.split("-")[1] for name in finished if name.count("-") == 2}
     for key in {"policies", "policy contents", "policy code"} & set(identity):
-        # A policy without a finished run may be mended, or left off the end.
-        then, now = stored.get(key) or [], identity[key]
-        kept = [[old] if str(k) in with_runs else now[k : k + 1] for k, old in enumerate(then)]
-        stored[key] = [entry for entries in kept for entry in entries] + now[len(then) :] * more
-    for k, (old, new) in enumerate(zip(stored["policy code"], identity.get("policy code", ()))):
+        then = stored.get(key) or []
+        now = identity[key]
+        entries = []
+        for number, old in enumerate(then):
+            if str(number) in with_runs:
+                entries.append(old)
+            elif number < len(now):
+                entries.append(now[number])
+        if more_policies:
+            entries += now[len(then) :]
+        stored[key] = entries
+
+    digests = zip(stored["policy code"], identity.get("policy code", ()))
+    for number, (old, new) in enumerate(digests):
         if new.startswith(LIVE) and not old.startswith(LIVE):  # 0.2.0's: the replay decides
-            stored["policy code"][k] = new
+            stored["policy code"][number] = new
+
+
+def _check_same(
+    folder: Path, stored: dict[str, Any], identity: dict[str, Any], seeds: Sequence[int]
+) -> None:
     causes = [_difference(key, stored.get(key), now) for key, now in identity.items()]
-    if not stored_seeds <= set(seeds):
-        causes.append(f"it has seed {min(stored_seeds - set(seeds))}, and seeds can only be added")
-    if any(causes):
-        raise ValueError(
-            f"{manifest.parent} holds a sweep with other settings ({next(filter(None, causes))});"
-            " choose another --out"
-        )
+    lost_seeds = stored["seeds"] - set(seeds)
+    if lost_seeds:
+        causes.append(f"it has seed {min(lost_seeds)}, and seeds can only be added")
+    for cause in causes:
+        if cause:
+            raise ValueError(
+                f"{folder} holds a sweep with other settings ({cause}); choose another --out"
+            )
 
 
 def _difference(key: str, then: Any, now: Any) -> str:
+    """In words, or nothing if there is none."""
     if then == now:
         return ""
     if key == "points":
-        pairs = ((name, a.get(name), b[name]) for a, b in zip(then, now) for name in b)
-        changes = (_difference(*pair) for pair in pairs)
-        return next(filter(None, changes), f"{len(then)} grid points there, {len(now)} here")
+        return _difference_in_points(then, now)
     if key == "policy code":
         return "the code that a policy runs has changed"
-    return f"the {key} differ" if key.endswith("contents") else f"{key}: {then} there, {now} here"
+    if key.endswith("contents"):
+        return f"the {key} differ"
+    return f"{key}: {then} there, {now} here"
+
+
+def _difference_in_points(then: list[dict[str, Any]], now: list[dict[str, Any]]) -> str:
+    for old, new in zip(then, now):
+        for name in new:
+            if old.get(name) != new[name]:
+                return _difference(name, old.get(name), new[name])
+    return f"{len(then)} grid points there, {len(now)} here"

@@ -28,11 +28,13 @@ def run_locally(
     jobs: list[Job], processes: int, here: Callable[[Job], Outcome] | None = None
 ) -> Generator[Outcome, None, None]:
     """Yield each job's outcome as it comes. With `here`, this process takes jobs too, that way."""
-    waiting, done = collections.deque(jobs), queue.SimpleQueue[Outcome]()
+    waiting = collections.deque(jobs)
+    done = queue.SimpleQueue[Outcome]()
     workers = [_Worker(waiting, done) for _ in range(min(processes, len(jobs)))]
     try:
         for _ in jobs:
-            if here is not None and done.empty() and (job := _next(waiting)):
+            job = _next(waiting) if here is not None and done.empty() else None
+            if here is not None and job is not None:
                 yield here(job)
             else:
                 yield _wait_for(done)
@@ -59,7 +61,9 @@ class _Worker:
     """One process, given one job at a time, so that a death is known to be that job's doing."""
 
     def __init__(self, waiting: collections.deque[Job], done: queue.SimpleQueue[Outcome]) -> None:
-        self._waiting, self._done, self._lock = waiting, done, threading.Lock()
+        self._waiting = waiting
+        self._done = done
+        self._lock = threading.Lock()
         self._pool: Any = None
         self._stopped = False
         threading.Thread(target=self._serve, daemon=True).start()
@@ -84,12 +88,23 @@ class _Worker:
                     1, initializer=_settle_in, initargs=(os.getpid(),), env=_ONE_THREAD
                 )
                 future = self._pool.submit(function, *map(Parcel.of, jobs))
+                _wait_until_taken_up(future)
             return future.result()
         except BrokenExecutor:
             self._pool = None
             return name, DIED
         except BaseException as error:  # a policy that cannot be pickled, or a cancelled job
             return name, describe(error)
+
+
+def _wait_until_taken_up(future: Any) -> None:
+    """A pool must not be killed before its thread has taken up what was submitted.
+
+    On a kill, loky forgets the pending tasks but keeps the queue of their ids, and then raises a
+    KeyError as it looks the next one up.
+    """
+    while not (future.running() or future.done()):
+        time.sleep(0.001)
 
 
 def _settle_in(parent_pid: int) -> None:
