@@ -2,14 +2,17 @@
 
 from mmv2v_gym import __version__
 
-project, release = "mmv2v-gym", __version__
+project = "mmv2v-gym"
+release = __version__
 author = copyright = "The mmv2v-gym developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-html_theme, html_title = "furo", f"{project} {release}"
+html_theme = "furo"
+html_title = f"{project} {release}"
 myst_heading_anchors = 3
 default_role = "literal"
 napoleon_use_ivar = True
 autodoc_member_order = "bysource"
-autodoc_typehints, autodoc_typehints_description_target = "description", "documented"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented"
 autodoc_default_options = {"members": True, "undoc-members": True}
 autodoc_inherit_docstrings = False

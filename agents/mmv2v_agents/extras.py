@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 
 def require_training() -> None:
+    """Raise an ImportError that names the `train` extra, unless it is installed."""
     missing = [
         name for name in ("torch", "stable_baselines3", "tensorboard") if not find_spec(name)
     ]

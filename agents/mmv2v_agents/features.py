@@ -14,11 +14,9 @@ from mmv2v_gym.core.observe import Frame
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.radio import radio_for
 
-CONES_DEG, IN_LINE_DEG, IN_LINE_FADE_M = (
-    kernels.CONES_DEG,
-    kernels.IN_LINE_DEG,
-    kernels.IN_LINE_FADE_M,
-)
+CONES_DEG = kernels.CONES_DEG
+IN_LINE_DEG = kernels.IN_LINE_DEG
+IN_LINE_FADE_M = kernels.IN_LINE_FADE_M
 FEATURES = (
     "snr",
     "distance",
@@ -38,16 +36,21 @@ FEATURES = (
 )
 
 
-class Candidates(NamedTuple):
+class LinkFeatures(NamedTuple):
+    """The links that could be made, each with its features."""
+
     tx: Array  # (links,) rows
     rx: Array
     features: Array  # (links, FEATURES), float32, mostly within ±2
 
 
-def candidates(observation: Array, scenario: Scenario, frame: Frame) -> Candidates:
+Candidates = LinkFeatures  # its name up to 0.3.0
+
+
+def candidates(observation: Array, scenario: Scenario, frame: Frame) -> LinkFeatures:
     """Every link that either end lists among its neighbours. `frame` gives x's and y's scale."""
     rows = np.ascontiguousarray(observation, np.float32)
     rows = rows.reshape(-1, ObservationLayout.of(scenario, 1).row_size)
     frame = frame._replace(neighbours=scenario.neighbours)
     tx, rx, columns = kernels.link_features(radio_for(scenario), packets_of(scenario), frame, rows)
-    return Candidates(tx, rx, columns[:, : len(tx)].T)
+    return LinkFeatures(tx, rx, columns[:, : len(tx)].T)

@@ -11,7 +11,7 @@ from typing import IO, Any, Self
 
 import numpy as np
 
-from mmv2v_agents.features import FEATURES, Candidates
+from mmv2v_agents.features import FEATURES, LinkFeatures
 from mmv2v_baselines.kernels.dense import dense
 from mmv2v_gym import Scenario, Schedule
 from mmv2v_gym.assignment import best_links
@@ -29,6 +29,8 @@ Layers = list[tuple[Array, Array]]  # a matrix (inputs, outputs) and a bias each
 
 @dataclass(frozen=True, eq=False)
 class LinkNetwork:
+    """Two small networks on the same features."""
+
     critic: Layers
     actor: Layers
 
@@ -44,18 +46,22 @@ class LinkNetwork:
         return cls(critic=layers(1.0), actor=layers(0.01))
 
     def scores(self, features: Array) -> Array:
+        """The reward that each link is expected to earn."""
         return REWARD_CENTRE + _forward(self.critic, features)
 
-    def schedule(self, links: Candidates, scenario: Scenario, vehicles: int) -> Schedule:
+    def schedule(self, links: LinkFeatures, scenario: Scenario, vehicles: int) -> Schedule:
+        """The optimal assignment on the critic's scores, with the actor's widths."""
         chosen = best_links(links.tx, links.rx, self.scores(links.features))
         actions = _forward(self.actor, links.features[chosen])
         return schedule_links(scenario, vehicles, links.tx[chosen], links.rx[chosen], actions)
 
     def save(self, file: IO[bytes]) -> None:
+        """Write `network.npz`."""
         arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "features": FEATURES}
         for part, layers in (("critic", self.critic), ("actor", self.actor)):
             for depth, (matrix, bias) in enumerate(layers):
-                arrays[f"{part}_matrix_{depth}"], arrays[f"{part}_bias_{depth}"] = matrix, bias
+                arrays[f"{part}_matrix_{depth}"] = matrix
+                arrays[f"{part}_bias_{depth}"] = bias
         np.savez(file, **arrays)
 
     @classmethod
@@ -63,14 +69,10 @@ class LinkNetwork:
         """Read what `save` wrote. `name` stands for the file in errors."""
         try:
             arrays = dict(np.load(file, allow_pickle=False))
-            version, features = int(arrays["format_version"]), tuple(arrays["features"])
+            version = int(arrays["format_version"])
+            features = tuple(arrays["features"])
             if version == FORMAT_VERSION and features == FEATURES:
-                depths = range(len(HIDDEN) + 1)
-                critic, actor = (
-                    [(arrays[f"{part}_matrix_{d}"], arrays[f"{part}_bias_{d}"]) for d in depths]
-                    for part in ("critic", "actor")
-                )
-                return cls(critic, actor)
+                return cls(_stored_layers(arrays, "critic"), _stored_layers(arrays, "actor"))
         except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise ValueError(f"{name} is not a link network, or is damaged: {error}") from error
         raise ValueError(
@@ -86,6 +88,11 @@ def schedule_links(
     return with_link_widths(scenario, vehicles, tx, rx, width_in_ratio_deg(scenario, actions))
 
 
+def _stored_layers(arrays: dict[str, Array], part: str) -> Layers:
+    depths = range(len(HIDDEN) + 1)
+    return [(arrays[f"{part}_matrix_{depth}"], arrays[f"{part}_bias_{depth}"]) for depth in depths]
+
+
 def _forward(layers: Layers, values: Array) -> Array:
     if len(values) > _LINKS_AT_ONCE:
         parts = range(0, len(values), _LINKS_AT_ONCE)
@@ -95,10 +102,10 @@ def _forward(layers: Layers, values: Array) -> Array:
     for depth, (matrix, bias) in enumerate(layers):
         if len(matrix) != len(columns):
             raise ValueError(f"a layer takes {len(matrix)} inputs, got {len(columns)}")
-        inputs = np.tanh(columns, out=columns) if depth else columns
-        columns = dense(
-            np.ascontiguousarray(matrix, np.float32), np.asarray(bias, np.float32), inputs
-        )
+        if depth:
+            np.tanh(columns, out=columns)
+        matrix = np.ascontiguousarray(matrix, np.float32)
+        columns = dense(matrix, np.asarray(bias, np.float32), columns)
     return columns[0, : len(values)]
 
 

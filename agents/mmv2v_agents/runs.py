@@ -40,7 +40,9 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 ALGORITHMS = ("link", "ppo", "sac", *AGENTS)
-CHECKPOINT, DESCRIPTION, NETWORK = "checkpoint.zip", "run.json", "network.npz"
+CHECKPOINT = "checkpoint.zip"
+DESCRIPTION = "run.json"
+NETWORK = "network.npz"
 SCORER = "scorer.npz"
 
 
@@ -70,7 +72,8 @@ class Run:
 
 
 def save(folder: Path, run: Run, model: Any, network: LinkNetwork | Scorer | None) -> None:
-    archive, weights = io.BytesIO(), io.BytesIO()
+    archive = io.BytesIO()
+    weights = io.BytesIO()
     name = SCORER if isinstance(network, Scorer) else NETWORK
     model.save(archive)
     with zipfile.ZipFile(archive, "a") as added:
@@ -100,7 +103,8 @@ class Checkpoint:
         try:
             with zipfile.ZipFile(io.BytesIO(self.archive)) as members:
                 self.run = Run.from_json(members.read(DESCRIPTION))
-                self.network, self.scorer = None, None
+                self.network = None
+                self.scorer = None
                 if agent := AGENTS.get(self.run.algorithm):
                     weights = io.BytesIO(members.read(SCORER))
                     self.scorer = Scorer.load(weights, SCORER, agent.features)

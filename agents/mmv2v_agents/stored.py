@@ -30,7 +30,9 @@ from mmv2v_baselines.running import models
 from mmv2v_gym import Scenario, __version__
 
 FORMAT_VERSION = 1
-AGENT, _DESCRIPTION, _PARTS = "agent.zip", "agent.json", "agent.pkl"
+AGENT = "agent.zip"
+_DESCRIPTION = "agent.json"
+_PARTS = "agent.pkl"
 TO_ACT = {"buffer_size": 1, "seed": None}  # no replay buffer, and no seeding of the process
 DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, AttributeError)
 
@@ -42,7 +44,8 @@ def write_agent(model: Any, folder: Path) -> None:
         raise ValueError(
             "the model has no environment to take its wrappers from; load it with env=..."
         )
-    stack, archive = models.stack_of_model(model), io.BytesIO()
+    stack = models.stack_of_model(model)
+    archive = io.BytesIO()
     parts = [model, *model.policy.modules()]
     described = {
         "format_version": FORMAT_VERSION,
@@ -66,7 +69,8 @@ class StoredModel:
     """The archive, read once. Calling it with `(env, seed)` makes the policy."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.archive = path, path.read_bytes()
+        self.path = path
+        self.archive = path.read_bytes()
         self.described: dict[str, Any] | None = None
         try:
             with zipfile.ZipFile(io.BytesIO(self.archive)) as members:
@@ -142,7 +146,8 @@ def check_python(archive: bytes, path: Path) -> None:
             members.read(name) if name in members.namelist() else b""
             for name in ("system_info.txt", "data", _PARTS)
         )
-    found, here = re.search(rb"Python: (\d+\.\d+)", system), "{}.{}".format(*sys.version_info)
+    found = re.search(rb"Python: (\d+\.\d+)", system)
+    here = "{}.{}".format(*sys.version_info)
     if found and (there := found[1].decode()) != here:
         pickles = map(base64.b64decode, re.findall(rb'":serialized:": "([^"]*)"', data))
         if any(b"CodeType" in one for one in (parts, *pickles)):

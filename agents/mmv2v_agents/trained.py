@@ -28,9 +28,9 @@ class LinkPolicy(Policy):
     def __init__(self, env: Any, seed: int | None = None, *, network: LinkNetwork) -> None:
         super().__init__(env, seed)
         self.network = network
-        self.scenario, self.frame, self.layout = (
-            attribute_of(env, name) for name in ("scenario", "frame", "layout")
-        )
+        self.scenario = attribute_of(env, "scenario")
+        self.frame = attribute_of(env, "frame")
+        self.layout = attribute_of(env, "layout")
         space = getattr(env, "single_observation_space", env.observation_space)
         self._stacked = len(getattr(space, "shape", None) or ()) > 1
 
@@ -60,10 +60,9 @@ class LinkPolicy(Policy):
     def _act(self, observation: Array) -> Array:
         links = candidates(observation, self.scenario, self.frame)
         schedule = self.network.schedule(links, self.scenario, self.layout.vehicles)
-        radio, rows = radio_for(self.scenario), self.layout.rows(observation)
-        rank = observed_ranks(
-            radio, self.frame, np.ascontiguousarray(rows, np.float32), schedule.partner
-        )
+        radio = radio_for(self.scenario)
+        rows = np.ascontiguousarray(self.layout.rows(observation), np.float32)
+        rank = observed_ranks(radio, self.frame, rows, schedule.partner)
         return from_ranks(radio, rank, schedule.beamwidth_deg)
 
 

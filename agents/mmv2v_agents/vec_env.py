@@ -49,7 +49,8 @@ class SB3VecEnv(FixedSettings, VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         observations, rewards, terminated, truncated, batched = self.envs.step(self._actions)
-        dones, infos = terminated | truncated, self._by_road(batched)  # before a reset reuses it
+        dones = terminated | truncated
+        infos = self._by_road(batched)  # before a reset reuses it
         resets_itself = self.envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP
         for info, timed_out in zip(infos, (truncated & ~terminated).tolist()):
             info["TimeLimit.truncated"] = timed_out

@@ -47,19 +47,22 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         reward: str = "link",
         **settings: Setting,
     ) -> None:
-        self.credit, mode = checks.choice("reward", reward, CREDITS), AutoresetMode.DISABLED
+        self.credit = checks.choice("reward", reward, CREDITS)
+        mode = AutoresetMode.DISABLED
         self.envs: Any
         if isinstance(env_id, gym.Env):
-            if given := [*settings, *["roads"] * (roads != 1)]:
+            given = list(settings)
+            if roads != 1:
+                given.append("roads")
+            if given:
                 raise ValueError(
                     f"{given[0]} cannot apply to an environment that is already made; give"
                     " VehicleVecEnv an id with it"
                 )
             self.envs = gym.vector.SyncVectorEnv([lambda: env_id], autoreset_mode=mode)
         else:
-            own: dict[str, Any] = {
-                name: settings.pop(name) for name in ("threads", *ENV_KEYWORDS) if name in settings
-            }
+            batch_keywords = {"threads", *ENV_KEYWORDS} & set(settings)
+            own: dict[str, Any] = {name: settings.pop(name) for name in batch_keywords}
             fields = make_scenario(env_id, **settings).settings()
             roads = checks.whole("roads", roads, 1, 16_384)
             self.envs = MmV2VVectorEnv(roads, autoreset_mode=mode, **own, **fields)
@@ -95,30 +98,29 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         self._actions = checks.real_array("actions", actions, shape).clip(-1, 1)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        count = self.layout.neighbours
-        wishes = np.zeros((*self._rows.shape[:2], 2 * count))
-        wishes[..., : 2 * self._judged] = self._actions.reshape(*self._rows.shape[:2], -1)
-        wishes[..., 0::2] = (_PLACES * wishes[..., 0::2] - np.arange(count)) / (count + _PLACES)
+        """Pair the vehicles and run a period. A road's `info` goes with its first slot."""
         before = snapshots_of(self.envs)
-        schedules = [match(self.scenario, *road) for road in zip(self._rows, wishes)]
-        flat = np.stack([encode(*road) for road in zip(schedules, before)])
+        schedules = [
+            match(self.scenario, rows, preferences)
+            for rows, preferences in zip(self._rows, self._preferences())
+        ]
+        flat = np.stack(
+            [encode(schedule, snapshot) for schedule, snapshot in zip(schedules, before)]
+        )
         observations, _, _, truncated, batched = self.envs.step(flat)
+        shown = self._show(observations)
 
-        shown, rewards = self._show(observations), []
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for road, schedule in enumerate(schedules):  # a road's `info` goes with its first slot
-            infos[road * self.slots_per_road] = info = info_of_road(batched, road)
-            rewards.append(vehicle_rewards(self.credit, info, before[road], schedule.partner))
+        infos = self._by_slot(batched)
+        rewards = []
+        for info, snapshot, schedule in zip(infos[:: self.slots_per_road], before, schedules):
+            rewards.append(vehicle_rewards(self.credit, info, snapshot, schedule.partner))
         if truncated.all():  # the roads start together, and so they end together
             for info, last in zip(infos, shown):
-                info |= {"terminal_observation": last, "TimeLimit.truncated": True}
+                info["terminal_observation"] = last
+                info["TimeLimit.truncated"] = True
             shown = self._show(self.envs.reset()[0])
-        return (
-            shown,
-            np.concatenate(rewards, dtype=np.float32),
-            truncated.repeat(self.slots_per_road),
-            infos,
-        )
+        dones = truncated.repeat(self.slots_per_road)
+        return shown, np.concatenate(rewards, dtype=np.float32), dones, infos
 
     def close(self) -> None:
         self.envs.close()
@@ -147,13 +149,29 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         return env, 1, state["credit"]
 
     def _show(self, observations: Array) -> Array:
+        """Keep the roads' rows, and return each slot's digest of its own."""
         self._rows = self.layout.rows(observations)
         rows = self._rows.reshape(self.num_envs, -1)
-        features = neighbour_features(self.scenario, rows)[_SHOWN].reshape(
-            len(_SHOWN), len(rows), -1
-        )
-        parts = list(features)
+        features = neighbour_features(self.scenario, rows)[_SHOWN]
+        listed = list(features.reshape(len(_SHOWN), len(rows), -1))
         if self.layout.marks_last_partner:
-            parts.append(self.layout.field(rows, "last_partner"))
+            listed.append(self.layout.field(rows, "last_partner"))
         own = np.stack([self.layout.field(rows, name) for name in _OWN], axis=1)
-        return np.hstack([own, *(part[:, : self._judged] for part in parts)])
+        return np.hstack([own, *(field[:, : self._judged] for field in listed)])
+
+    def _preferences(self) -> Array:
+        """(roads, V, 2·neighbours): the slots' actions as scores and widths for every neighbour."""
+        neighbours = self.layout.neighbours
+        roads, vehicles, _ = self._rows.shape
+        preferences = np.zeros((roads, vehicles, 2 * neighbours))
+        preferences[..., : 2 * self._judged] = self._actions.reshape(roads, vehicles, -1)
+        shifts = preferences[..., 0::2]
+        places_from_first = np.arange(neighbours) - _PLACES * shifts
+        preferences[..., 0::2] = -places_from_first / (neighbours + _PLACES)  # so never −1
+        return preferences
+
+    def _by_slot(self, batched: dict[str, Any]) -> list[dict[str, Any]]:
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for road in range(self.envs.num_envs):
+            infos[road * self.slots_per_road] = info_of_road(batched, road)
+        return infos

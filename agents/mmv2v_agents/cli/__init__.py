@@ -51,7 +51,8 @@ def _one_line_warnings() -> Iterator[None]:
     said: set[str] = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (text := " ".join(str(message).split())) not in said:
+        text = " ".join(str(message).split())
+        if text not in said:
             said.add(text)
             print("mmv2v: warning:", text, file=sys.stderr)
 

@@ -31,10 +31,10 @@ def compare(
     from mmv2v_baselines.tasks import task_of
 
     fields = options.checked_settings(env, settings)
+    if policies is None:
+        policies = ",".join(task_of(env).compared)
     with contextlib.redirect_stdout(sys.stderr):  # a policy's own prints stay out of the result
-        chosen = options.resolve_policies(
-            ",".join(task_of(env).compared) if policies is None else policies
-        )
+        chosen = options.resolve_policies(policies)
         result = evaluate(
             chosen, env, episodes=episodes, seed=seed, progress=not as_json, jobs=jobs, **fields
         )

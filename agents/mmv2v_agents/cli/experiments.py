@@ -1,4 +1,4 @@
-"""`mmv2v sweep` and `mmv2v paper`"""
+"""`mmv2v sweep`, `mmv2v paper` and `mmv2v leaderboard`"""
 
 import sys
 from pathlib import Path
@@ -9,7 +9,9 @@ import typer
 from mmv2v_agents.cli import options
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
-QUICK_SEEDS, QUICK_EPISODE_MS = 3, 2_000
+QUICK_SEEDS = 3
+QUICK_EPISODE_MS = 2_000
+_FAILURES_SHOWN = 5
 Out = Annotated[Path, typer.Option(metavar="DIR", help="For the results; rerun to resume.")]
 
 
@@ -45,13 +47,9 @@ def sweep(
         print(f"{done.csv} has {len(done.runs)} runs, of which {done.reused} were there already.")
         print(f"Reused {done.reused}, and ran {len(done.runs) - done.reused}.")
     if done.failures:
-        for job, why in done.failures[:5]:
-            print(
-                ", ".join(f"{k}={v}" for k, v in job.columns.items()),
-                "failed:",
-                why,
-                file=sys.stderr,
-            )
+        for job, why in done.failures[:_FAILURES_SHOWN]:
+            run = ", ".join(f"{name}={value}" for name, value in job.columns.items())
+            print(f"{run} failed: {why}", file=sys.stderr)
         raise ValueError(f"{len(done.failures)} run(s) failed; see {out / 'failures.csv'}")
 
 
@@ -109,16 +107,13 @@ def leaderboard(
     from mmv2v_baselines.leaderboard.board import TASKS, board_path, run_leaderboard
 
     own = options.resolve_policies(policies or "")
-    board = run_leaderboard(
-        out, own, env or list(TASKS), quick=quick, processes=jobs, scheduler=scheduler
-    )
+    env_ids = env or list(TASKS)
+    board = run_leaderboard(out, own, env_ids, quick=quick, processes=jobs, scheduler=scheduler)
     page = board_path(out, quick).with_suffix(".md")
     print(page.read_text(encoding="utf-8"))
     print(f"Of {board['runs']} runs, {board['reused']} were reused.")
     print(f"Wrote {page.name}, {page.stem}.json and {page.stem}.png in {out}.")
     for label in own:
-        causes = [
-            task["not_run"].get(label) for k, task in board["tasks"].items() if k in (env or TASKS)
-        ]
+        causes = [board["tasks"][env_id]["not_run"].get(label) for env_id in env_ids]
         if all(causes):
             raise ValueError(f"{label} ran on no task: {causes[0]}")

@@ -10,6 +10,7 @@ from mmv2v_agents.cli import options
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
 MAX_FRAMES = 2_000  # a GIF is put together in memory, at 0.75 MB a frame
+_COLOURS = 128  # of a GIF's 256, which leaves room for the beams' shades
 
 
 def render(
@@ -26,13 +27,8 @@ def render(
     ] = None,
 ) -> None:
     """Film an episode as a GIF, one frame per period."""
-    from PIL import Image
-
-    from mmv2v_baselines.episode import play
     from mmv2v_baselines.files import replacing
-    from mmv2v_baselines.progress import progress_bar
     from mmv2v_gym.env import make_road
-    from mmv2v_gym.render.palette import beam_shades
 
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise ValueError(f"--out must name a .gif file, got {out}")
@@ -44,20 +40,30 @@ def render(
     if count > MAX_FRAMES:
         raise ValueError(f"the episode has {count} periods; give --steps of at most {MAX_FRAMES}")
 
-    periods = play(road, chosen[0], seed)
+    first, *others = _film(road, chosen[0], seed, count)
+    frame_ms = 1000 / road.metadata["render_fps"]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(out) as file:
+        first.save(file, "GIF", save_all=True, append_images=others, duration=frame_ms, loop=0)
+    print(f"Wrote {count} frames to {out}.")
+
+
+def _film(road: Any, policy: Any, seed: int, count: int) -> list[Any]:
+    """The frames, all in the first one's palette, or the road would flicker."""
+    from PIL import Image
+
+    from mmv2v_baselines.episode import play
+    from mmv2v_baselines.progress import progress_bar
+    from mmv2v_gym.render.palette import beam_shades
+
+    periods = play(road, policy, seed)
     first = next(periods)  # a bad policy fails here, before the progress bar
-    colours = Image.fromarray(road.render()).quantize(128, Image.Quantize.MAXCOVERAGE)
+    colours = Image.fromarray(road.render()).quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
     colours.putpalette([*(colours.getpalette() or ()), *beam_shades()])  # which it may lack
-    frames = []  # all in the first one's palette, or the road would flicker
+    frames = []
     with progress_bar("Filming", count) as advance:
         for _ in itertools.islice(itertools.chain([first], periods), count):
             frame = Image.fromarray(road.render())
             frames.append(frame.quantize(palette=colours, dither=Image.Dither.NONE))
             advance(1)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(out) as file:
-        frame_ms = 1000 / road.metadata["render_fps"]
-        frames[0].save(
-            file, "GIF", save_all=True, append_images=frames[1:], duration=frame_ms, loop=0
-        )
-    print(f"Wrote {count} frames to {out}.")
+    return frames

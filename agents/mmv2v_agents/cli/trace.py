@@ -24,8 +24,11 @@ def trace(
     if picture is not None and (picture.suffix.lower() != ".png" or picture.is_dir()):
         raise ValueError(f"--picture must name a .png file, got {picture}")
     fields = parse_assignments(settings or []) | {"trace": file}
-    urban = {"channel": "3gpp-urban"} if fields.get("buildings") else {}  # no radio runs here
-    summary = Summary(make_scenario(**urban | fields))
+    if fields.get("buildings"):
+        fields.setdefault(
+            "channel", "3gpp-urban"
+        )  # which buildings need, though no radio runs here
+    summary = Summary(make_scenario(**fields))
     print(summary)
     if picture is not None:
         picture.parent.mkdir(parents=True, exist_ok=True)

@@ -15,6 +15,7 @@ from mmv2v_gym.registry import DEFAULT_ENV_ID
 
 if TYPE_CHECKING:
     from mmv2v_agents.runs import Run
+    from mmv2v_agents.training.trainer import Result
 
 _NO_RIVALS = ("mind", "this agent")
 
@@ -60,17 +61,25 @@ def train(
     from mmv2v_agents.training import trainer
     from mmv2v_gym.traffic import make_traffic
 
-    for note in {make_traffic(scenario, 1).note for scenario in run.scenarios.values()} - {""}:
+    notes = {make_traffic(scenario, 1).note for scenario in run.scenarios.values()}
+    for note in filter(None, notes):
         print(note)
-    result, folder = trainer.train(out, run, steps, checkpoint), shlex.quote(str(out))
+    _report(trainer.train(out, run, steps, checkpoint), out, steps)
+
+
+def _report(result: "Result", out: Path, steps: int) -> None:
+    """Say what was learned, and which commands to give next."""
     print(f"Saved {result.run.steps} steps in {out}.")
     for env_id, rewards in result.rewards.items():
-        print(f"Reward on {env_id}:", ", ".join(f"{k} {v:.4f}" for k, v in rewards.items()))
+        listed = ", ".join(f"{name} {reward:.4f}" for name, reward in rewards.items())
+        print(f"Reward on {env_id}: {listed}")
+    folder = shlex.quote(str(out))
     if result.interrupted:
         print(f"Go on with: mmv2v train --resume --steps {steps} --out {folder}")
         raise typer.Exit(130)
-    scenario = shlex.join(_options_for(*next(iter(run.scenarios.items()))))
-    rivals = ",".join(k for k in next(iter(result.rewards.values())) if k not in _NO_RIVALS)
+    first_id = next(iter(result.run.scenarios))
+    scenario = shlex.join(_options_for(first_id, result.run.scenarios[first_id]))
+    rivals = ",".join(name for name in result.rewards[first_id] if name not in _NO_RIVALS)
     print(f"Curves:  tensorboard --logdir {folder}")
     print(f"Compare: mmv2v compare {scenario} --policies {rivals},{folder}")
 

@@ -12,6 +12,7 @@ from mmv2v_gym.core.model import Array
 
 FORMAT_VERSION = 1
 HIDDEN = 8
+_OUTER_SPREAD = 0.05  # of the last layer's first weights: small, so that it starts nearly neutral
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +24,22 @@ class Scorer:
 
     @classmethod
     def untrained(cls, features: tuple[str, ...], rng: np.random.Generator) -> Self:
+        """Random weights for these features."""
         inner = rng.normal(0, len(features) ** -0.5, (len(features) + 1) * HIDDEN)
-        outer = rng.normal(0, 0.05, (len(features) + HIDDEN + 1) * 2)
+        outer = rng.normal(0, _OUTER_SPREAD, (len(features) + HIDDEN + 1) * 2)
         return cls(features, np.r_[inner, outer].astype(np.float32))
 
     def __call__(self, columns: Array) -> Array:
         """(2, links) from float32 (features, links), both padded to whole packs."""
         split = (len(self.features) + 1) * HIDDEN
-        inner, outer = self.weights[:split].reshape(-1, HIDDEN), self.weights[split:].reshape(-1, 2)
+        inner = self.weights[:split].reshape(-1, HIDDEN)
+        outer = self.weights[split:].reshape(-1, 2)
+        # The last line of each is its bias.
         hidden = np.tanh(dense(inner[:-1], inner[-1], columns))
         return dense(outer[:-1], outer[-1], np.concatenate([columns, hidden]))
 
     def save(self, file: IO[bytes]) -> None:
+        """Write `scorer.npz`."""
         arrays: dict[str, Any] = {"features": self.features, "weights": self.weights}
         np.savez(file, format_version=FORMAT_VERSION, **arrays)
 

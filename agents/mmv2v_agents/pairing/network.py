@@ -6,6 +6,16 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+# The layers' outputs start near 0. These put them where a sensible policy starts, and set how fast
+# each moves under `PPO_SETTINGS`. Stored weights depend on them.
+_FIRST_LOGIT = 3  # any link is far likelier than none
+_LOGIT_SCALE = 10
+_FIRST_WIDTH = 0.2  # about 8° on the paper's tasks
+_WIDTH_SCALE = 0.3
+_FIRST_VALUE = 0.6  # a middling reward
+_VALUE_SCALE = 0.25
+_NEARBY = 4  # neighbours that the critic averages over
+
 
 class Candidates(NamedTuple):
     """The links that could be made: the K listed neighbours of each of a batch's N vTx.
@@ -49,19 +59,19 @@ class V2VNetwork(nn.Module):
 
     def features(self, links: Candidates) -> Tensor:
         """(N, K, features), each mostly within ±2. An override may give any number of them."""
-        tx, rx, link = links.tx, links.rx, links.link
-        dx, dy = link["dx"], link["dy"]
-        columns = (
-            3 * dx,
-            (10 * dy).tanh(),
-            (4 * dx.hypot(dy) + 0.04).log(),
-            (20 * link["drift"].abs() + 0.4).log(),
-            5 * link["path_loss"],
-            link["last_partner"],
-            tx["stay"] * rx["stay"] - 1,
-            tx["queue"].expand_as(dx),
-            torch.linspace(-1, 1, dx.shape[1], device=dx.device).expand_as(dx),  # the rank
-        )
+        link = links.link
+        dx = link["dx"]
+        dy = link["dy"]
+        # The factors and offsets bring each feature's usual values within ±2.
+        ahead = 3 * dx
+        side = (10 * dy).tanh()
+        distance = (4 * dx.hypot(dy) + 0.04).log()
+        drift = (20 * link["drift"].abs() + 0.4).log()
+        loss = 5 * link["path_loss"]
+        stay = links.tx["stay"] * links.rx["stay"] - 1
+        queue = links.tx["queue"].expand_as(dx)
+        rank = torch.linspace(-1, 1, dx.shape[1], device=dx.device).expand_as(dx)
+        columns = (ahead, side, distance, drift, loss, link["last_partner"], stay, queue, rank)
         return torch.stack(columns, dim=-1)
 
     def forward(self, links: Candidates) -> tuple[Tensor, Tensor, Tensor]:
@@ -71,7 +81,15 @@ class V2VNetwork(nn.Module):
         """
         features = self.features(links)
         logit, width = self.actor(self.body(features).relu()).unbind(-1)
+
+        nearest = features[:, 0]
+        nearby = features[:, :_NEARBY].mean(dim=1)
         # Most of a reward is the road's luck in roles, which the critic must know to remove.
-        luck = 4 * links.rx_per_tx.clamp(max=1) - 3, 2 * links.rx_per_tx.clamp(max=2) - 2
-        value = self.critic(torch.cat([features[:, 0], features[:, :4].mean(1), *luck], dim=1))
-        return 10 * logit + 3, 0.3 * width + 0.2, value[:, 0] / 4 + 0.6
+        shortage = 4 * links.rx_per_tx.clamp(max=1) - 3
+        plenty = 2 * links.rx_per_tx.clamp(max=2) - 2
+        value = self.critic(torch.cat([nearest, nearby, shortage, plenty], dim=1))[:, 0]
+        return (
+            _LOGIT_SCALE * logit + _FIRST_LOGIT,
+            _WIDTH_SCALE * width + _FIRST_WIDTH,
+            _VALUE_SCALE * value + _FIRST_VALUE,
+        )

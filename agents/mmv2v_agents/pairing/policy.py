@@ -73,7 +73,8 @@ class V2VPolicy(ActorCriticPolicy):
         """The same weights, not copied, for the spaces of a road with other vehicles."""
         twin = copy.copy(self)
         twin.layout = _layout_of(observation_space, action_space)
-        twin.observation_space, twin.action_space = observation_space, action_space
+        twin.observation_space = observation_space
+        twin.action_space = action_space
         return twin
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -85,7 +86,8 @@ class V2VPolicy(ActorCriticPolicy):
     def evaluate_actions(self, obs: PyTorchObs, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Values (roads, 1), and the log-probabilities and entropies (roads,) of `actions`."""
         pairing = self._pairing(obs)
-        return pairing.value[:, None], pairing.log_prob(actions), pairing.entropy(actions)
+        log_prob, entropy = pairing.log_prob_and_entropy(actions)
+        return pairing.value[:, None], log_prob, entropy
 
     def predict_values(self, obs: PyTorchObs) -> Tensor:
         """(roads, 1): the critic's estimates."""

@@ -14,7 +14,13 @@ from mmv2v_agents.training.link_env import LinkVecEnv, network_of
 from mmv2v_agents.vec_env import SB3VecEnv
 
 ROADS = 8
-_LINK_ROADS, _LINK_ROLLOUT_STEPS, _LINK_MINIBATCHES, _LINK_LEARNING_RATE = 16, 8, 8, 6e-3
+_PPO_ROLLOUT_STEPS = 2048  # Stable-Baselines3's default, shared among the roads
+_SAC_BUFFER_STEPS = 10_000  # the stock buffer of a million observations would take 100 GB
+# Tuned on Ultra and UltraHeavy
+_LINK_ROADS = 16
+_LINK_ROLLOUT_STEPS = 8
+_LINK_MINIBATCHES = 8
+_LINK_LEARNING_RATE = 6e-3
 
 
 def make_model(run: Run, checkpoint: Checkpoint | None) -> Any:
@@ -48,9 +54,9 @@ def _falling_rate(progress_remaining: float) -> float:
 def _new_model(run: Run, envs: VecEnv) -> Any:
     common: dict[str, Any] = {"gamma": 0.0, "seed": run.seed % 2**32, "device": "cpu"}
     if run.algorithm == "ppo":
-        return PPO("MlpPolicy", envs, n_steps=2048 // ROADS, **common)
-    if run.algorithm == "sac":  # the stock buffer of a million observations would take 100 GB
-        return SAC("MlpPolicy", envs, buffer_size=10_000, **common)
+        return PPO("MlpPolicy", envs, n_steps=_PPO_ROLLOUT_STEPS // ROADS, **common)
+    if run.algorithm == "sac":
+        return SAC("MlpPolicy", envs, buffer_size=_SAC_BUFFER_STEPS, **common)
     samples = envs.num_envs * _LINK_ROLLOUT_STEPS
     return PPO(
         "MlpPolicy",

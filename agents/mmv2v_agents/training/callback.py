@@ -62,7 +62,9 @@ class V2VCallback(BaseCallback):
         tag: str = "eval",
     ) -> None:
         super().__init__()
-        self.eval_env, self.references, self.tag = eval_env, references, tag
+        self.eval_env = eval_env
+        self.references = references
+        self.tag = tag
         self.eval_every_steps = 5_000 if eval_every_steps is None else eval_every_steps
         checks.whole("eval_every_steps", self.eval_every_steps, 1)
         self._usual_pace = eval_every_steps is None
@@ -70,13 +72,16 @@ class V2VCallback(BaseCallback):
         self.eval_seeds = range(EVAL_SEED, EVAL_SEED + episodes)
         self.levels: dict[str, dict[str, float]] = {}  # by reference policy
         self.history: dict[int, dict[str, float]] = {}  # by step
-        self._policy, self._usual_references, self._warned = policy, references is None, False
+        self._policy = policy
+        self._usual_references = references is None
+        self._warned = False
         self._levels_scenario: Scenario | None = None
         self._tally = Tally()
         self._writers: dict[str, SummaryWriter] = {}
 
     def _on_training_start(self) -> None:
-        self._tally, self._road = Tally(), MmV2VEnv(**self._scenario().settings())
+        self._tally = Tally()
+        self._road = MmV2VEnv(**self._scenario().settings())
         self.history = {k: v for k, v in self.history.items() if k < self.model.num_timesteps}
         if self._usual_pace and isinstance(base := self.training_env.unwrapped, VehicleVecEnv):
             self.eval_every_steps = 2_000 * base.slots_per_road
@@ -150,7 +155,8 @@ class V2VCallback(BaseCallback):
 
     def _road_and_agent(self, policy: Any) -> tuple[Any, Any]:
         """The model's own wrappers serve, unless `eval_env` or `policy` states others."""
-        given, is_model = self.eval_env, models.is_model(policy)
+        given = self.eval_env
+        is_model = models.is_model(policy)
         if isinstance(given, gym.Env) and not is_model:
             return self._with_training_statistics(given), policy
         if isinstance(policy, Wrapped):

@@ -5,6 +5,7 @@ own. With a discount of 0, PPO's critic learns the reward that a link earns. Tha
 which the assignment needs, so the environment borrows the critic to choose each period's links.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,7 +35,8 @@ def network_of(model: Any) -> LinkNetwork:
         linear = [module for module in modules if isinstance(module, nn.Linear)]
         return [(one.weight.detach().numpy().T, one.bias.detach().numpy()) for one in linear]
 
-    policy, hidden = model.policy, model.policy.mlp_extractor
+    policy = model.policy
+    hidden = model.policy.mlp_extractor
     return LinkNetwork(
         critic=layers(*hidden.value_net, policy.value_net),
         actor=layers(*hidden.policy_net, policy.action_net),
@@ -45,7 +47,8 @@ class _Road:
     """One environment, and the links that it will run next."""
 
     def __init__(self, env: Any, seed: int) -> None:
-        self.env, self.slots = env, max(env.vehicles // 2, 1)
+        self.env = env
+        self.slots = max(env.vehicles // 2, 1)
         self.observation, _ = env.reset(seed=seed)
         self._rng = np.random.default_rng([seed, 1])
 
@@ -54,13 +57,15 @@ class _Road:
         links = candidates(self.observation, self.env.scenario, self.env.frame)
         scores = network.scores(links.features) + self._rng.normal(0, SCORE_NOISE, len(links.tx))
         chosen = best_links(links.tx, links.rx, scores)
-        self.tx, self.rx = links.tx[chosen], links.rx[chosen]
+        self.tx = links.tx[chosen]
+        self.rx = links.rx[chosen]
         features = np.zeros((self.slots, len(FEATURES)), np.float32)
         features[: len(chosen)] = links.features[chosen]
         return features
 
     def step(self, actions: Array) -> tuple[Array, list[dict[str, Any]]]:
-        env, count = self.env, len(self.tx)
+        env = self.env
+        count = len(self.tx)
         stay = env.layout.rows(self.observation)[self.tx, STAY]  # a vTx that leaves sends less
         schedule = schedule_links(env.scenario, env.vehicles, self.tx, self.rx, actions[:count])
         self.observation, _, _, truncated, info = env.run(schedule)
@@ -90,19 +95,23 @@ class LinkVecEnv(VecEnv):
         return np.concatenate([road.choose(self.network) for road in self.roads])
 
     def step_async(self, actions: Array) -> None:
-        self._actions = np.split(actions[:, 0], np.cumsum([road.slots for road in self.roads]))
+        road_ends = np.cumsum([road.slots for road in self.roads])
+        self._actions = np.split(actions[:, 0], road_ends)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        waiting, done = iter(enumerate(self.roads)), {}
+        """Step the roads side by side, and choose their next links."""
+        waiting = iter(enumerate(self.roads))  # from which each thread takes the next
+        results = {}
 
         def work() -> None:
-            for k, road in waiting:
-                done[k] = *road.step(self._actions[k]), road.choose(self.network)
+            for number, road in waiting:
+                rewards, infos = road.step(self._actions[number])
+                results[number] = (road.choose(self.network), rewards, infos)
 
         self._crew(work)
-        rewards, infos, features = zip(*(done[k] for k in range(len(done))))
+        features, rewards, infos_by_road = zip(*(results[k] for k in range(len(self.roads))))
         never_done = np.zeros(self.num_envs, bool)  # with no discount, episodes' ends do not matter
-        infos = [info for own in infos for info in own]
+        infos = list(itertools.chain.from_iterable(infos_by_road))
         return np.concatenate(features), np.concatenate(rewards), never_done, infos
 
     def close(self) -> None:

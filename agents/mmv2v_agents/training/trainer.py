@@ -33,10 +33,14 @@ from mmv2v_gym.registry import short_name
 CHECKPOINT_EVERY_S = 20
 EVALUATIONS = 15  # in a long run; a short one has fewer
 LOGS = "tensorboard"
+_LEAST_STEPS_BETWEEN_EVALUATIONS = 1_000
+_EMPTY_LOG_BYTES = 200  # at most
 
 
 @dataclasses.dataclass(frozen=True)
 class Result:
+    """How a call of `train` ended."""
+
     run: Run
     interrupted: bool
     rewards: dict[str, dict[str, float]]  # on the evaluation seeds, by environment and policy
@@ -76,12 +80,15 @@ def _train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None) ->
         finally:
             model.logger.close()
         save()
-    rewards = {
-        env_id: {name: figures["reward"] for name, figures in one.levels.items()}
-        | {"this agent": one.history[max(one.history)]["reward"]}
-        for env_id, one in evaluators.items()
-    }
+    rewards = {env_id: _last_rewards(evaluator) for env_id, evaluator in evaluators.items()}
     return Result(dataclasses.replace(run, steps=model.num_timesteps), stop.is_set(), rewards)
+
+
+def _last_rewards(evaluator: V2VCallback) -> dict[str, float]:
+    rewards = {name: figures["reward"] for name, figures in evaluator.levels.items()}
+    last_step = max(evaluator.history)
+    rewards["this agent"] = evaluator.history[last_step]["reward"]
+    return rewards
 
 
 def _check_vacant(folder: Path) -> None:
@@ -93,7 +100,7 @@ def _check_vacant(folder: Path) -> None:
         if (folder / name).exists():
             raise FileExistsError(f"{folder} already holds a {name}; choose another --out")
     # A failed first save of 0.1.0 left empty logs, which are no reason to refuse.
-    if any(path.stat().st_size > 200 for path in folder.glob(f"{LOGS}/events.*")):
+    if any(path.stat().st_size > _EMPTY_LOG_BYTES for path in folder.glob(f"{LOGS}/events.*")):
         raise FileExistsError(f"{folder} already holds another run's logs; choose another --out")
 
 
@@ -116,11 +123,15 @@ def _evaluator(run: Run, env_id: str, steps: int) -> V2VCallback:
             return AGENTS[run.algorithm](env, scorer=model.scorer)
         return LinkPolicy(env, network=network_of(model)) if run.algorithm == "link" else model
 
-    return (V2VCallback if run.algorithm in ("ppo", "sac") else _SideBySide)(
+    references = list(task_of(env_id).levels)
+    if run.algorithm == "local":
+        references.append("local-weight")
+    callback_class = V2VCallback if run.algorithm in ("ppo", "sac") else _SideBySide
+    return callback_class(
         env,
-        eval_every_steps=max(steps // EVALUATIONS, 1_000),
+        eval_every_steps=max(steps // EVALUATIONS, _LEAST_STEPS_BETWEEN_EVALUATIONS),
         eval_episodes=2,
-        references=(*task_of(env_id).levels, *["local-weight"] * (run.algorithm == "local")),
+        references=references,
         policy=policy,
         tag="eval" if len(run.scenarios) == 1 else f"eval-{short_name(env_id)}",
     )
@@ -153,10 +164,13 @@ class _Supervisor(BaseCallback):
         self, stop: threading.Event, advance: Callable[[int], None], save: Callable[[], None]
     ) -> None:
         super().__init__()
-        self.stop, self.advance, self.save = stop, advance, save
+        self.stop = stop
+        self.advance = advance
+        self.save = save
 
     def _on_training_start(self) -> None:
-        self.shown_steps, self.saved_s = self.num_timesteps, time.monotonic()
+        self.shown_steps = self.num_timesteps
+        self.saved_s = time.monotonic()
 
     def _on_step(self) -> bool:
         self.advance(self.num_timesteps - self.shown_steps)

@@ -1,0 +1,92 @@
+"""What each vTx chooses, and the environment's flat action that stands for it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_agents.pairing.listing import Listing
+from mmv2v_baselines.kernels.matching import first_come
+from mmv2v_gym.core.actions import pick_for
+from mmv2v_gym.core.model import Array
+
+# A log-width of 0 is the narrowest beam, and 1 the widest. In between, the width grows evenly in
+# ratio if the widest is this many times the narrowest, as on the paper's tasks.
+_WIDTH_RATIO = 9.0
+_LEAST_LOG_WIDTH = -3  # both lie far outside the legal widths, and keep an action finite
+_MOST_LOG_WIDTH = 4
+_NO_PICK = 1
+_NARROWEST = -1
+
+
+class Choices(NamedTuple):
+    """Each (N,), in the turns of a `Listing`."""
+
+    rank: Array  # of the chosen neighbour, or K for no link
+    log_width: Array  # of the link, if there is one
+
+
+def choose_in_turn(listing: Listing, gains: Array) -> Array:
+    """Each vTx's rank, if it takes the free neighbour of the greatest gain, and none under 0."""
+    no_link = listing.valid.shape[1]
+    gains = gains * listing.valid
+    best_first = (-gains).argsort(kind="stable")
+    wanted = np.arange(no_link) < (gains > 0).sum(axis=1, keepdims=True)
+    turn, place = wanted.nonzero()  # every wish, in the order in which they are heard
+    wished_rank = best_first[turn, place]
+
+    tx = listing.tx[turn]
+    rx = listing.rx[turn, wished_rank]
+    partner = first_come(tx, rx, len(listing.rows))
+    granted = partner[tx] == rx
+    rank = np.full(len(listing.tx), no_link)
+    rank[turn[granted]] = wished_rank[granted]
+    return rank
+
+
+def open_in_turn(listing: Listing, rank: Array) -> Array:
+    """(N, K): the neighbours that each vTx could choose, after the choices before its turn."""
+    turns = np.arange(len(rank))
+    linked = _linked_turns(listing, rank)
+    taken_in_turn = np.full(len(listing.rows), len(rank))
+    taken_in_turn[listing.rx[linked, rank[linked]]] = linked
+    return listing.valid & (taken_in_turn[listing.rx] >= turns[:, None])
+
+
+def to_actions(listing: Listing, choices: Choices) -> Array:
+    """(roads, 2·V). Both ends of a link get its width."""
+    linked = _linked_turns(listing, choices.rank)
+    rank = choices.rank[linked]
+    tx = listing.tx[linked]
+    rx = listing.rx[linked, rank]
+    width = _width_action(choices.log_width[linked])
+
+    actions = np.empty((len(listing.rows), 2), np.float32)
+    actions[:] = (_NO_PICK, _NARROWEST)
+    actions[tx, 0] = pick_for(rank, listing.vehicles)
+    actions[tx, 1] = width
+    actions[rx, 1] = width
+    return actions.reshape(listing.roads, -1)
+
+
+def from_actions(listing: Listing, actions: Array) -> Choices:
+    """The inverse of `to_actions`."""
+    pick, width = actions.reshape(-1, 2)[listing.tx].T
+    no_link = listing.valid.shape[1]
+    rank = np.where(pick < _NO_PICK, listing.vehicles**pick, no_link).astype(int)
+    return Choices(rank, _log_width(width))
+
+
+def _linked_turns(listing: Listing, rank: Array) -> Array:
+    return np.flatnonzero(rank < listing.valid.shape[1])
+
+
+def _width_action(log_width: Array) -> Array:
+    log_width = np.minimum(np.maximum(log_width, _LEAST_LOG_WIDTH), _MOST_LOG_WIDTH)
+    ratio = _WIDTH_RATIO**log_width  # to the narrowest beam
+    return (ratio - 1) * (2 / (_WIDTH_RATIO - 1)) - 1
+
+
+def _log_width(width_action: Array) -> Array:
+    ratio = (width_action + 1) * ((_WIDTH_RATIO - 1) / 2) + 1
+    return np.log(np.maximum(ratio, 1e-6)) / math.log(_WIDTH_RATIO)
