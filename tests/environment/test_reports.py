@@ -13,7 +13,7 @@ from mmv2v_baselines import evaluate, make_policy, policy_names
 from mmv2v_baselines.leaderboard.bound import mean_reward_bound
 from mmv2v_baselines.policies.margins import covering_deg
 from mmv2v_baselines.policies.max_weight import forecast
-from mmv2v_gym import Schedule, make_scenario
+from mmv2v_gym import Schedule, make_scenario, own_rewards
 from mmv2v_gym.multi_agent import parallel_env
 from mmv2v_gym.simulator import observation_of
 from mmv2v_gym.traces import EXAMPLE_TRACE
@@ -178,3 +178,43 @@ def test_the_mended_rules_keep_their_order_under_the_bound():
     assert found.difference("local-weight").mean > 0.04
     assert found.difference("max-weight", "local-weight").mean > 0.01
     assert found.episodes["max-weight"]["reward"][0] < mean_reward_bound(make(HEAVY, **settings), 0)
+
+
+def test_a_fork_keeps_its_reports_when_the_original_is_reset():
+    env = make(**ERRORS)
+    env.reset(seed=0)
+    before = env.snapshot()
+    fork = env.fork()
+    env.reset(seed=1)
+    np.testing.assert_array_equal(fork.snapshot().x_m, before.x_m)
+    np.testing.assert_array_equal(fork.snapshot().past_fleet["x_m"], before.past_fleet["x_m"])
+
+
+def test_a_neighbourhood_s_reward_goes_by_the_true_places():
+    env = parallel_env(HEAVY, action="preferences", reward="neighbourhood", position_error_m=20)
+    env.reset(seed=0)
+    true = env.env.true_snapshot()
+    twin = env.env.fork()
+    rewards = env.step(dict.fromkeys(env.agents, np.zeros(32)))[1]
+    world = env.env.simulator.world
+    own = own_rewards(twin.run(Schedule(world.partner[0], world.beamwidth_deg[0]))[-1])
+    apart_m = np.hypot(true.x_m - true.x_m[:, None], true.y_m - true.y_m[:, None])
+    near = (apart_m <= 100) & true.is_tx
+    assert list(rewards.values()) == pytest.approx(near @ own / near.sum(axis=1))
+
+
+@pytest.mark.parametrize("settings", [{}, ERRORS])
+def test_a_link_s_loss_is_its_entry_in_the_whole_table(settings):
+    env = make(trace=EXAMPLE_TRACE, **settings)
+    env.reset(seed=0)
+    snapshot = env.snapshot()
+    assert not snapshot.present.all()
+    rows = np.arange(snapshot.vehicles)
+    np.testing.assert_array_equal(
+        snapshot.link_loss_db(rows[:, None], rows), snapshot.path_loss_db()
+    )
+    assert snapshot.link_loss_db(0, 1) == snapshot.path_loss_db()[0, 1]
+    assert snapshot.link_loss_db([], []).shape == (0,)
+    for wrong in ([-1], [snapshot.vehicles], [0.5], [True]):
+        with pytest.raises(ValueError, match="rx must hold rows"):
+            snapshot.link_loss_db([0], wrong)

@@ -1,76 +1,123 @@
 """The declared interface, and the order of the layers."""
 
 import ast
+import compileall
 import graphlib
 import importlib
 import inspect
+import os
+import pkgutil
 import re
+import shutil
+import subprocess
+import sys
+import types
 
 import pytest
 
+from mmv2v_gym.old_paths import OLD_PATHS
 from scenes import ROOT
 
 HOMES = {"mmv2v_gym": ROOT, "mmv2v_baselines": ROOT / "baselines", "mmv2v_agents": ROOT / "agents"}
-# Each wraps a kernel of its own.
-WRAPPERS_OF_KERNELS = (
-    "_shared",
-    "simulator",
-    "snapshot",
-    "schedule",
-    "assignment",
-    "preferences",
-    "traffic",
-    "render",
-)
+PATHS = {
+    ".".join(path.relative_to(home).with_suffix("").parts).removesuffix(".__init__"): path
+    for package, home in HOMES.items()
+    for path in (home / package).rglob("*.py")
+}
+TREES = {module: ast.parse(path.read_bytes()) for module, path in PATHS.items()}
 
 
-def imports():
-    """By module, the modules of ours that it imports anywhere in its text."""
-    paths = {
-        ".".join(path.relative_to(home).with_suffix("").parts).removesuffix(".__init__"): path
-        for package, home in HOMES.items()
-        for path in (home / package).rglob("*.py")
-    }
-    found = {}
-    for module, path in paths.items():
-        nodes = [
-            one for one in ast.walk(ast.parse(path.read_bytes())) if isinstance(one, ast.ImportFrom)
-        ]
-        named = {(one.module, f"{one.module}.{alias.name}") for one in nodes for alias in one.names}
-        found[module] = {inner if inner in paths else outer for outer, inner in named} & set(paths)
-    return found
+def imported_names(module):
+    """Each dotted name of ours that a module imports anywhere in its text, late or not."""
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{module} has a relative import"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = (prefix + alias.name for alias in node.names)
+            yield from (name for name in names if name.partition(".")[0] in HOMES)
+
+
+def module_of(name):
+    return name if name in PATHS else name.rpartition(".")[0]
+
+
+IMPORTS = {module: set(map(module_of, imported_names(module))) for module in PATHS}
+
+
+def room_of(module):
+    return ".".join(module.split(".")[:2])
 
 
 def test_each_package_imports_only_those_below_it():
     order = list(HOMES)
-    for module, used in imports().items():
-        assert all(
-            order.index(k.split(".")[0]) <= order.index(module.split(".")[0]) for k in used
-        ), module
+    for module, used in IMPORTS.items():
+        assert used <= set(PATHS), module  # and so no old path
+        own = order.index(module.partition(".")[0])
+        assert all(order.index(other.partition(".")[0]) <= own for other in used), module
 
 
-def test_the_rooms_of_the_baselines_and_the_snapshot_form_no_circle():
-    found, rooms = imports(), {}
-    for module, used in found.items():
-        own, *others = (".".join(name.split(".")[:2]) for name in (module, *used))
-        if own.startswith("mmv2v_baselines."):
-            rooms.setdefault(own, set()).update(set(others) - {own})
+def test_neither_the_files_nor_the_rooms_form_a_circle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(PATHS)
+    rooms = {room_of(module): set() for module in PATHS}
+    for module, used in IMPORTS.items():
+        rooms[room_of(module)] |= set(map(room_of, used)) - {room_of(module)}
     order = list(graphlib.TopologicalSorter(rooms).static_order())
-    places = [
-        order.index(f"mmv2v_baselines.{k}")
-        for k in ("kernels", "policies", "catalogue", "running", "sweep")
-    ]
-    assert places == sorted(places)
-    assert "mmv2v_gym.snapshot" not in found["mmv2v_gym.schedule"]
+    for package, chain in {
+        "mmv2v_gym": "scenario core traces buildings radio schedule snapshot simulator env",
+        "mmv2v_baselines": "kernels policies copying running sweep leaderboard",
+        "mmv2v_agents": "stored evolved runs training cli",
+    }.items():
+        places = [order.index(f"{package}.{room}") for room in chain.split()]
+        assert places == sorted(places), package
 
 
-def test_only_kernels_and_their_wrappers_go_past_the_door():
-    for module, used in imports().items():
-        package, room, *_ = (*module.split("."), "")
-        if room not in ("kernels", "core") and not (
-            package == "mmv2v_gym" and room in WRAPPERS_OF_KERNELS
-        ):
-            assert not [name for name in used if name.startswith("mmv2v_gym.core")], module
+def test_the_core_knows_no_reader_and_one_module_gives_it_the_walls():
+    core = [module for module in PATHS if room_of(module) == "mmv2v_gym.core"]
+    outside = {room_of(other) for module in core for other in IMPORTS[module]} - {"mmv2v_gym.core"}
+    assert outside == {"mmv2v_gym.scenario", "mmv2v_gym.threads"}
+    callers = [one for one in PATHS if "mmv2v_gym.core.model.radio_of" in imported_names(one)]
+    assert callers == ["mmv2v_gym.radio"]
+
+
+def test_no_file_and_no_imported_name_has_an_underscore():
+    for module in PATHS:
+        for name in (module, *imported_names(module)):
+            assert not re.search(r"\._(?!_)", name), module
+
+
+@pytest.mark.parametrize(("old", "new"), OLD_PATHS.items())
+def test_every_old_path_leads_to_its_successor(old, new):
+    then = pkgutil.resolve_name(old)
+    now = pkgutil.resolve_name(new)
+    if inspect.ismodule(now):
+        names = [name for name in vars(now) if not name.startswith("_")]
+        assert all(getattr(then, name) is getattr(now, name) for name in vars(then).keys() & names)
+        assert then.__name__ == old
+    else:
+        assert then is now
+
+
+def test_the_packages_work_from_bytecode_alone(tmp_path):
+    for package, home in HOMES.items():
+        shutil.copytree(home / package, tmp_path / package, ignore=shutil.ignore_patterns("__pyc*"))
+    compileall.compile_dir(tmp_path, legacy=True, quiet=1)
+    for source in tmp_path.rglob("*.py"):
+        source.unlink()
+    script = (
+        "import mmv2v_gym, mmv2v_baselines, mmv2v_agents;"
+        "print(mmv2v_gym.MmV2VEnv, mmv2v_baselines.evaluate, mmv2v_agents.save_agent);"
+        "print(mmv2v_gym.__file__)"
+    )
+    variables = os.environ | {"PYTHONPATH": str(tmp_path)}
+    shown = subprocess.check_output([sys.executable, "-Pc", script], env=variables, text=True)
+    assert str(tmp_path / "mmv2v_gym/__init__.pyc") in shown
+
+
+@pytest.mark.parametrize("package", HOMES)
+def test_type_checkers_see_the_same_late_names(package):
+    (guarded,) = [node for node in TREES[package].body if isinstance(node, ast.If)]
+    homes = {alias.name: node.module for node in guarded.body for alias in node.names}
+    assert homes == vars(importlib.import_module(package))["_LATE_NAMES"]
 
 
 @pytest.mark.parametrize("package", HOMES)
@@ -82,7 +129,7 @@ def test_every_declared_name_loads_and_is_documented(package):
             assert inspect.getdoc(found), found
         for name in vars(found) if inspect.isclass(found) else ():
             if not name.startswith("_") and isinstance(
-                getattr(found, name), property | type(imports)
+                getattr(found, name), property | types.FunctionType
             ):
                 assert inspect.getdoc(getattr(found, name)), (found, name)
 

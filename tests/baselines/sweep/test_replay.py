@@ -1,9 +1,13 @@
 """A run is proved before it is handed to a worker, and before it is reused."""
 
+import collections
 import json
 import os
 import queue
 import sys
+import threading
+import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +17,9 @@ import pytest
 from mmv2v_baselines import evaluate, files
 from mmv2v_baselines.policies.greedy import MinDistance
 from mmv2v_baselines.sweep import Sweep, backends, grid, run_sweep, workers
+from mmv2v_baselines.sweep.measure import same_start, start_of
+from mmv2v_baselines.sweep.replay import changes
+from mmv2v_gym import Schedule
 from scenes import command, rows
 
 SHORT = {"episode_ms": 200}
@@ -158,3 +165,78 @@ def test_results_go_beside_a_csv_that_a_spreadsheet_holds_open(tmp_path, monkeyp
     monkeypatch.setattr(files, "write_text", write_text)
     with pytest.warns(UserWarning, match="results.csv is open elsewhere"):
         assert len(rows(sweep("mind", tmp_path).csv)) == 2
+
+
+class Late(MinDistance):
+    """From one period on, it does as `weights.txt` says."""
+
+    def schedule(self, snapshot):
+        period, change = Path("weights.txt").read_text().split()
+        schedule = super().schedule(snapshot)
+        if snapshot.period >= int(period) and change == "width":
+            schedule.beamwidth_deg[:] = 6
+        if change == "pairs":  # one link, which carries nothing, whichever it is
+            tx, rx, _ = snapshot.feasible_links()
+            link = [int(snapshot.period >= int(period))]
+            return Schedule.from_links(snapshot.vehicles, tx[link], rx[link], 5)
+        return schedule
+
+
+@pytest.mark.parametrize(
+    ("change", "period", "is_noticed"),
+    [("width", 19, True), ("width", 20, False), ("pairs", 3, True)],
+)
+def test_a_replay_compares_the_pairs_and_widths_of_twenty_periods(
+    tmp_path, monkeypatch, change, period, is_noticed
+):
+    monkeypatch.chdir(tmp_path)
+    (job,) = Sweep([{}], [Late], [0], settings={"episode_ms": 2500, "packet_bits": 1e12}).jobs()
+    starts = []
+    for first_period in (99, period):
+        Path("weights.txt").write_text(f"{first_period} {change}")
+        starts.append(start_of(job))
+    assert same_start(*starts) != is_noticed
+
+
+def stored_runs_that_differ(run, now):
+    (job,) = Sweep([{}], ["mind"], [0]).jobs()
+    return list(changes([job], {job.name: run}, lambda jobs: [(one.name, now) for one in jobs]))
+
+
+@pytest.mark.parametrize(("reward", "differs"), [(0.5009, False), (0.5011, True), (0.4989, True)])
+def test_another_release_s_reward_may_differ_by_a_thousandth(reward, differs):
+    then = {"release": "0.2.0", "metrics": {"reward": 0.5}}
+    assert bool(stored_runs_that_differ(then, {"metrics": {"reward": reward}})) == differs
+
+
+@pytest.mark.parametrize("privileged", [False, True])
+def test_a_run_that_was_stored_with_no_mark_is_redone_if_it_needs_one(privileged):
+    then = {"release": "0.2.0", "metrics": {"reward": 0.5}}
+    assert bool(stored_runs_that_differ(then, then | {"privileged": privileged})) == privileged
+
+
+def test_a_pool_that_is_stopped_at_once_raises_nothing_in_its_thread(monkeypatch):
+    manager = workers.process_executor._ExecutorManagerThread
+    wait = manager.wait_result_broken_or_wakeup
+    take_up = manager.add_call_item_to_queue
+    submitted = threading.Event()
+    errors = []
+
+    def miss_the_first_task(self):
+        """As when the task comes just after the thread has looked for one."""
+        if submitted.is_set():
+            take_up(self)
+
+    def wait_for_the_stop(self):
+        if not submitted.is_set():
+            submitted.set()
+            time.sleep(0.3)
+        return wait(self)
+
+    monkeypatch.setattr(manager, "add_call_item_to_queue", miss_the_first_task)
+    monkeypatch.setattr(manager, "wait_result_broken_or_wakeup", wait_for_the_stop)
+    monkeypatch.setattr(threading, "excepthook", errors.append)
+    worker = workers._Worker(collections.deque(), queue.SimpleQueue())
+    assert submitted.wait(30)
+    worker.stop()
+    assert errors == []

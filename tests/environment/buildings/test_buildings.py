@@ -202,3 +202,14 @@ def test_pictures_show_buildings_hidden_links_and_reports(tmp_path):
         "trace", trace, "--set", f"buildings={buildings}", "--picture", tmp_path / "a.png"
     )
     assert "buildings  16, and 0 other" in shown.out
+
+
+def test_a_new_road_reads_a_file_that_has_changed(written):
+    def loss_db(shape):
+        pair = [vehicle("tx", 100), vehicle("rx", 200)]
+        return (
+            place(pair, buildings=written(polygons(shape)), **URBAN).snapshot().link_loss_db(0, 1)
+        )
+
+    assert loss_db(HOUSE) == pytest.approx(130.46, abs=0.005)
+    assert loss_db("140,30 160,30 160,50") == pytest.approx(104.53, abs=0.005)
