@@ -69,12 +69,35 @@ def to_actions(listing: Listing, choices: Choices) -> Array:
     return actions.reshape(listing.roads, -1)
 
 
-def from_actions(listing: Listing, actions: Array) -> Choices:
-    """The inverse of `to_actions`."""
-    pick, width = actions.reshape(-1, 2)[listing.tx].T
+def from_actions(listing: Listing, actions: Array) -> tuple[Choices, Array]:
+    """What the road would make of any flat actions, and which vTx picked beyond their list.
+
+    We cannot tell whom such a pick names, so its choice reads as no link.
+    """
+    if not np.isfinite(actions).all():
+        raise ValueError("the actions hold NaN or an infinite value")
+    pick, width = actions.reshape(len(listing.rows), 2)[listing.tx].T
+
     no_link = listing.valid.shape[1]
-    rank = np.where(pick < _NO_PICK, listing.vehicles**pick, no_link).astype(int)
-    return Choices(rank, _log_width(width))
+    listed = listing.valid.sum(axis=1)
+    rank = np.ceil(listing.vehicles ** pick.clip(0, _NO_PICK).astype(float)).astype(int) - 1
+    names_nobody = rank >= listing.receivers[listing.road]
+    is_unlisted = (rank >= no_link) & (listed == no_link) & ~names_nobody
+    rank[rank >= listed] = no_link
+    rank[_outbid_turns(listing, rank)] = no_link
+    return Choices(rank, _log_width(width)), is_unlisted
+
+
+def _outbid_turns(listing: Listing, rank: Array) -> Array:
+    """Of two that pick one vRx, the nearer gets it, and of two equally near the lower row."""
+    linked = _linked_turns(listing, rank)
+    rx = listing.rx[linked, rank[linked]]
+    if np.bincount(rx).max(initial=0) <= 1:  # as in every sampled action
+        return linked[:0]
+    distance = np.hypot(listing.link["dx"], listing.link["dy"])[linked, rank[linked]]
+    order = np.lexsort((listing.tx[linked], distance, rx))
+    follows_a_nearer = np.diff(rx[order], prepend=-1) == 0
+    return linked[order[follows_a_nearer]]
 
 
 def _linked_turns(listing: Listing, rank: Array) -> Array:
@@ -89,4 +112,5 @@ def _width_action(log_width: Array) -> Array:
 
 def _log_width(width_action: Array) -> Array:
     ratio = (width_action + 1) * ((_WIDTH_RATIO - 1) / 2) + 1
-    return np.log(np.maximum(ratio, 1e-6)) / math.log(_WIDTH_RATIO)
+    ratio = ratio.clip(_WIDTH_RATIO**_LEAST_LOG_WIDTH, _WIDTH_RATIO**_MOST_LOG_WIDTH)
+    return np.log(ratio) / math.log(_WIDTH_RATIO)

@@ -41,7 +41,7 @@ class PairingHead(nn.Module):
         """`observations` is (roads, size), and `layout` is `env.unwrapped.layout`.
 
         Raises:
-            ValueError: If a wrapper has altered the observations.
+            ValueError: If a wrapper has altered the observations, or the network gives NaN.
         """
         if isinstance(observations, Tensor):
             observations = observations.numpy(force=True)
@@ -54,6 +54,7 @@ class _Turns(NamedTuple):
     log_probs: Tensor  # (N, K + 1): of the choices that were open to it. The last is no link
     rank: Tensor  # (N,): its choice
     is_linked: Tensor
+    counts: Tensor  # False if the head could not have made that choice
     log_width: Tensor
 
 
@@ -61,6 +62,7 @@ class Pairing:
     """The actions that a `PairingHead` may take on a batch of roads.
 
     Attributes:
+        links: The `Candidates` that the network was given.
         value: (roads,), the mean of the network's values over each road's vTx.
     """
 
@@ -69,8 +71,8 @@ class Pairing:
         self._listing = Listing(observations, layout)
         self._road = self._tensor(self._listing.road)
 
-        links = self._listing.candidates(self._log_std.device)
-        self._logits, self._mean_widths, values = head.network(links)
+        self.links = self._listing.candidates(self._log_std.device)
+        self._logits, self._mean_widths, values = self._ask(head.network)
         self.value = self._sum_by_road(values) / self._tensor(self._listing.senders)
 
     def sample(self, deterministic: bool = False) -> Tensor:
@@ -89,7 +91,12 @@ class Pairing:
         return self._tensor(choices.to_actions(self._listing, choices.Choices(rank, log_width)))
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        """(roads,): the joint log-probability of `actions`, which `sample` gave."""
+        """(roads,): the joint log-probability of `actions`. It is finite for any finite action.
+
+        An action that `sample` could not have given is read as the road would run it: a vTx that
+        loses its pick to a nearer one makes no link, and a link's width is its vTx's. A vTx that
+        picks an unlisted vRx, or one whose logit is −inf, is left out of the sum.
+        """
         return self._log_prob(self._replay(actions))
 
     def entropy(self, actions: Tensor) -> Tensor:
@@ -101,15 +108,30 @@ class Pairing:
         turns = self._replay(actions)
         return self._log_prob(turns), self._entropy(turns)
 
+    def _ask(self, network: nn.Module) -> tuple[Tensor, Tensor, Tensor]:
+        """The network's logits, widths and values, with whatever it has masked made finite."""
+        valid = self._tensor(self._listing.valid)
+        if not len(valid):  # there is no vTx, and many layers cannot take an empty batch
+            nothing = self._log_std.expand(valid.shape)
+            return nothing, nothing, nothing[:, 0]
+        logits, widths, values = network(self.links)
+        logits = logits.clamp(min=_IMPOSSIBLE)
+        widths = widths.masked_fill(widths.isinf() & (~valid | (logits == _IMPOSSIBLE)), 0)
+        _check_finite(logits=logits, widths=widths, values=values)
+        return logits, widths, values
+
     def _replay(self, actions: Tensor) -> _Turns:
-        chosen = choices.from_actions(self._listing, actions.numpy(force=True))
+        chosen, is_unlisted = choices.from_actions(self._listing, actions.numpy(force=True))
         is_open = choices.open_in_turn(self._listing, chosen.rank)
         logits = self._logits.masked_fill(self._tensor(~is_open), _IMPOSSIBLE)
         with_no_link = functional.pad(logits, (0, 1))
+        rank = self._tensor(chosen.rank)
+        is_masked = _at(with_no_link.detach(), rank) == _IMPOSSIBLE
         return _Turns(
             log_probs=with_no_link.log_softmax(dim=-1),
-            rank=self._tensor(chosen.rank),
-            is_linked=self._tensor(chosen.rank < is_open.shape[1]),
+            rank=rank,
+            is_linked=rank < is_open.shape[1],
+            counts=~(self._tensor(is_unlisted) | is_masked),
             log_width=self._tensor(chosen.log_width),
         )
 
@@ -119,7 +141,7 @@ class Pairing:
         mean_width = _at(self._mean_widths, turns.rank.clamp(max=last_rank))
         deviation = (turns.log_width - mean_width) / self._log_std.exp()
         of_width = deviation.square() / -2 - (self._log_std + _LOG_ROOT_TWO_PI)
-        return self._sum_by_road(of_choice + turns.is_linked * of_width)
+        return self._sum_by_road(turns.counts * (of_choice + turns.is_linked * of_width))
 
     def _entropy(self, turns: _Turns) -> Tensor:
         of_width = self._log_std + _LOG_ROOT_TWO_PI + 0.5
@@ -131,6 +153,16 @@ class Pairing:
 
     def _tensor(self, array: Array) -> Tensor:
         return torch.as_tensor(array, device=self._log_std.device)
+
+
+def _check_finite(**outputs: Tensor) -> None:
+    for name, output in outputs.items():
+        if not np.isfinite(output.numpy(force=True)).all():
+            raise ValueError(
+                f"the network gives NaN or infinity in its {name}. Its weights may have diverged,"
+                " so try a lower learning rate. If it attends over a vTx's neighbours, leave one"
+                " unmasked: a vTx may have none, and a softmax over nothing is NaN"
+            )
 
 
 def _at(table: Tensor, column: Tensor) -> Tensor:

@@ -34,6 +34,7 @@ class Listing:
         rx: (N, K), its neighbours' rows.
         valid: (N, K), False past its last neighbour.
         senders: (roads,), how many vTx each road has, but at least 1.
+        receivers: (roads,), how many vRx.
     """
 
     def __init__(self, observations: Array, layout: ObservationLayout) -> None:
@@ -52,12 +53,12 @@ class Listing:
         self.rx = row_on_road + self.vehicles * self.road[:, None]
         self.valid = self.link["valid"] > 0
         self.senders = np.maximum(self._count_by_road(self.own["is_tx"]), 1)
+        self.receivers = self._count_by_road(self.own["present"] - self.own["is_tx"])
 
     def candidates(self, device: torch.device) -> Candidates:
         """The same as tensors, for the network."""
         tensor = functools.partial(torch.as_tensor, device=device)
-        receivers = self._count_by_road(self.own["present"] - self.own["is_tx"])
-        rx_per_tx = receivers / self.senders
+        rx_per_tx = self.receivers / self.senders
         return Candidates(
             tx=_Fields(OWN_FIELDS, lambda name: tensor(self.own[name][self.tx, None])),
             rx=_Fields(OWN_FIELDS, lambda name: tensor(self.own[name][self.rx])),
@@ -70,6 +71,22 @@ class Listing:
 
     def _count_by_road(self, flags: Array) -> Array:
         return flags.reshape(self.roads, -1).sum(axis=1)
+
+
+def example_observation(layout: ObservationLayout) -> Array:
+    """(1, size): a made-up road with both roles and full lists, to try a network on."""
+    rows = np.zeros((layout.vehicles, layout.row_size), np.float32)
+    own_row = np.arange(layout.vehicles)
+    rank = np.arange(layout.neighbours)
+    layout.field(rows, "present")[:] = 1
+    layout.field(rows, "stay")[:] = 1
+    layout.field(rows, "is_tx")[:] = own_row % 2 == 0
+    layout.field(rows, "x")[:] = own_row / layout.vehicles
+    layout.field(rows, "valid")[:] = 1
+    layout.field(rows, "row")[:] = (own_row[:, None] + 2 * rank + 1) % layout.vehicles / len(rows)
+    for name in ("dx", "dy", "dvx", "dvy", "drift", "path_loss"):
+        layout.field(rows, name)[:] = (rank + 1) / (10 * layout.neighbours)
+    return rows.reshape(1, -1)
 
 
 def _neighbour_fields(rows: Array, layout: ObservationLayout) -> dict[str, Array]:

@@ -78,6 +78,7 @@ class V2VNetwork(nn.Module):
         """Returns each link's logit and width, both (N, K), and each vTx's value, (N,).
 
         Making no link has a logit of 0. A width of 0 is the narrowest beam, and 1 the widest.
+        A logit of −inf forbids a link. N is never 0.
         """
         features = self.features(links)
         logit, width = self.actor(self.body(features).relu()).unbind(-1)

@@ -1,7 +1,8 @@
 """The pairing head as a Stable-Baselines3 policy."""
 
 import copy
-from typing import Any, NoReturn, Self
+import math
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 import torch
@@ -11,8 +12,26 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
 
 from mmv2v_agents.pairing.head import ALTERED, Pairing, PairingHead
+from mmv2v_agents.pairing.listing import example_observation
 from mmv2v_agents.pairing.network import V2VNetwork
+from mmv2v_gym import checks
 from mmv2v_gym.observation import ObservationLayout
+
+# What other algorithms ask their policy for, and what we tell them
+_PARTS_OF_OTHER_POLICIES = {
+    "actor": (
+        "V2VPolicy is for on-policy algorithms; use PPO or A2C. For SAC, TD3 and the like, use"
+        ' "MlpPolicy" on VehicleVecEnv'
+    ),
+    "lstm_actor": (
+        'V2VPolicy has no memory; use PPO or A2C. For RecurrentPPO, use "MlpLstmPolicy" on'
+        " VehicleVecEnv"
+    ),
+}
+
+
+class _Unsuited(ValueError, AttributeError):
+    """A refusal to an algorithm, and only a missing attribute to a debugger that lists them."""
 
 
 class V2VPolicy(ActorCriticPolicy):
@@ -29,22 +48,34 @@ class V2VPolicy(ActorCriticPolicy):
         network_kwargs: Its keywords, such as `{"hidden": 64}`.
         optimizer_class: As in Stable-Baselines3.
         optimizer_kwargs: As in Stable-Baselines3.
+        log_std_init: The logarithm of the exploring widths' first spread, which is 0.2 by default.
 
     Raises:
-        ValueError: For altered observations, another action space or an off-policy algorithm.
+        ValueError: For altered observations, another action space, an algorithm that cannot train
+            it, or a keyword of `MlpPolicy` such as `net_arch`.
     """
 
     def __init__(
         self,
         observation_space: Space,
         action_space: Space,
-        lr_schedule: Schedule,
+        lr_schedule: Schedule | None = None,
         use_sde: bool = False,
         network_class: type[nn.Module] = V2VNetwork,
         network_kwargs: dict[str, object] | None = None,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
         optimizer_kwargs: dict[str, object] | None = None,
+        log_std_init: float | None = None,
+        **others: object,
     ) -> None:
+        if others:
+            raise ValueError(
+                f"V2VPolicy takes no {', '.join(others)}, as its layers are its network's own. For"
+                ' a larger one give policy_kwargs={"network_kwargs": {"hidden": 64}}, and for'
+                ' another kind {"network_class": Mine}'
+            )
+        if lr_schedule is None:  # as under ARS
+            raise ValueError("V2VPolicy learns by gradients; use PPO or A2C")
         if use_sde:
             raise ValueError("V2VPolicy explores by itself; leave use_sde off")
         # Skip the parent's flat network, and keep its interface.
@@ -55,19 +86,38 @@ class V2VPolicy(ActorCriticPolicy):
             "network_kwargs": network_kwargs,
             "optimizer_class": optimizer_class,
             "optimizer_kwargs": optimizer_kwargs,
+            "log_std_init": log_std_init,
         }
-        self.head = PairingHead(network_class(**network_kwargs or {}))
-        self._pairing(torch.zeros(1, self.layout.vehicles * self.layout.row_size))  # sizes layers
+        network = network_class(**(network_kwargs or {}))
+        if log_std_init is None:
+            self.head = PairingHead(network)
+        else:
+            self.head = PairingHead(
+                network, math.exp(checks.number("log_std_init", log_std_init, -20, 20))
+            )
+        self._size_lazy_layers()
         options: dict[str, Any] = {"lr": lr_schedule(1), **(optimizer_kwargs or {})}
         self.optimizer = optimizer_class(self.parameters(), **options)
+
+    def _size_lazy_layers(self) -> None:
+        """They learn their sizes from a first input, of which nothing else must keep a trace."""
+        training = [module for module in self.modules() if module.training]
+        self.eval()
+        self._pairing(torch.as_tensor(example_observation(self.layout)))
+        for module in training:
+            module.training = True
 
     @property
     def actor(self) -> NoReturn:
         """Off-policy algorithms ask for this, and are refused."""
-        raise ValueError(
-            "V2VPolicy is for on-policy algorithms; use PPO or A2C. For SAC, TD3 and the like, use"
-            ' "MlpPolicy" on VehicleVecEnv'
-        )
+        raise _Unsuited(_PARTS_OF_OTHER_POLICIES["actor"])
+
+    if not TYPE_CHECKING:  # or any attribute would pass the type check
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _PARTS_OF_OTHER_POLICIES:
+                raise _Unsuited(_PARTS_OF_OTHER_POLICIES[name])
+            return super().__getattr__(name)
 
     def resized(self, observation_space: Space, action_space: Space) -> Self:
         """The same weights, not copied, for the spaces of a road with other vehicles."""
