@@ -156,7 +156,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         return super().set_wrapper_attr(name, value, **keywords)
 
     def __getstate__(self) -> dict[str, Any]:
-        self.simulator.looks.add("a copy")
+        self.simulator.note_copy()
         return self.__dict__ | {"_renderer": None}
 
     def _check_running(self) -> None:

@@ -18,7 +18,7 @@ OLD_PATHS = {
     "mmv2v_baselines._copying": "mmv2v_baselines.copying",
     "mmv2v_baselines._copying.subclasses": "mmv2v_baselines.copying.subclasses",
     "mmv2v_baselines._copying.whole": "mmv2v_baselines.copying.whole",
-    "mmv2v_baselines._copying.whole:_Probe": "mmv2v_baselines.copying.whole:Probe",
+    "mmv2v_baselines._copying.whole:_Probe": "mmv2v_baselines.copying.workers:Probe",
     "mmv2v_baselines.policies._drain": "mmv2v_baselines.policies.drain",
     "mmv2v_baselines.policies._rows": "mmv2v_baselines.policies.rows",
     "mmv2v_baselines.policies._street": "mmv2v_baselines.policies.street",

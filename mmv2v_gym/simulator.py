@@ -55,6 +55,8 @@ class Simulator:
         moves: The resets and steps so far.
     """
 
+    is_scored = False
+
     def __init__(self, scenario: Scenario, roads: int, record_slots: bool) -> None:
         self.scenario = scenario
         self.roads = roads
@@ -279,8 +281,18 @@ class Simulator:
         twin.looks = set()
         return twin
 
+    def start_scoring(self) -> None:
+        """From now on, `looks` tells what a scored policy has seen."""
+        self.is_scored = True
+        self.looks.clear()
+
+    def note_copy(self) -> None:
+        """A copy shows the future. Making one leaves no mark on a road that is not being scored."""
+        if self.is_scored:
+            self.looks.add("a copy")
+
     def __getstate__(self) -> dict[str, Any]:
-        self.looks.add("a copy")
+        self.note_copy()
         return vars(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,6 +1,9 @@
-"""A user's own policy that misbehaves on one seed, for worker processes to import."""
+"""A user's own module: a policy that misbehaves on one seed, and a wrapper."""
 
 import os
+
+import gymnasium as gym
+import numpy as np
 
 from mmv2v_gym import Schedule
 
@@ -14,3 +17,10 @@ class Flaky:
 
     def schedule(self, snapshot):
         return Schedule.from_links(snapshot.vehicles, [], [], 5)
+
+
+class Jittered(gym.ObservationWrapper):
+    """Draws from NumPy's global generator."""
+
+    def observation(self, observation):
+        return observation + np.float32(0.01 * np.random.rand())  # noqa: NPY002

@@ -21,7 +21,6 @@ from mmv2v_agents.network import LinkNetwork
 from mmv2v_agents.stored import (
     AGENT,
     DAMAGE,
-    TO_ACT,
     StoredModel,
     check_format,
     check_python,
@@ -29,9 +28,10 @@ from mmv2v_agents.stored import (
 )
 from mmv2v_agents.trained import LinkPolicy
 from mmv2v_baselines import Wrapped
-from mmv2v_baselines.copying.proof import generators_kept
+from mmv2v_baselines.copying.apart import Loader
 from mmv2v_baselines.files import replacing, write_text
 from mmv2v_baselines.policies.base import HasRoads, Policy
+from mmv2v_baselines.running.archive import archive_of, load_model, load_to_act
 from mmv2v_baselines.running.models import check_fit
 from mmv2v_gym import Scenario
 
@@ -58,6 +58,7 @@ class Run:
     horizon: int | None = None  # of evolution's comparisons, in periods, if not the usual one
 
     def to_json(self) -> str:
+        """The text of `run.json`."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         fields["scenarios"] = {env_id: one.settings() for env_id, one in self.scenarios.items()}
         fields = {name: value for name, value in fields.items() if value is not None}
@@ -65,6 +66,7 @@ class Run:
 
     @classmethod
     def from_json(cls, text: bytes) -> Self:
+        """The reverse of `to_json`. A setting that it lacks takes its default."""
         fields = json.loads(text)
         check_format(fields.pop("format_version"), FORMAT_VERSION)
         stored = fields.pop("scenarios").items()
@@ -72,10 +74,10 @@ class Run:
 
 
 def save(folder: Path, run: Run, model: Any, network: LinkNetwork | Scorer | None) -> None:
-    archive = io.BytesIO()
+    """Write the checkpoint, and then the copies beside it."""
+    archive = io.BytesIO(archive_of(model))
     weights = io.BytesIO()
     name = SCORER if isinstance(network, Scorer) else NETWORK
-    model.save(archive)
     with zipfile.ZipFile(archive, "a") as added:
         added.writestr(DESCRIPTION, run.to_json())
         if network is not None:
@@ -105,9 +107,9 @@ class Checkpoint:
                 self.run = Run.from_json(members.read(DESCRIPTION))
                 self.network = None
                 self.scorer = None
-                if agent := AGENTS.get(self.run.algorithm):
-                    weights = io.BytesIO(members.read(SCORER))
-                    self.scorer = Scorer.load(weights, SCORER, agent.features)
+                if self.run.algorithm in AGENTS:
+                    features = AGENTS[self.run.algorithm].features
+                    self.scorer = Scorer.load(io.BytesIO(members.read(SCORER)), SCORER, features)
                 if self.run.algorithm == "link":
                     self.network = LinkNetwork.load(io.BytesIO(members.read(NETWORK)), NETWORK)
         except DAMAGE as e:
@@ -115,6 +117,7 @@ class Checkpoint:
 
     @property
     def fingerprint(self) -> str:
+        """What a sweep knows it by."""
         return hashlib.sha256(self.archive).hexdigest()
 
     def __call__(self, env: Any, seed: int | None = None) -> Any:
@@ -124,27 +127,29 @@ class Checkpoint:
             return AGENTS[self.run.algorithm](env, seed, scorer=self.scorer)
         if self.network is not None:
             return LinkPolicy(env, seed, network=self.network)
-        require_training()
-        with generators_kept():
-            model = self.model(**TO_ACT)
+        model = load_to_act(self._algorithm(), self.archive, Loader())
         model.trained_unwrapped = True  # so it needs no warning of unknown wrappers
         return model
 
     def model(self, env: Any = None, **changes: Any) -> Any:
         """The Stable-Baselines3 model. Its archive holds pickles: load only what you trust."""
+        return load_model(self._algorithm(), self.archive, Loader(), env, **changes)
+
+    def _algorithm(self) -> Any:
+        """The class that can load the archive, once this Python is known to be able to."""
         require_training()
         from stable_baselines3 import PPO, SAC
 
         check_python(self.archive, self.path)
-        algorithm = SAC if self.run.algorithm == "sac" else PPO
-        return algorithm.load(io.BytesIO(self.archive), env, "cpu", custom_objects=changes)
+        return SAC if self.run.algorithm == "sac" else PPO
 
 
-def save_agent(model: "BaseAlgorithm", folder: str | Path) -> None:
+def save_agent(model: "BaseAlgorithm | Wrapped", folder: str | Path) -> None:
     """Store a Stable-Baselines3 model with all that it acts through, for `--policies`.
 
-    An agent that was stored there before is replaced in one step. Wrappers that cannot be proved
-    raise a ValueError, and a folder of `mmv2v train` a FileExistsError.
+    A `Wrapped` is stored with the wrappers that it states, and a bare model with a copy of its own.
+    An agent that was stored there before is replaced in one step. Wrappers that do not fit or
+    cannot be proved raise a ValueError, and a folder of `mmv2v train` a FileExistsError.
     """
     if Path(folder, CHECKPOINT).exists():
         raise FileExistsError(f"{folder} holds a run of mmv2v train; choose another folder")

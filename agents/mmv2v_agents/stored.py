@@ -5,6 +5,7 @@ added. Loading either unpickles, so load only what you trust.
 """
 
 import base64
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -16,6 +17,7 @@ import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -24,45 +26,103 @@ import cloudpickle
 
 from mmv2v_agents.extras import require_training
 from mmv2v_baselines import Wrapped
-from mmv2v_baselines.copying.proof import generators_kept
+from mmv2v_baselines.catalogue import opened
+from mmv2v_baselines.copying.apart import Loader, load_apart, scoring
 from mmv2v_baselines.files import replacing
+from mmv2v_baselines.policies.wrapped import unwrap
 from mmv2v_baselines.running import models
+from mmv2v_baselines.running.archive import archive_of, load_to_act, pickled_fields
+from mmv2v_baselines.running.driver import Driver
+from mmv2v_baselines.sweep.code import modules_in_pickle
 from mmv2v_gym import Scenario, __version__
+from mmv2v_gym.env import MmV2VEnv
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 always had a scenario, and is read as it is
 AGENT = "agent.zip"
+DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, AttributeError)
 _DESCRIPTION = "agent.json"
 _PARTS = "agent.pkl"
-TO_ACT = {"buffer_size": 1, "seed": None}  # no replay buffer, and no seeding of the process
-DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, AttributeError)
 
 
 def write_agent(model: Any, folder: Path) -> None:
-    if not models.is_model(model):
-        raise TypeError(f"save_agent takes a Stable-Baselines3 model, got {type(model).__name__}")
-    if model.get_env() is None:
-        raise ValueError(
-            "the model has no environment to take its wrappers from; load it with env=..."
-        )
-    stack = models.stack_of_model(model)
-    archive = io.BytesIO()
-    parts = [model, *model.policy.modules()]
+    """`save_agent`, in a folder that is known to be fit for it."""
+    model, wraps = _model_and_wraps(model)
+    with scoring():
+        layers, described = _stated(model, wraps) if wraps else _copied(model)
+    classes = [type(part) for part in (model, *model.policy.modules())]
+    modules = {*described["modules"], *(kind.__module__ for kind in classes)}
     described = {
         "format_version": FORMAT_VERSION,
         "release": __version__,
         "algorithm": type(model).__name__,
-        "scenario": stack.scenario.settings(),
-        "vehicles": stack.vehicles,
-        "settled": stack.settled,
-        "modules": sorted({*stack.modules, *(type(part).__module__ for part in parts)}),
+        **described,
+        "modules": sorted(modules),
     }
-    model.save(archive)
+    archive = io.BytesIO(archive_of(model))
     with zipfile.ZipFile(archive, "a") as added:
         added.writestr(_DESCRIPTION, json.dumps(described, indent=2))
-        added.writestr(_PARTS, cloudpickle.dumps((type(model), stack.layers)))
+        added.writestr(_PARTS, cloudpickle.dumps((type(model), layers)))
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(folder / AGENT) as file:
         file.write(archive.getvalue())
+
+
+def _model_and_wraps(agent: Any) -> tuple[Any, list[models.Layer]]:
+    """Inside a `Wrapped`, the model may also be given as the path of its `model.zip`."""
+    model, wraps = unwrap(agent)
+    stored = opened(model) if wraps else None
+    if isinstance(stored, StoredModel):
+        model, own_wraps = unwrap(stored())
+        wraps += own_wraps
+    if not models.is_model(model):
+        raise TypeError(f"save_agent takes a Stable-Baselines3 model, got {type(model).__name__}")
+    return model, wraps
+
+
+def _copied(model: Any) -> tuple[list[models.Layer], dict[str, Any]]:
+    """The layers of the model's own environment, and what `agent.json` says of them."""
+    if model.get_env() is None:
+        raise ValueError(
+            "the model has no environment to take its wrappers from; load it with env=..., or"
+            f" {models.ADVICE}"
+        )
+    stack = models.stack_of_model(model)
+    return stack.layers, {
+        "scenario": stack.scenario.settings(),
+        "vehicles": stack.vehicles,
+        "settled": stack.settled,
+        "modules": stack.modules,
+    }
+
+
+def _stated(model: Any, wraps: list[models.Layer]) -> tuple[list[models.Layer], dict[str, Any]]:
+    """The same for the user's `wraps`. Where the model's road is known, they are tried on it."""
+    layers = [*wraps, models.stored_vec_layer(model)]
+    try:
+        pickled = cloudpickle.dumps(layers)
+    except Exception as error:  # a function can hold anything
+        raise ValueError(
+            f"wrap cannot be stored: {error}; have it make such things when it is called, and"
+            " hold none"
+        ) from error
+    scenario = _scenario_of_training(model)
+    if scenario is not None:
+        copies = functools.partial(models.apply, load_apart(pickled))
+        Driver(MmV2VEnv(**scenario.settings()), Wrapped(model, copies), seed=0)
+    return layers, {
+        "scenario": scenario and scenario.settings(),
+        "vehicles": None,
+        "settled": [],
+        "modules": modules_in_pickle(wraps),
+    }
+
+
+def _scenario_of_training(model: Any) -> Scenario | None:
+    """None if its environment is gone, is closed, or hides its roads."""
+    if model.get_env() is not None:
+        with contextlib.suppress(ValueError):
+            return models.scenario_of(model.get_env())
+    return None
 
 
 class StoredModel:
@@ -71,7 +131,7 @@ class StoredModel:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.archive = path.read_bytes()
-        self.described: dict[str, Any] | None = None
+        self.described: dict[str, Any] | None = None  # a plain model.zip has no description
         try:
             with zipfile.ZipFile(io.BytesIO(self.archive)) as members:
                 self._fields = set(json.loads(members.read("data")))
@@ -84,6 +144,7 @@ class StoredModel:
 
     @property
     def fingerprint(self) -> str:
+        """What a sweep knows it by."""
         return hashlib.sha256(self.archive).hexdigest()
 
     @property
@@ -101,63 +162,71 @@ class StoredModel:
     def _policy(self) -> Any:
         require_training()
         check_python(self.archive, self.path)
+        loader = Loader()
         try:
             if self.described is None:
-                return self._load(self._likeliest_algorithm())
-            algorithm, layers = pickle.loads(self._parts)
-            model = self._load(algorithm)
+                return load_to_act(self._likeliest_algorithm(loader), self.archive, loader)
+            algorithm, layers = loader.load(self._parts)
+            model = load_to_act(algorithm, self.archive, loader)
         except (ImportError, RuntimeError, pickle.UnpicklingError, *DAMAGE) as error:
             raise ValueError(f"cannot load {self.path}: {error}") from error
-        scenario = Scenario.from_settings(self.described["scenario"])
-        stack = models.Stack(
-            layers, scenario, self.described["vehicles"], self.described["settled"]
-        )
-        return Wrapped(model, stack)
+        return Wrapped(model, _wrap_of(layers, self.described))
 
-    def _load(self, algorithm: Any) -> Any:
-        with generators_kept():  # a new network draws its weights before it loads them
-            return algorithm.load(io.BytesIO(self.archive), device="cpu", custom_objects=TO_ACT)
-
-    def _likeliest_algorithm(self) -> Any:
+    def _likeliest_algorithm(self, loader: Loader) -> Any:
         """Of those that take the archive's policy, the one whose arguments it holds the most of."""
-        from stable_baselines3.common.save_util import load_from_zip_file
-
-        fields: Any = load_from_zip_file(io.BytesIO(self.archive), device="cpu")[0]
-        libraries = [name for name in ("stable_baselines3", "sb3_contrib") if find_spec(name)]
-        known = [one for name in libraries for one in vars(importlib.import_module(name)).values()]
-
-        def fit(algorithm: Any) -> tuple[int, int]:
-            policies = getattr(algorithm, "policy_aliases", {}).values()
-            depths = [len(p.__mro__) for p in policies if issubclass(fields["policy_class"], p)]
-            if not depths:
-                return 0, 0
-            return max(depths), len(self._fields & set(inspect.signature(algorithm).parameters))
-
-        algorithm = max(filter(inspect.isclass, known), key=fit)
-        if not any(fit(algorithm)):
+        policy_class = pickled_fields(self.archive, loader)["policy_class"]
+        fits = {}
+        for algorithm in _known_algorithms():
+            bases = [
+                one for one in algorithm.policy_aliases.values() if issubclass(policy_class, one)
+            ]
+            if bases:
+                nearness = max(len(base.__mro__) for base in bases)
+                arguments = self._fields & set(inspect.signature(algorithm).parameters)
+                fits[algorithm] = (nearness, len(arguments))
+        if not fits:
             raise ValueError("no known algorithm takes its policy; store it with save_agent")
-        return algorithm
+        return max(fits, key=fits.__getitem__)
+
+
+def _wrap_of(layers: list[models.Layer], described: dict[str, Any]) -> models.Layer:
+    if described["scenario"] is None:
+        return functools.partial(models.apply, layers)
+    scenario = Scenario.from_settings(described["scenario"])
+    return models.Stack(layers, scenario, described["vehicles"], described["settled"])
+
+
+def _known_algorithms() -> Iterator[Any]:
+    for library in ("stable_baselines3", "sb3_contrib"):
+        if find_spec(library):
+            offered = vars(importlib.import_module(library)).values()
+            yield from (one for one in offered if hasattr(one, "policy_aliases"))
 
 
 def check_python(archive: bytes, path: Path) -> None:
     """Refuse pickled code from another Python, which could crash this one, or run otherwise."""
-    with zipfile.ZipFile(io.BytesIO(archive)) as members:
-        system, data, parts = (
-            members.read(name) if name in members.namelist() else b""
-            for name in ("system_info.txt", "data", _PARTS)
+    found = re.search(rb"Python: (\d+\.\d+)", _member(archive, "system_info.txt"))
+    here = f"{sys.version_info.major}.{sys.version_info.minor}"
+    there = found[1].decode() if found else here
+    if there == here:
+        return
+    encoded = re.findall(rb'":serialized:": "([^"]*)"', _member(archive, "data"))
+    pickles = [_member(archive, _PARTS), *map(base64.b64decode, encoded)]
+    if any(b"CodeType" in pickled for pickled in pickles):
+        raise ValueError(
+            f"{path} holds code from Python {there}, which Python {here} cannot run; use"
+            f" Python {there}, or move that code into a module and store the agent again"
         )
-    found = re.search(rb"Python: (\d+\.\d+)", system)
-    here = "{}.{}".format(*sys.version_info)
-    if found and (there := found[1].decode()) != here:
-        pickles = map(base64.b64decode, re.findall(rb'":serialized:": "([^"]*)"', data))
-        if any(b"CodeType" in one for one in (parts, *pickles)):
-            raise ValueError(
-                f"{path} holds code from Python {there}, which Python {here} cannot run; use"
-                f" Python {there}, or move that code into a module and store the agent again"
-            )
+
+
+def _member(archive: bytes, name: str) -> bytes:
+    """Empty if there is none."""
+    with zipfile.ZipFile(io.BytesIO(archive)) as members:
+        return members.read(name) if name in members.namelist() else b""
 
 
 def check_format(version: int, newest: int) -> None:
+    """Refuse a format that a later release wrote."""
     if version not in range(1, newest + 1):
         raise ValueError(
             f"it has format {version}, and this release reads {newest}; upgrade mmv2v-gym"

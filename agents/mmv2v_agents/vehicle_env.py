@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from mmv2v_agents.reset_options import shared_options
 from mmv2v_baselines.kernels.neighbourhood import NEIGHBOUR_FEATURES
 from mmv2v_baselines.policies.base import attribute_of, snapshots_of
 from mmv2v_baselines.policies.local import neighbour_features
@@ -88,10 +89,11 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         return functools.partial(VehicleVecEnv, reward=self.credit)
 
     def reset(self) -> Array:
-        observations, _ = self.envs.reset(seed=self._seeds[0], options=self._options[0] or None)
+        """Start every road anew, and return each slot's digest."""
+        shown = self._restart(self._seeds[0], shared_options(self._options))
         self._reset_seeds()
         self._reset_options()
-        return self._show(observations)
+        return shown
 
     def step_async(self, actions: Array) -> None:
         shape = self.num_envs, 2 * self._judged
@@ -118,7 +120,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
             for info, last in zip(infos, shown):
                 info["terminal_observation"] = last
                 info["TimeLimit.truncated"] = True
-            shown = self._show(self.envs.reset()[0])
+            shown = self._restart()
         dones = truncated.repeat(self.slots_per_road)
         return shown, np.concatenate(rewards, dtype=np.float32), dones, infos
 
@@ -144,9 +146,17 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         return [False for _ in self._get_indices(indices)]
 
     @staticmethod
-    def around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
-        """The arguments that put one road into this form, for scoring through a subclass."""
+    def arguments_around(env: gym.Env, state: dict[str, Any]) -> tuple[Any, ...]:
+        """The arguments that put one road into this form, for scoring through a subclass.
+
+        :meta private:
+        """
         return env, 1, state["credit"]
+
+    def _restart(self, seed: int | None = None, options: Any = None) -> Array:
+        observations, batched = self.envs.reset(seed=seed, options=options)
+        self.reset_infos = self._by_slot(batched)
+        return self._show(observations)
 
     def _show(self, observations: Array) -> Array:
         """Keep the roads' rows, and return each slot's digest of its own."""

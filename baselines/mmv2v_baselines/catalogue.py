@@ -19,7 +19,7 @@ from mmv2v_baselines.policies.max_weight import Lookahead, MaxWeight
 from mmv2v_baselines.policies.rows import LocalStrongest
 from mmv2v_baselines.policies.street import LocalStreet, StreetWeight
 from mmv2v_baselines.policies.waf import DaPso, WeightedAlphaFair
-from mmv2v_baselines.policies.wrapped import Wrapped
+from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.values import parse_assignments
 from mmv2v_gym import checks
 
@@ -197,8 +197,7 @@ def _is_path(policy: Any) -> bool:
 
 def label_of(policy: Any) -> str:
     """What a table calls a policy that was given no label."""
-    if isinstance(policy, Wrapped):
-        return label_of(policy.policy)
+    policy, _ = unwrap(policy)
     if isinstance(policy, str | os.PathLike):
         return str(policy)
     return getattr(policy, "__name__", type(policy).__name__)

@@ -18,8 +18,9 @@ from mmv2v_baselines.catalogue import (
     label_policies,
 )
 from mmv2v_baselines.comparison import REFERENCE, Comparison
+from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.episode import Yardstick, mean_pairing_ceiling
-from mmv2v_baselines.policies.wrapped import Wrapped
+from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.precompiling import compile_policies_aside
 from mmv2v_baselines.progress import progress_bar
 from mmv2v_baselines.running import models
@@ -38,6 +39,7 @@ from mmv2v_gym.scenario import Setting
 __all__ = ["REFERENCE", "Comparison", "evaluate", "label_policies"]
 
 _WORK_FOR_A_PROCESS = 200_000  # vehicles × periods: about as long as one takes to start
+_Run = dict[str, Any]
 
 
 def evaluate(
@@ -51,6 +53,8 @@ def evaluate(
     **settings: Setting,
 ) -> Comparison:
     """Run each policy on the same seeds, and so on the same traffic and packets.
+
+    It leaves the process's random generators, and any model's training, as they were.
 
     Args:
         policies: Names, agents' folders, classes or functions that take `(env, seed)`, objects with
@@ -74,68 +78,84 @@ def evaluate(
     if jobs is None:
         work = env.vehicles * env.episode_periods * episodes * len(labelled)
         jobs = min(max(work // _WORK_FOR_A_PROCESS, 1), cpu_count())
+    processes = checks.whole("jobs", jobs, 1)
     compile_policies_aside([one for one in labelled.values() if is_shipped(one)], scenario)
-    for label, policy in labelled.items():
-        if models.is_model(policy) and policy.get_env() is not None:  # proved once, for all seeds
-            labelled[label] = policy = Wrapped(policy, models.stack_of_model(policy))
-        Driver(env, policy, seed)  # refuses a bad one before any work
-    columns = [*labelled.values(), Yardstick("pairing_ceiling", mean_pairing_ceiling)]
-    *by_policy, ceilings = _run_all(
-        scenario, columns, seeds, checks.whole("jobs", jobs, 1), progress
-    )
-    results = {
-        label: {
-            name: np.array([run["metrics"][name] for run in runs]) for name in runs[0]["metrics"]
-        }
-        for label, runs in zip(labelled, by_policy)
-    }
+
+    with scoring():
+        agents = [_checked(policy, env, seed) for policy in labelled.values()]
+        ceiling = Yardstick("pairing_ceiling", mean_pairing_ceiling)
+        *by_policy, ceilings = _run_all(scenario, [*agents, ceiling], seeds, processes, progress)
+    runs = dict(zip(labelled, by_policy))
     return Comparison(
-        env_id,
-        {name: getattr(scenario, name, value) for name, value in settings.items()},
-        seeds,
-        results,
-        np.array([run["metrics"]["pairing_ceiling"] for run in ceilings]),
-        {label: runs[0]["pairing"] for label, runs in zip(labelled, by_policy)},
-        env.simulator.traffic.note,
-        tuple(label for label, policy in labelled.items() if not is_shipped(policy)),
-        tuple(k for k, runs in zip(labelled, by_policy) if any(run["privileged"] for run in runs)),
+        env_id=env_id,
+        settings={name: getattr(scenario, name, value) for name, value in settings.items()},
+        seeds=seeds,
+        episodes={label: _by_metric(own) for label, own in runs.items()},
+        ceilings=_by_metric(ceilings)["pairing_ceiling"],
+        pairings={label: own[0]["pairing"] for label, own in runs.items()},
+        traffic=env.simulator.traffic.note,
+        declared=tuple(label for label, policy in labelled.items() if not is_shipped(policy)),
+        privileged=tuple(label for label in runs if any(run["privileged"] for run in runs[label])),
     )
+
+
+def _checked(policy: Any, env: MmV2VEnv, seed: int) -> Any:
+    """Refuse a bad policy before any work. A model's wrappers are proved once, for all seeds."""
+    if models.is_model(policy) and policy.get_env() is not None:
+        policy = Wrapped(policy, models.stack_of_model(policy))
+    Driver(env, policy, seed)
+    return policy
+
+
+def _by_metric(runs: list[_Run]) -> dict[str, np.ndarray]:
+    return {name: np.array([run["metrics"][name] for run in runs]) for name in runs[0]["metrics"]}
 
 
 def _run_all(
     scenario: Scenario, policies: list[Any], seeds: list[int], processes: int, progress: bool
-) -> list[list[dict[str, Any]]]:
+) -> list[list[_Run]]:
     """Each policy's result on each seed. A live object stays here, and meets the seeds in order."""
-
-    def here(job: Job) -> Outcome:
-        return job.name, measure(job)
-
-    jobs: dict[str, Job] = {}
-    for k, policy in enumerate(policies):
-        first = Job(f"{k}-{seeds[0]}", {}, scenario, policy, seeds[0], False)
-        if processes > 1 and not _is_live(policy):  # the witness also compiles, for all to load
-            start = None if isinstance(policy, Yardstick) else witness(first)
-            first = replace(first, code=code_of(policy), witness=start)
-        jobs |= {f"{k}-{seed}": replace(first, name=f"{k}-{seed}", seed=seed) for seed in seeds}
-    found: dict[str, Any] = {}
-    bar = progress_bar("Evaluating", len(jobs), progress)
+    by_policy = [
+        _jobs_of(number, policy, scenario, seeds, may_share=processes > 1)
+        for number, policy in enumerate(policies)
+    ]
+    jobs = {job.name: job for own in by_policy for job in own}
     shared = sorted((job for job in jobs.values() if job.code), key=lambda job: job.seed)
-    unshared = set()
-    outcomes = run_locally(shared, processes - 1, here)
-    with sigterm_interrupts(), bar as advance, contextlib.closing(outcomes):
-        own = (here(job) for job in jobs.values() if job.code is None)
-        for name, result in itertools.chain(outcomes, own):
-            if result == DIED:
-                raise ChildProcessError(f"a policy ended its process on seed {jobs[name].seed}")
-            if result == DIFFERS and series(jobs[name]) not in unshared:
-                unshared.add(series(jobs[name]))
-                if witness(jobs[name], tries=2) is None:
-                    warnings.warn(f"{label_of(jobs[name].policy)} {UNREPEATABLE}", stacklevel=3)
-            # What a worker fails or differs in is run here: it then works, or raises its own error.
-            found[name] = measure(jobs[name]) if isinstance(result, str) else result
+    from_workers = run_locally(shared, processes - 1, _run_here)
+    from_here = (_run_here(job) for job in jobs.values() if job.code is None)
+
+    runs = {}
+    doubted: set[str] = set()
+    bar = progress_bar("Evaluating", len(jobs), progress)
+    with sigterm_interrupts(), bar as advance, contextlib.closing(from_workers):
+        for name, result in itertools.chain(from_workers, from_here):
+            runs[name] = _redone(jobs[name], result, doubted) if isinstance(result, str) else result
             advance(1)
-    return [[found[f"{k}-{seed}"] for seed in seeds] for k in range(len(policies))]
+    return [[runs[job.name] for job in own] for own in by_policy]
 
 
-def _is_live(policy: Any) -> bool:
-    return _is_live(policy.policy) if isinstance(policy, Wrapped) else is_made(policy)
+def _jobs_of(
+    number: int, policy: Any, scenario: Scenario, seeds: list[int], may_share: bool
+) -> list[Job]:
+    """Those that workers may take have a `code`."""
+    first = Job(f"{number}-{seeds[0]}", {}, scenario, policy, seeds[0], detailed=False)
+    is_live = is_made(unwrap(policy)[0])
+    if may_share and not is_live:  # the witness also compiles, for all to load
+        start = None if isinstance(policy, Yardstick) else witness(first)
+        first = replace(first, code=code_of(policy), witness=start)
+    return [replace(first, name=f"{number}-{seed}", seed=seed) for seed in seeds]
+
+
+def _run_here(job: Job) -> Outcome:
+    return job.name, measure(job)
+
+
+def _redone(job: Job, failure: str, doubted: set[str]) -> _Run:
+    """What a worker fails or differs in is run here: it then works, or raises its own error."""
+    if failure == DIED:
+        raise ChildProcessError(f"a policy ended its process on seed {job.seed}")
+    if failure == DIFFERS and series(job) not in doubted:
+        doubted.add(series(job))
+        if witness(job, tries=2) is None:
+            warnings.warn(f"{label_of(job.policy)} {UNREPEATABLE}", stacklevel=4)
+    return measure(job)

@@ -18,28 +18,30 @@ from torch.utils.tensorboard import SummaryWriter
 
 from mmv2v_agents.vehicle_env import VehicleVecEnv
 from mmv2v_baselines import Wrapped
-from mmv2v_baselines.copying.proof import all_layers
+from mmv2v_baselines.copying.apart import scoring
+from mmv2v_baselines.copying.layers import all_layers, step_limit
 from mmv2v_baselines.copying.subclasses import as_vec_env
 from mmv2v_baselines.episode import Tally, run_episode
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running import models
-from mmv2v_baselines.running.packing import step_limit
 from mmv2v_baselines.tasks import task_like
 from mmv2v_gym import Scenario, checks
 from mmv2v_gym.env import MmV2VEnv
 
 METRICS = ("reward", "delivery_ratio", "delay_ms", "drop_ratio", "paired_share", "beamwidth_deg")
 EVAL_SEED = 1_000_000  # far from the seeds that people train and test on
+_EVAL_EVERY_STEPS = 5_000
+_EVAL_EVERY_STEPS_PER_VEHICLE = 2_000  # on a `VehicleVecEnv`, where each vehicle's step counts
+_LEAST_PERIODS_AVERAGED = 100  # SAC's rollout is a single step, too few to average
 _FIRST_CHART = "0_reward"  # TensorBoard sorts its charts by name
 _HIGH_DISCOUNT = 0.5
-_ADVICE = ", given to V2VCallback as policy=lambda model: Wrapped(...)"
 
 
 class V2VCallback(BaseCallback):
     """Logs the V2V metrics while sampling (`sampled/…`) and on separate seeds (`eval/…`).
 
     Each reference is run once on those seeds, and shows as a level line in the same charts. The
-    model runs as in `evaluate`; wrappers that cannot be proved raise a ValueError.
+    model runs as in `evaluate`, and its training goes on as if it had not.
 
     Args:
         eval_env: Another scenario. If it has Gymnasium wrappers, they replace the model's own,
@@ -49,6 +51,8 @@ class V2VCallback(BaseCallback):
         references: Policies' names; by default the task's own.
         policy: Given the model, it makes what is evaluated in its place.
         tag: What the evaluation's charts are listed under.
+        wrap: The wrappers that the agent needs, as for `Wrapped`. Without it, a copy of training's
+            own runs, and one that cannot be proved raises a ValueError.
     """
 
     def __init__(
@@ -60,12 +64,13 @@ class V2VCallback(BaseCallback):
         references: Sequence[str] | None = None,
         policy: Callable[[BaseAlgorithm], object] | None = None,
         tag: str = "eval",
+        wrap: Callable[[gym.Env], object] | None = None,
     ) -> None:
         super().__init__()
         self.eval_env = eval_env
         self.references = references
         self.tag = tag
-        self.eval_every_steps = 5_000 if eval_every_steps is None else eval_every_steps
+        self.eval_every_steps = _EVAL_EVERY_STEPS if eval_every_steps is None else eval_every_steps
         checks.whole("eval_every_steps", self.eval_every_steps, 1)
         self._usual_pace = eval_every_steps is None
         episodes = checks.whole("eval_episodes", eval_episodes, 1)
@@ -74,43 +79,56 @@ class V2VCallback(BaseCallback):
         self.history: dict[int, dict[str, float]] = {}  # by step
         self._policy = policy
         self._usual_references = references is None
-        self._warned = False
+        self._wrap = None if wrap is None else Wrapped(None, wrap).wrap  # which checks it
+        self._warned_of_discount = False
+        self._warned_of_copies: set[str] = set()
         self._levels_scenario: Scenario | None = None
         self._tally = Tally()
         self._writers: dict[str, SummaryWriter] = {}
 
     def _on_training_start(self) -> None:
+        scenario = self._scenario()
+        self._road = MmV2VEnv(**scenario.settings())
         self._tally = Tally()
-        self._road = MmV2VEnv(**self._scenario().settings())
-        self.history = {k: v for k, v in self.history.items() if k < self.model.num_timesteps}
-        if self._usual_pace and isinstance(base := self.training_env.unwrapped, VehicleVecEnv):
-            self.eval_every_steps = 2_000 * base.slots_per_road
-        scenario = self._road.scenario
+        now = self.model.num_timesteps  # which a new call of `learn` may have put back to 0
+        self.history = {step: figures for step, figures in self.history.items() if step < now}
+        batch = self.training_env.unwrapped
+        if self._usual_pace and isinstance(batch, VehicleVecEnv):
+            self.eval_every_steps = _EVAL_EVERY_STEPS_PER_VEHICLE * batch.slots_per_road
+        self._find_levels(scenario)
+        self._open_writers()
+        self._warn_of_discount(scenario)
+        self._evaluate()
+
+    def _find_levels(self, scenario: Scenario) -> None:
         if self._usual_references:
             self.references = task_like(scenario).levels
         if scenario != self._levels_scenario:  # as after `set_env`
-            self.levels = {name: self._run(self._road, name) for name in self.references or ()}
+            with scoring(self._warned_of_copies):
+                self.levels = {name: self._run(self._road, name) for name in self.references or ()}
             self._levels_scenario = scenario
+
+    def _open_writers(self) -> None:
+        """Each reference is a run of its own in TensorBoard."""
         if any(isinstance(out, TensorBoardOutputFormat) for out in self.logger.output_formats):
             folder = Path(str(self.logger.get_dir()))
+            suffix = f".{self.tag}"
             self._writers = {
-                name: SummaryWriter(folder / name, filename_suffix=f".{self.tag}")
-                for name in self.levels
+                name: SummaryWriter(folder / name, filename_suffix=suffix) for name in self.levels
             }
-        self._warn_of_discount(scenario)
-        self._evaluate()
 
     def _on_step(self) -> bool:
         for info in self.locals.get("infos", ()):
             if "vehicle_reward" in info:  # whose sum is the reward before any wrapper scaled it
                 self._tally.add(info | {"reward": info["vehicle_reward"].sum()})
-        if self.num_timesteps // self.eval_every_steps > max(self.history) // self.eval_every_steps:
+        last_step = max(self.history)
+        if self.num_timesteps // self.eval_every_steps > last_step // self.eval_every_steps:
             self._evaluate()
         return True
 
     def _on_rollout_end(self) -> None:
         self._record("sampled", self._tally.means())
-        if self._tally.periods >= 100:  # SAC's rollout is a single step, too few to average
+        if self._tally.periods >= _LEAST_PERIODS_AVERAGED:
             self._tally = Tally()
 
     def _on_training_end(self) -> None:
@@ -121,8 +139,8 @@ class V2VCallback(BaseCallback):
     def _warn_of_discount(self, scenario: Scenario) -> None:
         carries_over = scenario.association_slots or scenario.deadline_ms > scenario.period_ms / 10
         discount = getattr(self.model, "gamma", 0)
-        if discount > _HIGH_DISCOUNT and not carries_over and not self._warned:
-            self._warned = True
+        if discount > _HIGH_DISCOUNT and not carries_over and not self._warned_of_discount:
+            self._warned_of_discount = True
             warnings.warn(
                 f"gamma={discount:g} is a high discount for this task: no action affects the next"
                 " period, so later rewards only add noise. Pass gamma=0, as PPO_SETTINGS does",
@@ -130,20 +148,17 @@ class V2VCallback(BaseCallback):
             )
 
     def _scenario(self) -> Scenario:
-        if isinstance(self.eval_env, gym.Env):
-            scenario = attribute_of(self.eval_env, "scenario")
-            return models.limit_steps(scenario, step_limit(self.eval_env))
-        try:
-            return models.stack_of(self.eval_env or self.training_env).scenario
-        except ValueError as error:  # `policy` may yet state the wrappers
-            if self._policy is None:
-                raise ValueError(f"{error}{_ADVICE * (models.ADVICE in str(error))}") from error
-            return attribute_of(self.eval_env or self.training_env, "scenario")
+        if not isinstance(self.eval_env, gym.Env):
+            return models.scenario_of(self.eval_env or self.training_env)
+        scenario = attribute_of(self.eval_env, "scenario")
+        return models.limit_steps(scenario, step_limit(self.eval_env))
 
     def _evaluate(self) -> None:
+        with scoring(self._warned_of_copies):
+            policy = self.model if self._policy is None else self._policy(self.model)
+            figures = self._run(*self._road_and_agent(policy))
         steps = self.model.num_timesteps
-        policy = self.model if self._policy is None else self._policy(self.model)
-        self.history[steps] = figures = self._run(*self._road_and_agent(policy))
+        self.history[steps] = figures
         self._record(self.tag, figures)
         self.logger.record(f"{_FIRST_CHART}/{self.tag}", figures["reward"])
         self.logger.dump(steps)
@@ -154,39 +169,45 @@ class V2VCallback(BaseCallback):
             writer.flush()
 
     def _road_and_agent(self, policy: Any) -> tuple[Any, Any]:
-        """The model's own wrappers serve, unless `eval_env` or `policy` states others."""
-        given = self.eval_env
-        is_model = models.is_model(policy)
-        if isinstance(given, gym.Env) and not is_model:
-            return self._with_training_statistics(given), policy
+        """The wrappers come from `wrap`, `policy`, `eval_env` or training, in that order."""
+        if self._wrap is not None:
+            return self._road, Wrapped(policy, self._wrap)
+        if isinstance(self.eval_env, gym.Env) and not models.is_model(policy):
+            return self._with_training_statistics(self.eval_env), policy
         if isinstance(policy, Wrapped):
             return self._road, policy
-        if isinstance(given, gym.Env):
-            given = as_vec_env(given)
-        try:
-            stack = None if given is None else models.stack_of(given, with_vec_layers=False)
-        except ValueError as error:
-            raise ValueError(f"{error}{_ADVICE}") from error
-        if stack is None or not stack.layers:
+        if self.eval_env is None:
+            return self._road, self._in_training_wrappers(policy)
+
+        stack = models.stack_of(as_vec_env(self.eval_env), with_vec_layers=False)
+        if not stack.layers:  # it only gives the scenario
             try:
-                trained = models.stack_of_model(self.model, is_model)
-                trained(self._road)
-                return self._road, Wrapped(policy, trained)
+                return self._road, self._in_training_wrappers(policy)
             except ValueError as error:
-                if stack is None:
-                    raise ValueError(f"{error}{_ADVICE}") from error
                 cause = str(error).partition(";")[0]
                 warnings.warn(
                     f"eval_env gets none of training's wrappers, as {cause}", stacklevel=1
                 )
-        own = getattr(self.training_env.unwrapped, "as_layer", None)
+        return self._road, self._in_eval_wrappers(policy, stack)
+
+    def _in_training_wrappers(self, policy: Any) -> Wrapped:
+        stack = models.stack_of_model(self.model, with_vec_layers=models.is_model(policy))
+        stack(self._road)  # refuses a road that they do not fit
+        return Wrapped(policy, stack)
+
+    def _in_eval_wrappers(self, policy: Any, stack: models.Stack) -> Wrapped:
+        """Training's form and its `VecEnv` wrappers go over them."""
+        batch = self.training_env.unwrapped
 
         def wrap(road: gym.Env) -> Any:
             env = self._with_training_statistics(stack(road))
-            env = own()(env) if own and not models.is_vec_env(env) else env
-            return models.apply(models.peel(self.training_env)[0] if is_model else [], env)
+            if isinstance(batch, VehicleVecEnv) and not models.is_vec_env(env):
+                env = batch.as_layer()(env)
+            if models.is_model(policy):
+                env = models.apply(models.vec_layers(self.model, wrapped=None), env)
+            return env
 
-        return self._road, Wrapped(policy, wrap)
+        return Wrapped(policy, wrap)
 
     def _with_training_statistics(self, env: Any) -> Any:
         """Where training normalises as Gymnasium does, `eval_env` must do so in the same way."""

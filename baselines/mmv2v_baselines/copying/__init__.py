@@ -1,1 +1,6 @@
-"""Copies of a user's environment: `whole`, or their own `subclasses` alone; and the `proof`."""
+"""Copies of a user's environment, which run apart from the original and so never change it.
+
+`layers` tells one kind of wrapper from another. `whole` pickles an environment as it stands, and
+`workers` reaches one in another process. `apart` loads a pickle with classes and globals of its
+own. `subclasses` puts a user's own subclass to work on another road, and `proof` checks the result.
+"""

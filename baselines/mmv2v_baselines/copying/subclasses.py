@@ -1,78 +1,119 @@
 """A user's own subclass of the road, or of a `VecEnv`, put to work on another road.
 
-Stored agents name `graft` and `rebatch`.
+We cannot call such a class, as we do not know its arguments. So we make a bare instance, set up the
+part of it that we know for the new road, and then give it the attributes that the user added.
+
+Stored agents name `graft`, `rebuild_batch` and `rebatch`.
 """
 
 import functools
-import pickle
 from typing import Any
 
-import cloudpickle
 import gymnasium as gym
 import numpy as np
 
-from mmv2v_baselines.copying.whole import PROBE, is_users
+from mmv2v_baselines.copying.apart import load_apart, warn_of_copy
+from mmv2v_baselines.copying.layers import is_users, is_vec_env
 from mmv2v_gym.env import MmV2VEnv
+
+_SET_BY_GYMNASIUM = ("spec", "_np_random", "_np_random_seed")
+_TIED_TO_THE_ROADS = ("venv", "envs", "_core", "class_attributes")  # of a batch's attributes
 
 
 def added_to(road: Any) -> dict[str, Any] | None:
     """The attributes that a subclass or a patch has added to a road; None if it is a plain one."""
-    usual = {*vars(MmV2VEnv()), "spec", "_np_random", "_np_random_seed", PROBE}
-    added = {name: one for name, one in road.__getstate__().items() if name not in usual}
-    flat = gym.spaces.Box(-1, 1, (2 * road.vehicles,))
-    for name, space in (("observation_space", road.layout.space()), ("action_space", flat)):
-        added |= {} if getattr(road, name) == space else {name: getattr(road, name)}
-    return None if type(road) is MmV2VEnv and not any(map(callable, added.values())) else added
+    usual = {*vars(MmV2VEnv()), *_SET_BY_GYMNASIUM}
+    added = {name: value for name, value in road.__getstate__().items() if name not in usual}
+    if road.observation_space != road.layout.space():
+        added["observation_space"] = road.observation_space
+    if road.action_space != gym.spaces.Box(-1, 1, (2 * road.vehicles,)):
+        added["action_space"] = road.action_space
+    is_patched = any(callable(value) for value in added.values())
+    return added if is_patched or type(road) is not MmV2VEnv else None
 
 
 def graft(kind: type, env: gym.Env, added: list[str]) -> Any:
-    """An instance of a user's subclass of the road, whose `super()` calls reach `env`."""
+    """An instance of a user's subclass of the road, whose `super()` calls reach `env`.
+
+    The pickle that calls this then sets the attributes that are named in `added`.
+    """
+
+    def mirror(road: Any) -> None:
+        """Give the instance the present state of the road under `env`."""
+        for name, value in vars(env.unwrapped).items():
+            if name not in added:
+                vars(road)[name] = value
+        vars(road)["env"] = env
 
     class Forwarding(MmV2VEnv):
+        """Stands between the user's class and `MmV2VEnv`, and hands each call on to `env`."""
+
         def reset(self, **keywords: Any) -> Any:
-            return follow(env.reset(**keywords))
+            result = env.reset(**keywords)
+            mirror(self)
+            return result
 
         def step(self, action: Any) -> Any:
-            return follow(env.step(action))
+            result = env.step(action)
+            mirror(self)
+            return result
 
         def run(self, schedule: Any, observe: bool = True) -> Any:
-            return follow(env.step(self.encode(schedule)))
-
-    def follow(result: Any) -> Any:
-        vars(road).update({k: v for k, v in vars(env.unwrapped).items() if k not in added}, env=env)
-        return result
+            return Forwarding.step(self, self.encode(schedule))
 
     bases = (Forwarding,) if kind is MmV2VEnv else (kind, Forwarding)
-    road: Any = object.__new__(type(kind.__name__, bases, {"__module__": kind.__module__}))
-    return follow(road)
+    grafted = type(kind.__name__, bases, {"__module__": kind.__module__})
+    road: Any = object.__new__(grafted)
+    mirror(road)
+    return road
 
 
-def own_batch(batch: Any) -> Any:
-    """A layer that runs the user's own `VecEnv` class, with its state, on one road."""
-    held = ("venv", "envs", "_core", "class_attributes")
-    state = {name: value for name, value in vars(batch).items() if name not in held}
-    return functools.partial(rebatch, type(batch), cloudpickle.dumps(state))
+def own_batch(batch: Any) -> "functools.partial[Any]":
+    """A layer that runs the user's own `VecEnv` class on one road. Pickle it before it is used."""
+    state = {name: value for name, value in vars(batch).items() if name not in _TIED_TO_THE_ROADS}
+    return functools.partial(rebuild_batch, type(batch), state)
+
+
+def rebuild_batch(kind: type, state: dict[str, Any], env: Any) -> Any:
+    """An instance of `kind` around `env`, with the added attributes of a batch in `state`."""
+    batch: Any = object.__new__(kind)
+    _set_up_known_part(batch, state, env)
+    for name, value in state.items():
+        if name in vars(batch) and not name.endswith("_space"):
+            continue  # the known part has set it for the new road
+        if _has_one_for_each_slot(value, state["num_envs"]):
+            value = value[: batch.num_envs]
+        vars(batch)[name] = value
+    return batch
 
 
 def rebatch(kind: type, pickled: bytes, env: Any) -> Any:
+    """`rebuild_batch`, as the agents of format 1 call it."""
+    warn_of_copy(kind.__name__)
+    return rebuild_batch(kind, load_apart(pickled), env)
+
+
+def _set_up_known_part(batch: Any, state: dict[str, Any], env: Any) -> None:
+    """Call the constructor of the nearest base class that is not the user's."""
     from stable_baselines3.common.vec_env import VecEnvWrapper
 
-    state = pickle.loads(pickled)
-    made: Any = object.__new__(kind)
-    if isinstance(made, VecEnvWrapper):
-        VecEnvWrapper.__init__(made, as_vec_env(env))
-    else:
-        plain: Any = next(one for one in kind.__mro__ if not is_users(one))
-        plain.__init__(made, *getattr(plain, "around", lambda *_: [[lambda: env]])(env, state))
-    for name, value in state.items():
-        by_slot = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim)
-        if name not in vars(made) or name.endswith("_space"):
-            by_slot = by_slot and len(value) == state["num_envs"]
-            vars(made)[name] = value[: made.num_envs] if by_slot else value
-    return made
+    if isinstance(batch, VecEnvWrapper):
+        VecEnvWrapper.__init__(batch, as_vec_env(env))
+        return
+    base: Any = next(kind for kind in type(batch).__mro__ if not is_users(kind))
+    if hasattr(base, "arguments_around"):  # one of ours
+        base.__init__(batch, *base.arguments_around(env, state))
+    else:  # DummyVecEnv
+        base.__init__(batch, [lambda: env])
+
+
+def _has_one_for_each_slot(value: Any, slots: int) -> bool:
+    is_sequence = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return is_sequence and len(value) == slots
 
 
 def as_vec_env(env: Any) -> Any:
+    """`env` as a batch of Stable-Baselines3, unless it is one."""
     from stable_baselines3.common.vec_env import DummyVecEnv
 
-    return env if hasattr(env, "env_method") else DummyVecEnv([lambda: env])
+    return env if is_vec_env(env) else DummyVecEnv([lambda: env])

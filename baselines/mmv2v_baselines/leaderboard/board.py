@@ -12,6 +12,7 @@ import numpy as np
 
 from mmv2v_baselines.catalogue import is_shipped, label_policies, policy_names
 from mmv2v_baselines.comparison import with_margins
+from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.episode import Yardstick
 from mmv2v_baselines.files import write_text
 from mmv2v_baselines.intervals import estimate
@@ -19,6 +20,7 @@ from mmv2v_baselines.leaderboard import report
 from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
 from mmv2v_baselines.sweep import Sweep, run_sweep
 from mmv2v_baselines.sweep.code import code_of
+from mmv2v_baselines.sweep.plan import portable
 from mmv2v_baselines.tasks import TASKS_BY_ID
 from mmv2v_gym import __version__, checks, make_scenario
 from mmv2v_gym.registry import short_name
@@ -83,9 +85,11 @@ def run_leaderboard(
         "reused": 0,
     }
     board["tasks"] = _earlier_tasks(out, board)
-    for env_id in dict.fromkeys(env_ids):
-        folder = out / ("quick-sweeps" if quick else "sweeps") / short_name(env_id)
-        board["tasks"][env_id] = _TaskRunner(board, env_id, folder, processes, scheduler).rank(own)
+    sweeps = out / ("quick-sweeps" if quick else "sweeps")
+    with scoring():
+        for env_id in dict.fromkeys(env_ids):
+            runner = _TaskRunner(board, env_id, sweeps / short_name(env_id), processes, scheduler)
+            board["tasks"][env_id] = runner.rank(own)
 
     path = board_path(out, quick)
     picture = path.with_suffix(".png")
@@ -102,7 +106,7 @@ def _check_request(env_ids: Sequence[str], own: dict[str, Any]) -> None:
             raise ValueError(checks.unknown_name("task", env_id, TASKS))
         taken.update(TASKS[env_id].classical, TASKS[env_id].learned)
     for label, policy in own.items():
-        code_of(policy)  # refuses an unknown one
+        code_of(portable(policy))  # refuses an unknown one
         if label in taken and policy != label:
             raise ValueError(f"the label {label!r} is a shipped policy's; choose another")
 

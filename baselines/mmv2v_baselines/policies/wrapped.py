@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import gymnasium as gym
 
@@ -13,6 +14,9 @@ class Wrapped:
     `policy` is anything that `evaluate` takes. `wrap` is called anew for each episode, and returns
     a Gymnasium environment or a Stable-Baselines3 `VecEnv`. Normalisers in it are frozen. If it
     returns the former, a model that still has a `VecNormalize` or a `VecFrameStack` keeps them.
+    None of the Gymnasium wrappers that a model trained under is copied.
+
+    It goes wherever a policy does: to `evaluate`, `save_agent`, a `Sweep` and the leaderboard.
     """
 
     policy: object
@@ -24,3 +28,12 @@ class Wrapped:
                 "wrap must be a wrapper class, or a function from an environment to the wrapped"
                 f" one, got {self.wrap!r}"
             )
+
+
+def unwrap(agent: Any) -> tuple[Any, list[Callable[[Any], Any]]]:
+    """The policy inside any number of `Wrapped`, and their `wrap`s in the order that they apply."""
+    wraps: list[Callable[[Any], Any]] = []
+    while isinstance(agent, Wrapped):
+        wraps.append(agent.wrap)
+        agent = agent.policy
+    return agent, wraps

@@ -1,5 +1,7 @@
 """The one way to run an agent, for `evaluate`, sweeps, films and the training callback alike.
 
-`driver` puts an agent on a road and steps it. `models` moves a Stable-Baselines3 model's wrappers
-to that road, as `packing` pickles them, and has the result proved against the original.
+`driver` puts an agent on a road and steps it, over a `tap` that keeps the road's own figures. The
+agent's wrappers are those that a `Wrapped` states. Otherwise `models` copies a Stable-Baselines3
+model's own: `batches` takes off the batch's wrappers, `packing` pickles all with a hole for the
+road, and the result is proved against the original. `archive` saves and loads the model itself.
 """

@@ -1,6 +1,7 @@
 """An agent on a road: its wrappers put on and checked, and its decisions carried out."""
 
-import copy
+import contextlib
+import functools
 import inspect
 import time
 import warnings
@@ -11,56 +12,23 @@ import gymnasium as gym
 import numpy as np
 
 from mmv2v_baselines.catalogue import as_policy
-from mmv2v_baselines.copying.proof import all_layers, learning_switch
-from mmv2v_baselines.policies.wrapped import Wrapped
-from mmv2v_baselines.running import models
+from mmv2v_baselines.copying.layers import (
+    all_layers,
+    is_idle,
+    is_vec_env,
+    learning_switch,
+    step_limit,
+)
+from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
+from mmv2v_baselines.running import fitting, models
 from mmv2v_baselines.running.lending import moved_to
-from mmv2v_baselines.running.packing import is_idle, same, step_limit
+from mmv2v_baselines.running.tap import LEAVE_IT_OUT, Info, Tap
 from mmv2v_gym import Schedule
 from mmv2v_gym.wrappers import as_action_of, layers_of, require_flat_action
 
-Info = dict[str, Any]
+__all__ = ["Driver", "Info", "Tap", "play"]
 
-
-class Tap(gym.Wrapper):
-    """Stands under an agent's wrappers, and keeps each period's own figures.
-
-    Whatever those wrappers ask, the road runs the one episode of `seed`, and then stands still.
-    """
-
-    def __init__(self, env: Any, seed: int) -> None:
-        super().__init__(env)
-        self.road = env.unwrapped
-        self.episode_seed = seed
-        self.unread: list[Info] = []
-        self.periods = 0
-        self.ended = False
-        self._last: Any = None
-
-    def __getattr__(self, name: str) -> Any:
-        """A copied wrapper that held its road itself now holds this in its place."""
-        if name.startswith("_") or name == "road":
-            raise AttributeError(name)
-        return getattr(self.road, name)
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
-        if self.ended:  # a batch resets by itself
-            return self._last[0], {}
-        if self.periods:
-            raise ValueError(f"the agent's wrappers end the episode after {self.periods} periods")
-        return self.env.reset(seed=self.episode_seed, options=options)
-
-    def step(self, action: Any) -> Any:
-        if not self.ended:
-            direct = isinstance(action, Schedule)  # from a policy that reads no observation
-            self._last = self.road.run(action, observe=False) if direct else self.env.step(action)
-            *_, terminated, truncated, info = self._last
-            self.periods = self.periods + 1
-            self.ended = bool(terminated or truncated)
-            fleet = self.road.simulator.past_fleets[0]
-            tx_ids = np.where(fleet["is_tx"], fleet["vehicle_id"], -1)
-            self.unread.append(info | {"reward": self.road.last_reward, "tx_ids": tx_ids})
-        return self._last
+_KEYWORDS_OF_PREDICT = {"state", "episode_start", "deterministic"}  # Stable-Baselines3's
 
 
 class Driver:
@@ -71,83 +39,87 @@ class Driver:
 
     def __init__(self, env: Any, agent: Any, seed: int) -> None:
         self.tap = Tap(env, seed)
-        self.tap.road.simulator.looks.clear()
-        self.env: Any = self.tap
+        self.tap.road.simulator.start_scoring()
+        self.env: Any = self.tap  # and then the agent's wrappers around it
         self._observation = self._reset()
+        self._state: Any = None  # of a recurrent policy
         self.policy = self._put_on_wrappers(agent, env, seed)
-        while isinstance(agent, Wrapped):
-            agent = agent.policy
-        self._moved = moved_to(self.env, agent)  # which does nothing to one that is made here
-        if models.is_model(self.policy):
-            self._check_model()
-        # A policy that can decide from a snapshot does so, unless wrappers alter what it reads.
-        self._schedules = hasattr(self.policy, "schedule") and not (
-            getattr(self.policy, "reads_observation", False) and self.env is not self.tap
-        )
-        if hasattr(self.policy, "schedule"):
-            require_flat_action(self.env, "a policy with schedule()")
+        self._moved = moved_to(self.env, unwrap(agent)[0])  # which leaves one made here alone
+
+        self._schedules = self._decides_from_snapshot()
         if not self._schedules:
             self._keywords = self._keywords_of(self.policy.predict)
-        self._state: Any = None
         parts = (self.policy, *all_layers(self.env))
         is_distributed = any(getattr(part, "distributed", False) is True for part in parts)
         self.pairing = "distributed" if is_distributed else "central"
 
     def __iter__(self) -> Iterator[Info]:
-        tap = self.tap
-        first = True
-        while not tap.ended:
-            decide = self.policy.schedule if self._schedules else self.policy.predict
+        is_first = True
+        idle_steps = 0
+        decision_ms = 0.0  # since the last period, however many steps the wrappers made of it
+        while not self.tap.ended:
             start_s = time.perf_counter()
             with self._moved():
-                decision = decide(tap.road.snapshot()) if self._schedules else self._predict(first)
-            about = {"decision_ms": 1000 * (time.perf_counter() - start_s), "pairing": self.pairing}
-            try:
-                ended = self._step(decision)
-            except (ValueError, TypeError) as error:  # most likely, the decision was malformed
-                error.blamed = decide  # type: ignore[union-attr]
-                raise
-            if tap.periods != tap.road.simulator.periods[0]:
-                raise ValueError("a wrapper or the policy steps or resets the environment itself")
-            if ended and not tap.ended:
-                tap.reset()  # which says why this is no score
-            about["privileged"] = bool(tap.road.simulator.looks)
-            first = False
-            unread = tap.unread
-            tap.unread = []
-            for info in unread:
+                decision = self._decide(is_first)
+            decision_ms += 1000 * (time.perf_counter() - start_s)
+            is_first = False
+
+            ended = self._step(decision)
+            periods = self.tap.take_unread()
+            idle_steps = 0 if periods else idle_steps + 1
+            self._check_progress(ended, idle_steps)
+            privileged = bool(self.tap.road.simulator.looks)
+            for info in periods:
+                about = {
+                    "decision_ms": decision_ms,
+                    "pairing": self.pairing,
+                    "privileged": privileged,
+                }
                 yield info | about
-                about["decision_ms"] = 0.0  # a wrapper may run several periods on one decision
+                decision_ms = 0.0
+
+    def _check_progress(self, ended: bool, idle_steps: int) -> None:
+        tap = self.tap
+        if tap.periods != tap.road.simulator.periods[0]:
+            raise ValueError("a wrapper or the policy steps or resets the environment itself")
+        if idle_steps >= tap.most_idle_steps or (ended and not tap.periods):
+            raise ValueError(
+                f"the agent's wrappers took {idle_steps:,} steps, and did not step the scored road."
+                f" If one makes roads of its own, as for training on a mix, {LEAVE_IT_OUT}"
+            )
+        if ended and not tap.ended:
+            raise tap.ended_early()
 
     def _put_on_wrappers(self, agent: Any, given: Any, seed: int) -> Any:
         """Put the agent's wrappers on `self.env`, and return the policy within."""
         policy = as_policy(agent, given, seed)
-        self._stated = False
+        is_stated = isinstance(policy, Wrapped)
         while isinstance(policy, Wrapped):
             self._wrap(policy.wrap)
             policy = as_policy(policy.policy, self.env, seed)
-            self._stated = True
         if not models.is_model(policy):
             return policy
-        if self._stated:
-            self._wrap(lambda env: models.apply(models.vec_layers(policy, env), env))
+
+        is_plain_archive = False
+        if is_stated:
+            self._wrap(functools.partial(models.apply, models.vec_layers(policy, self.env)))
         elif policy.get_env() is not None:
             self._wrap(models.stack_of_model(policy))
-        else:  # a model.zip, whose observation space may know its form
-            self._wrap(getattr(policy.observation_space, "as_layer", same))
-        if hasattr(policy.policy, "resized"):  # its weights fit any number of vehicles
-            policy = copy.copy(policy)
-            spaces = (self.env.observation_space, self.env.action_space)
-            policy.policy = policy.policy.resized(*spaces)
-            policy._last_obs = None
-            policy.observation_space, policy.action_space = spaces
-        return policy
+        else:
+            is_plain_archive = not hasattr(policy, "trained_unwrapped")
+            if hasattr(policy.observation_space, "as_layer"):  # it trained on a VehicleVecEnv
+                self._wrap(policy.observation_space.as_layer)
+        model = fitting.resized(policy, self.env)
+        fitting.check_spaces(model, self.env, is_stated)
+        if is_plain_archive:
+            fitting.check_plain_archive(model, self.env)
+        return model
 
     def _wrap(self, wrap: Any) -> None:
         env = wrap(self.env)
         if env is self.env:
             return
-        if not (isinstance(env, gym.Env) or models.is_vec_env(env)):
+        if not (isinstance(env, gym.Env) or is_vec_env(env)):
             raise TypeError(f"wrap must return an environment, got {env!r}")
         if not any(layer is self.tap for layer in all_layers(env)):
             raise ValueError("wrap must return the environment that it is given, in its wrappers")
@@ -156,28 +128,12 @@ class Driver:
         self.env = env
         self._observation = self._reset()
 
-    def _check_model(self) -> None:
-        model = self.policy
-        advice = f"{models.ADVICE}, or store it with save_agent(model, folder)"
-        for name in ("observation_space", "action_space"):
-            own = getattr(model, name)
-            here = getattr(self.env, name)
-            if not _same_space(own, here, bounds=name == "action_space" or not self._stated):
-                raise ValueError(
-                    f"the model's {name} is {_brief(own)}, and this environment's is"
-                    f" {_brief(here)}; give the id and settings of its training, and {advice}."
-                    " If it trained on a VehicleVecEnv, give wrap=VehicleVecEnv"
-                )
-        if self._stated or model.get_env() is not None or hasattr(model, "trained_unwrapped"):
-            return
-        last = model._last_obs if self.env is self.tap else None  # a witness to its wrappers
-        altered = last is not None and not self.tap.road.layout.is_plain(last)
-        if altered or (self.env is not self.tap and model._last_original_obs is not None):
-            raise ValueError(
-                f"the model was trained on altered observations, as under VecNormalize; {advice}"
-            )
-        unproved = "a plain model.zip cannot show its wrappers, so no wrappers were applied"
-        warnings.warn(f"{unproved}; if it had any, {advice}", stacklevel=1)
+    def _decides_from_snapshot(self) -> bool:
+        """A policy that can do so does, unless wrappers may alter an observation that it reads."""
+        if not hasattr(self.policy, "schedule"):
+            return False
+        require_flat_action(self.env, "a policy with schedule()")
+        return self.env is self.tap or not getattr(self.policy, "reads_observation", False)
 
     def _keywords_of(self, predict: Any) -> set[str]:
         """Which of Stable-Baselines3's keywords `predict` takes."""
@@ -185,51 +141,62 @@ class Driver:
             parameters = inspect.signature(predict).parameters
         except ValueError:  # compiled, with no signature to read
             return set()
-        taken = {"state", "episode_start", "deterministic"}
+        keywords = set(_KEYWORDS_OF_PREDICT)
         if not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
-            taken &= set(list(parameters)[1:])
-        is_vec = models.is_vec_env(self.env)
-        has_masks = (self.env.has_attr if is_vec else self.env.has_wrapper_attr)("action_masks")
-        return taken | ({"action_masks"} & set(parameters) if has_masks else set())
+            after_observation = list(parameters)[1:]
+            keywords.intersection_update(after_observation)
+        has_attr = self.env.has_attr if is_vec_env(self.env) else self.env.has_wrapper_attr
+        if "action_masks" in parameters and has_attr("action_masks"):
+            keywords.add("action_masks")
+        return keywords
 
-    def _predict(self, first: bool) -> Any:
-        slots = self.env.num_envs if models.is_vec_env(self.env) else 1
+    def _decide(self, is_first: bool) -> Any:
+        if self._schedules:
+            return self.policy.schedule(self.tap.road.snapshot())
+        slots = self.env.num_envs if is_vec_env(self.env) else 1
         known = {
             "state": self._state,
-            "episode_start": np.full(slots, first),
+            "episode_start": np.full(slots, is_first),
             "deterministic": True,
         }
         if "action_masks" in self._keywords:
             known["action_masks"] = self._masks()
-        network = self.policy.policy if models.is_model(self.policy) else None
-        training = network is not None and network.training
-        result = self.policy.predict(self._observation, **{k: known[k] for k in self._keywords})
-        if network is not None and training:  # `predict` has switched that off
-            network.set_training_mode(True)
-        if isinstance(result, tuple):
-            result, self._state = result[0], result[1] if len(result) > 1 else None
-        return result
+        with _training_mode_kept(self.policy):
+            keywords = {name: known[name] for name in self._keywords}
+            result = self.policy.predict(self._observation, **keywords)
+        if not isinstance(result, tuple):
+            return result
+        self._state = result[1] if len(result) > 1 else None
+        return result[0]
 
     def _masks(self) -> Any:
-        if models.is_vec_env(self.env):
+        if is_vec_env(self.env):
             return np.stack(self.env.env_method("action_masks"))
         return self.env.get_wrapper_attr("action_masks")()
 
     def _reset(self) -> Any:
-        if models.is_vec_env(self.env):
+        if is_vec_env(self.env):
             self.env.seed(self.tap.episode_seed)
             return self.env.reset()
-        return self.env.reset(seed=self.tap.episode_seed)[0]
+        observation, _ = self.env.reset(seed=self.tap.episode_seed)
+        return observation
 
-    def _step(self, action: Any) -> bool:
-        road = self.tap.road
-        is_vec = models.is_vec_env(self.env)
-        bare = self.env is self.tap and self.tap.env is road
-        if self._schedules and not (bare and isinstance(action, Schedule)):
-            action = as_action_of(self.env, road.encode(action))
-            action = action[None] if is_vec else action
-        self._observation, _, *ends, _ = self.env.step(action)
-        return not is_vec and any(ends)
+    def _step(self, decision: Any) -> bool:
+        """Returns whether the wrappers have ended the episode. A batch resets itself instead."""
+        try:
+            action = self._action_for(decision) if self._schedules else decision
+            self._observation, _, *ends, _ = self.env.step(action)
+        except (ValueError, TypeError) as error:  # most likely, the decision was malformed
+            vars(error)["blamed"] = self.policy.schedule if self._schedules else self.policy.predict
+            raise
+        return not is_vec_env(self.env) and any(ends)
+
+    def _action_for(self, schedule: Any) -> Any:
+        is_bare = self.env is self.tap and self.tap.env is self.tap.road
+        if is_bare and isinstance(schedule, Schedule):
+            return schedule  # which the tap runs as it is
+        action = as_action_of(self.env, self.tap.road.encode(schedule))
+        return action[None] if is_vec_env(self.env) else action
 
 
 def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
@@ -243,7 +210,7 @@ def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
         yield from Driver(env, policy, seed)
         return
     innermost = layers[-1]
-    road = layers[-1].env
+    road = innermost.env
     limit = step_limit(env)
 
     def over(tap: gym.Env) -> Any:
@@ -257,29 +224,29 @@ def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
         innermost.env = road
 
 
+@contextlib.contextmanager
+def _training_mode_kept(policy: Any) -> Iterator[None]:
+    """A model's `predict` takes all its layers out of training mode."""
+    modules = policy.policy.modules() if models.is_model(policy) else ()
+    training = [module for module in modules if module.training]
+    try:
+        yield
+    finally:
+        for module in training:
+            module.training = True
+
+
 def _freeze(layer: Any) -> None:
+    """Stop a normaliser's learning, unless it has learned nothing yet."""
     switch = learning_switch(layer)
-    if switch and getattr(vars(layer).get("obs_rms"), "count", 1) < 1 and getattr(layer, switch):
-        warnings.warn(
-            f"the agent's {type(layer).__name__} has no statistics, and so gathers them anew in"
-            " each episode; give it those from training",
-            stacklevel=1,
-        )
-    elif switch:
+    if switch is None or not getattr(layer, switch):
+        return
+    samples = getattr(vars(layer).get("obs_rms"), "count", 1)
+    if samples >= 1:
         setattr(layer, switch, False)
-
-
-def _same_space(own: Any, here: Any, bounds: bool) -> bool:
-    """A stated wrapper need not declare its observation's bounds, but they define an action."""
-    if isinstance(own, gym.spaces.Box) and isinstance(here, gym.spaces.Box):
-        alike = own.shape == here.shape
-        return alike and not (
-            bounds and (own.low != here.low).any() | (own.high != here.high).any()
-        )
-    return own == here
-
-
-def _brief(space: Any) -> str:
-    if isinstance(space, gym.spaces.Box):
-        return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape})"
-    return f"{type(space).__name__}{space.shape or ''}"
+        return
+    warnings.warn(
+        f"the agent's {type(layer).__name__} has no statistics, and so gathers them anew in each"
+        " episode; give it those from training",
+        stacklevel=1,
+    )

@@ -3,39 +3,54 @@
 Stable-Baselines3 is imported only once there is a model, and so once it is loaded anyway.
 """
 
-import copy
 import functools
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
-import gymnasium as gym
-from gymnasium.wrappers import TransformAction, TransformObservation
-
-from mmv2v_baselines.copying.proof import generators_kept, prove
-from mmv2v_baselines.copying.subclasses import as_vec_env, own_batch, rebatch
-from mmv2v_baselines.copying.whole import is_users
+from mmv2v_baselines.copying.apart import scoring
+from mmv2v_baselines.copying.layers import is_users, is_vec_env, step_limit, unwatched_layers
+from mmv2v_baselines.copying.proof import prove
+from mmv2v_baselines.copying.subclasses import as_vec_env, own_batch, rebuild_batch
+from mmv2v_baselines.copying.workers import in_workers
 from mmv2v_baselines.policies.base import attribute_of
-from mmv2v_baselines.running.packing import Packed, is_idle, pack, pack_remote, unpack
+from mmv2v_baselines.running import batches
+from mmv2v_baselines.running.batches import normalize, vec_frame_stack, vec_normalize
+from mmv2v_baselines.running.packing import Layer, Packed, apply, frozen, pack, pack_remote, unpack
 from mmv2v_gym import Scenario
 from mmv2v_gym.env import MmV2VEnv
 
-ADVICE = "state its wrappers with Wrapped(model, wrap=lambda env: YourWrapper(env))"
+__all__ = [
+    "ADVICE",
+    "Layer",
+    "Stack",
+    "apply",
+    "check_fit",
+    "is_model",
+    "is_vec_env",
+    "limit_steps",
+    "normalize",
+    "scenario_of",
+    "stack_of",
+    "stack_of_model",
+    "stored_vec_layer",
+    "vec_frame_stack",
+    "vec_layers",
+    "vec_normalize",
+]
+
+ADVICE = (
+    "state the wrappers that the agent needs: Wrapped(model, wrap=lambda env: YourWrapper(env)) for"
+    " evaluate, save_agent and sweeps, or V2VCallback(wrap=...) while it trains"
+)
 # These fix what an observation or an action means, so an agent cannot carry over a change in them.
 _MEANING = ("neighbours", "coverage_m", "min_beamwidth_deg", "sector_deg")
-_TRANSFORMS = {TransformObservation: "observation_space", TransformAction: "action_space"}
-
-Layer = Callable[[Any], Any]  # wraps an environment. Stored agents name the functions below
 
 
 def is_model(policy: Any) -> bool:
+    """Whether it is a model of Stable-Baselines3."""
     base = sys.modules.get("stable_baselines3.common.base_class")
     return base is not None and isinstance(policy, base.BaseAlgorithm)
-
-
-def is_vec_env(env: Any) -> bool:
-    return hasattr(env, "env_method")
 
 
 @dataclass(frozen=True)
@@ -51,21 +66,18 @@ class Stack:
     def __call__(self, env: Any) -> Any:
         road = env.unwrapped
         check_fit(self.scenario, self.vehicles, road, "the agent")
-        now = road.scenario.settings()
-        then = self.scenario.settings()
-        changed = [name for name in now if now[name] != then[name] and name != "episode_ms"]
-        if changed and self.settled:
-            raise ValueError(
-                f"the agent's wrapper {self.settled[0]} was made for {changed[0]} ="
-                f" {then[changed[0]]}, and this environment has {now[changed[0]]}; {ADVICE}"
-            )
+        if self.settled:
+            self._check_same_settings(road.scenario)
         return apply(self.layers, env)
 
-
-def apply(layers: list[Layer], env: Any) -> Any:
-    for layer in layers:
-        env = layer(env)
-    return env
+    def _check_same_settings(self, scenario: Scenario) -> None:
+        then = self.scenario.settings()
+        for name, now in scenario.settings().items():
+            if now != then[name] and name != "episode_ms":
+                raise ValueError(
+                    f"the agent's wrapper {self.settled[0]} was made for {name} = {then[name]},"
+                    f" and this environment has {now}; {ADVICE}"
+                )
 
 
 def check_fit(trained: Scenario, vehicles: int | None, env: Any, agent: str) -> None:
@@ -82,128 +94,122 @@ def check_fit(trained: Scenario, vehicles: int | None, env: Any, agent: str) -> 
             )
 
 
+def stack_of_model(model: Any, with_vec_layers: bool = True) -> Stack:
+    """`stack_of` its environment."""
+    stack = stack_of(model.get_env(), with_vec_layers)
+    fits_any_road = hasattr(model.policy, "resized")
+    return replace(stack, vehicles=None) if fits_any_road else stack
+
+
 def stack_of(env: Any, with_vec_layers: bool = True) -> Stack:
     """The wrappers of a `VecEnv`, proved to act as it does, or an error that says what to pass."""
+    _refuse_supersuit(env)
+    try:
+        with scoring():
+            stack = _copy_stack(env, with_vec_layers=True)
+            road = MmV2VEnv(**stack.scenario.settings())
+            prove(env, as_vec_env(stack(road)))
+            return stack if with_vec_layers else _copy_stack(env, with_vec_layers=False)
+    except Warning:  # which the user has asked to have raised
+        raise
+    except Exception as error:  # the user's code runs in the proof, and can raise anything
+        raise ValueError(f"the model's environment cannot be rebuilt: {error}; {ADVICE}") from error
+
+
+def _refuse_supersuit(env: Any) -> None:
     if "supersuit" in type(env).__module__:
         raise ValueError(
             "a SuperSuit batch hides its roads from us. Train on VehicleVecEnv(env_id, roads=4) in"
             " its place, or score the model as a LocalPolicy whose act(row) calls its predict"
         )
-    try:
-        outer, base = peel(env)
-        between, batch = _peel_batch(base)
-        packed = _pack_roads(batch)
-        first = attribute_of(base, "simulator")
-        layers = [functools.partial(unpack, packed.pickled)] if packed.names else []
-        by_vehicle = [base.as_layer()] if hasattr(base, "as_layer") else []
-        layers += between + ([own_batch(base)] if is_users(type(base)) else by_vehicle)
-        own = [layer.args[0] for layer in (*layers, *outer) if layer.func is rebatch]
-        stack = Stack(
-            [*layers, *outer],
-            limit_steps(first.scenario, packed.max_episode_steps),
-            None if by_vehicle else first.vehicles,
-            packed.settled + [kind.__name__ for kind in own],
-            (*packed.modules, *(kind.__module__ for kind in own)),
-        )
-        with generators_kept():
-            prove(env, as_vec_env(stack(MmV2VEnv(**stack.scenario.settings()))))
-    except Exception as error:  # the user's code runs in the proof, and can raise anything
-        raise ValueError(f"the model's environment cannot be rebuilt: {error}; {ADVICE}") from error
-    return stack if with_vec_layers else replace(stack, layers=list(layers))
 
 
-def stack_of_model(model: Any, with_vec_layers: bool = True) -> Stack:
-    stack = stack_of(model.get_env(), with_vec_layers)
-    return replace(stack, vehicles=None) if hasattr(model.policy, "resized") else stack
+def _copy_stack(env: Any, with_vec_layers: bool) -> Stack:
+    vec_wrappers, base = batches.peel_vec_wrappers(env)
+    is_by_vehicle = hasattr(base, "as_layer")
+    above: list[Any] = batches.vector_layers(env)
+    if is_users(type(base)):
+        above.append(own_batch(base))
+    elif is_by_vehicle:
+        above.append(base.as_layer())
+    if with_vec_layers:
+        above += vec_wrappers
+
+    packed, layers = _pack_first_road(env, above)
+    own_batches = [layer.args[0] for layer in above if layer.func is rebuild_batch]
+    return Stack(
+        layers=layers,
+        scenario=limit_steps(attribute_of(base, "scenario"), packed.max_episode_steps),
+        vehicles=None if is_by_vehicle else attribute_of(base, "vehicles"),
+        settled=packed.settled + [kind.__name__ for kind in own_batches],
+        modules=(*packed.modules, *(kind.__module__ for kind in own_batches)),
+    )
+
+
+def _pack_first_road(env: Any, above: list[Layer]) -> tuple[Packed, list[Layer]]:
+    """Its wrappers, which the other roads must have too, and a copy of them with those `above`."""
+    batch = batches.holder_of_roads(env)
+    is_watched = not any(layer is batch for layer in unwatched_layers(env))
+    if hasattr(batch, "envs"):
+        roads = [pack(road, above, is_watched) for road in batch.envs]
+        layers: list[Layer] = [functools.partial(unpack, roads[0].pickled)]
+    elif hasattr(batch, "simulator"):  # the native batch, whose roads have no wrappers
+        roads = [Packed([], [], b"")]
+        layers = frozen(above)
+    else:
+        roads = pack_remote(batch, is_watched=is_watched)
+        layers = [functools.partial(unpack, roads[0].pickled), *frozen(above)]
+    if any(road.names != roads[0].names for road in roads):
+        raise ValueError("its roads have different wrappers")
+    return roads[0], layers if roads[0].names or above else []
+
+
+def scenario_of(env: Any) -> Scenario:
+    """That of a `VecEnv`'s first road, with any limit on its steps. Nothing is copied."""
+    _refuse_supersuit(env)
+    batch = batches.holder_of_roads(env)
+    is_remote = hasattr(batch, "processes")
+    limit = in_workers(batch, step_limit)[0] if is_remote else step_limit(batch)
+    return limit_steps(attribute_of(env.unwrapped, "scenario"), limit)
 
 
 def limit_steps(scenario: Scenario, steps: int | None) -> Scenario:
+    """The scenario, with episodes of at most this many periods."""
     return Scenario.from_settings(scenario.settings() | {"max_episode_steps": steps})
 
 
 def vec_layers(model: Any, wrapped: Any) -> list[Layer]:
     """The model's `VecNormalize` and `VecFrameStack`, unless the user's `wrapped` states those."""
-    if model.get_env() is None or (is_vec_env(wrapped) and not hasattr(type(wrapped), "as_layer")):
+    if model.get_env() is None or _states_vec_layers(wrapped):
         return []
-    return peel(model.get_env())[0]
+    try:
+        return frozen(batches.peel_vec_wrappers(model.get_env())[0])
+    except ValueError as error:
+        raise ValueError(
+            f"{error}; have wrap return the whole VecEnv, as in"
+            " wrap=lambda env: YourVecWrapper(DummyVecEnv([lambda: env]))"
+        ) from error
 
 
-def peel(env: Any) -> tuple[list[Any], Any]:
-    """Take off Stable-Baselines3's wrappers."""
-    from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
-
-    layers: list[Layer] = []
-    while isinstance(env, VecEnvWrapper):
-        if type(env) is VecNormalize:
-            layers.insert(0, functools.partial(vec_normalize, copy.deepcopy(env.__getstate__())))
-        elif type(env) is VecFrameStack:
-            layers.insert(0, functools.partial(vec_frame_stack, *_stacking(env.stacked_obs)))
-        elif not is_idle(env):
-            layers.insert(0, own_batch(env))
-        env = env.venv
-    return layers, env
+def stored_vec_layer(model: Any) -> Layer:
+    """`vec_layers` as one layer, for when the model has left its environment behind."""
+    try:
+        layers = vec_layers(model, wrapped=None)
+    except ValueError as error:  # which matters only if the user's wrappers do not state them
+        layers = [functools.partial(refuse, str(error))]
+    return functools.partial(unless_stated, layers)
 
 
-def _stacking(stacked: Any) -> tuple[int, Any]:
-    if hasattr(stacked, "sub_stacked_observations"):
-        parts = stacked.sub_stacked_observations.items()
-        return stacked.n_stack, {key: _stacking(part)[1] for key, part in parts}
-    return stacked.n_stack, "first" if stacked.channels_first else "last"
+def unless_stated(layers: list[Layer], env: Any) -> Any:
+    """Stored agents name this function, and the next."""
+    return env if _states_vec_layers(env) else apply(layers, env)
 
 
-def _peel_batch(base: Any) -> tuple[list[Any], Any]:
-    """Take off Gymnasium's vector wrappers under an `SB3VecEnv`, as their single forms."""
-    batch: Any = getattr(base, "envs", None)
-    if not isinstance(batch, gym.vector.VectorEnv):
-        return [], base
-    vector = gym.wrappers.vector
-    layers = list[Layer]()
-    while isinstance(batch, gym.vector.VectorWrapper):
-        single: Any = getattr(batch, "wrapper", None)
-        if type(batch) is vector.NormalizeObservation:
-            statistics = copy.deepcopy(batch.obs_rms)
-            layers.insert(0, functools.partial(normalize, statistics, batch.epsilon))
-        elif kind := next((one for one in _TRANSFORMS if isinstance(single, one)), None):
-            form = {name: getattr(single, name) for name in ("func", _TRANSFORMS[kind])}
-            layers.insert(0, functools.partial(kind, **form))
-        elif not is_idle(batch) and (is_users(type(batch)) or "Reward" not in str(type(batch))):
-            raise ValueError(f"{type(batch).__name__} wraps a whole batch")
-        batch = batch.env
-    return layers, batch
+def refuse(message: str, env: Any) -> NoReturn:
+    """A layer that could not be copied."""
+    raise ValueError(message)
 
 
-def _pack_roads(batch: Any) -> Packed:
-    """The wrappers of a batch's first road, which the others must have too."""
-    if hasattr(batch, "envs"):
-        roads = [pack(env) for env in batch.envs]
-    elif hasattr(batch, "simulator"):  # the native batch, whose roads have no wrappers
-        roads = [Packed([], [], b"")]
-    else:
-        roads = pack_remote(batch, batch.env_method if is_vec_env(batch) else batch.call)
-    if any(road.names != roads[0].names for road in roads):
-        raise ValueError("its roads have different wrappers")
-    return roads[0]
-
-
-def normalize(statistics: Any, epsilon: float, env: gym.Env) -> gym.Env:
-    wrapper: Any = gym.wrappers.NormalizeObservation(env, epsilon)
-    wrapper.obs_rms = statistics
-    return wrapper
-
-
-def vec_normalize(state: dict[str, Any], env: Any) -> Any:
-    from stable_baselines3.common.vec_env import VecNormalize
-
-    wrapper = VecNormalize.__new__(VecNormalize)
-    wrapper.__setstate__(state)
-    if not wrapper.norm_obs:  # and so it fits any number of vehicles
-        wrapper.observation_space = env.observation_space
-        wrapper.action_space = env.action_space
-    wrapper.set_venv(as_vec_env(env))
-    return wrapper
-
-
-def vec_frame_stack(frames: int, channels_order: Any, env: Any) -> Any:
-    from stable_baselines3.common.vec_env import VecFrameStack
-
-    return VecFrameStack(as_vec_env(env), frames, channels_order)
+def _states_vec_layers(wrapped: Any) -> bool:
+    """A `VehicleVecEnv` is only the form of the road, and leaves them open."""
+    return is_vec_env(wrapped) and not hasattr(type(wrapped), "as_layer")

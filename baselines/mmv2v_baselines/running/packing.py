@@ -1,25 +1,52 @@
-"""A stack of Gymnasium wrappers, pickled with a hole where its road was, to go around another."""
+"""A stack of wrappers, pickled with a hole where its road was, to go around another.
+
+All layers go into one pickle, so that the copies share their classes and globals with each other,
+as the originals do. Each unpacking gives new ones.
+"""
 
 import functools
 import inspect
-import io
-import pickle
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from mmv2v_baselines.copying import whole
+from mmv2v_baselines.copying.apart import Loader, warn_of_copy
+from mmv2v_baselines.copying.layers import (
+    all_layers,
+    is_idle,
+    is_ours,
+    is_users,
+    runs_users_code,
+    step_limit,
+)
 from mmv2v_baselines.copying.subclasses import added_to, graft
-from mmv2v_baselines.copying.whole import PROBE, in_workers, is_users, package_of
+from mmv2v_baselines.copying.whole import Copier, same
+from mmv2v_baselines.copying.workers import in_workers
 from mmv2v_gym.form import SETTING_NAMES, fixed_setting
 from mmv2v_gym.wrappers import layers_of
 
-# These only check or count. The proof confirms that an agent acts the same without them.
-_IDLE = {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "DictInfoToList"}
-_IDLE |= {"RecordEpisodeStatistics", "VecCheckNan", "RenderCollection", *whole.RECORDERS}
+__all__ = [
+    "Layer",
+    "Packed",
+    "apply",
+    "frozen",
+    "is_idle",
+    "pack",
+    "pack_remote",
+    "same",
+    "step_limit",
+    "unpack",
+]
+
+Layer = Callable[[Any], Any]  # wraps an environment
+_ROAD = "road"  # the hole. A wrapper may also hold these parts of its road:
+_PARTS_OF_THE_ROAD = ("scenario", "simulator", "layout")
 
 
 class Packed(NamedTuple):
+    """One road's Gymnasium wrappers."""
+
     names: list[str]  # of the wrappers that matter, outermost first
     settled: list[str]  # those of them, a user's own, that may have kept something of their road
     pickled: bytes
@@ -27,73 +54,118 @@ class Packed(NamedTuple):
     modules: tuple[str, ...] = ()  # of the user's own wrappers
 
 
-def is_idle(wrapper: Any) -> bool:
-    return package_of(type(wrapper)) in whole.LIBRARIES and type(wrapper).__name__ in _IDLE
-
-
-def pack(env: gym.Env) -> Packed:
-    """The wrappers, and any subclass of the road, as they are now. `env` is left untouched."""
-    for layer in layers_of(env):  # where `set_attr` leaves a value
-        if not is_users(type(layer)) and (given := SETTING_NAMES & set(vars(layer))):
-            raise ValueError(fixed_setting(min(given)))
-    pickler = _Packer(env.unwrapped)
-    usual = {*vars(gym.Wrapper(env)), "_saved_kwargs", PROBE}
-    layers = [layer for layer in layers_of(env) if not is_idle(layer)]
-    kept: Any = {type(one): set(vars(one)) - usual for one in layers if is_users(type(one))}
-    if pickler.added is not None:
-        layers = [*layers, pickler.road]
-        kept[type(env.unwrapped)] = set(pickler.added)
-    names = [type(layer).__name__ for layer in layers]
-    pickled = pickler.dumps(env, f"its wrappers ({', '.join(names)})")
-    stateful = [kind.__name__ for kind, attributes in kept.items() if attributes]
-    return Packed(names, stateful, pickled, step_limit(env), tuple(k.__module__ for k in kept))
-
-
-def step_limit(env: gym.Env) -> int | None:
-    limits = [one for one in layers_of(env) if isinstance(one, gym.wrappers.TimeLimit)]
-    return min((one._max_episode_steps for one in limits), default=None)
-
-
-def pack_remote(batch: Any, call: Any) -> list[Packed]:
-    """`pack` for each environment of a batch whose environments live in other processes."""
-    return in_workers(batch, call, pack)
-
-
-def unpack(pickled: bytes, env: gym.Env) -> gym.Env:
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, hole: str) -> Any:
-            return env if hole == "road" else getattr(env.unwrapped, hole)
-
-    return Unpickler(io.BytesIO(pickled)).load()
-
-
-def same(env: gym.Env) -> gym.Env:
-    """What a wrapper that is left out is unpickled as. Stored agents name this function."""
+def apply(layers: Sequence[Layer], env: Any) -> Any:
+    """Put the layers around `env`, the first one innermost."""
+    for layer in layers:
+        env = layer(env)
     return env
 
 
-class _Packer(whole.Copier):
-    """Leaves a hole for the road. A subclass or a patch of it is grafted on over the hole."""
+def pack(env: gym.Env, above: Sequence[Layer] = (), is_watched: bool = False) -> Packed:
+    """The wrappers, any subclass of the road, and the layers `above` them, as they are now.
 
-    def __init__(self, road: Any) -> None:
-        super().__init__()
-        self.road = road
-        self.added = added_to(road)
+    `is_watched` says that code of the user's stands above `env`. `env` is left untouched.
+    """
+    _refuse_assigned_settings(env)
+    packer = _RoadPacker(env, is_watched)
+    kept = [layer for layer in layers_of(env) if not packer.leaves_out(layer)]
+    usual = {*vars(gym.Wrapper(env)), "_saved_kwargs"}
+    added: list[tuple[type, set[str]]] = [  # the user's own classes, each with its attributes
+        (type(layer), set(vars(layer)) - usual) for layer in kept if is_users(type(layer))
+    ]
+    names = [type(layer).__name__ for layer in kept]
+    if packer.added is not None:
+        added.append((type(packer.road), set(packer.added)))
+        names.append(type(packer.road).__name__)
+    return Packed(
+        names=names,
+        settled=[kind.__name__ for kind, attributes in added if attributes],
+        pickled=packer.dumps(_Applied(above, env), f"its wrappers ({', '.join(names)})"),
+        max_episode_steps=step_limit(env),
+        modules=tuple(kind.__module__ for kind, _ in added),
+    )
+
+
+def pack_remote(batch: Any, call: Any = None, is_watched: bool = False) -> list[Packed]:
+    """`pack` for each environment of a batch that lives in other processes. `call` is unused."""
+    return in_workers(batch, functools.partial(pack, is_watched=is_watched))
+
+
+def frozen(layers: Sequence[Layer]) -> list[Layer]:
+    """Layers that do what these do now, each time with new copies of all that they hold."""
+    if not layers:
+        return []
+    packer = _Packer(None, is_watched=True)
+    pickled = packer.dumps(_Applied(layers, packer.hole), "the batch's wrappers")
+    return [functools.partial(unpack, pickled)]
+
+
+def unpack(pickled: bytes, env: gym.Env) -> gym.Env:
+    """New copies of the pickled wrappers, around `env`. Stored agents name this function."""
+
+    def fill(hole: str) -> Any:
+        return env if hole == _ROAD else getattr(env.unwrapped, hole)
+
+    wrapped = Loader().load(pickled, fill)
+    for layer in all_layers(wrapped):
+        if layer is env:
+            break
+        if runs_users_code(layer):
+            warn_of_copy(type(layer).__name__)
+    return wrapped
+
+
+def _refuse_assigned_settings(env: gym.Env) -> None:
+    """`set_attr` leaves its value on the outermost wrapper, where it has no effect."""
+    for layer in layers_of(env):
+        assigned = SETTING_NAMES & set(vars(layer))
+        if assigned and not is_users(type(layer)):
+            raise ValueError(fixed_setting(min(assigned)))
+
+
+class _Applied(NamedTuple):
+    """Unpickles as `apply(layers, env)`."""
+
+    layers: Sequence[Layer]
+    env: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return apply, (self.layers, self.env)
+
+
+class _Packer(Copier):
+    """Pickles `hole` as the place of the new road."""
+
+    def __init__(self, env: Any, is_watched: bool) -> None:
+        super().__init__(env, is_watched)
         self.hole = object()
-        self.holes = {id(getattr(road, name)): name for name in ("scenario", "simulator", "layout")}
-        self.holes[id(road if self.added is None else self.hole)] = "road"
+        self.holes = {id(self.hole): _ROAD}
 
     def persistent_id(self, value: Any) -> str | None:
         return self.holes.get(id(value))
+
+
+class _RoadPacker(_Packer):
+    """Leaves the hole where the road was. A subclass or a patch of it is grafted on over that."""
+
+    def __init__(self, env: gym.Env, is_watched: bool) -> None:
+        super().__init__(env, is_watched)
+        self.road = env.unwrapped
+        self.added = added_to(self.road)
+        for name in _PARTS_OF_THE_ROAD:
+            self.holes[id(getattr(self.road, name))] = name
+        if self.added is None:
+            self.holes[id(self.road)] = _ROAD
+
+    def leaves_out(self, layer: Any) -> bool:
+        return (isinstance(layer, gym.Wrapper) and is_idle(layer)) or super().leaves_out(layer)
 
     def reducer_override(self, value: Any) -> Any:
         if value is self.road:
             return graft, (type(value), self.hole, list(self.added or ())), self.added
         if self.added and inspect.ismethod(value) and value.__self__ is self.road:  # in a patch
             return getattr, (self.road, value.__name__)
-        if isinstance(value, gym.Wrapper) and is_idle(value):
-            return same, (value.env,)
-        if isinstance(value, gym.Wrapper) and package_of(type(value)) in whole.PACKAGES:
-            # Ours are made anew, for the new road's scenario.
-            return functools.partial(type(value), **vars(value)["_saved_kwargs"]), (value.env,)
+        if isinstance(value, gym.Wrapper) and is_ours(type(value)):  # made anew, for the new road
+            keywords = vars(value)["_saved_kwargs"]
+            return functools.partial(type(value), **keywords), (value.env,)
         return super().reducer_override(value)

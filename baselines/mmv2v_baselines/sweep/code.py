@@ -56,10 +56,11 @@ def code_of(policy: Any) -> Code:
         module = name.partition(":")[0] if ":" in name else maker.__module__
         return Code(_module_digests([module], module))
     own = str(getattr(policy, "__module__", ""))
-    return Code(_module_digests(_modules_in_pickle(policy), own), LIVE)
+    return Code(_module_digests(modules_in_pickle(policy), own), LIVE)
 
 
-def _modules_in_pickle(policy: Any) -> set[str]:
+def modules_in_pickle(policy: Any) -> set[str]:
+    """The modules of all the classes and functions that its pickle holds."""
     modules: set[str] = set()
 
     class Noting(cloudpickle.Pickler):

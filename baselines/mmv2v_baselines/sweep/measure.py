@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import pickle
 import threading
 import traceback
 import zlib
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import cloudpickle
 import numpy as np
 
+from mmv2v_baselines.copying.apart import load_apart
 from mmv2v_baselines.episode import Yardstick, run_episode
 from mmv2v_baselines.running.blame import users_line
 from mmv2v_baselines.running.driver import play
@@ -88,7 +88,7 @@ def attempt_parcel(parcel: Parcel, policy: bytes = b"") -> Outcome:
 def _unpacked(parcel: Parcel) -> Job:
     with _IMPORTING:
         refresh(parcel.code)
-        return replace(pickle.loads(parcel.pickled), policy=pickle.loads(parcel.policy))
+        return replace(load_apart(parcel.pickled), policy=load_apart(parcel.policy))
 
 
 def _repeats_witness(job: Job, parcel: Parcel) -> bool:

@@ -16,7 +16,8 @@ from mmv2v_baselines.catalogue import (
     parse_name,
     policy_names,
 )
-from mmv2v_baselines.policies.wrapped import Wrapped
+from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
+from mmv2v_baselines.running.archive import PortableModel, weights_digest
 from mmv2v_baselines.running.models import is_model
 from mmv2v_baselines.sweep.code import Code, code_of, file_digest
 from mmv2v_gym import Scenario, checks, make_scenario
@@ -60,7 +61,7 @@ class Sweep:
     """
 
     points: Sequence[Mapping[str, Setting]]
-    policies: Iterable[object] | Mapping[str, object]  # as for `evaluate`; a model as its folder
+    policies: Iterable[object] | Mapping[str, object]  # as for `evaluate`, but no bare model
     seeds: Sequence[int] = range(10)
     env_id: str = DEFAULT_ENV_ID
     settings: Mapping[str, Setting] = field(default_factory=dict)
@@ -126,10 +127,12 @@ class Sweep:
 def portable(policy: Any) -> Any:
     """The policy in a form that another process can make."""
     if isinstance(policy, Wrapped):
-        return Wrapped(portable(policy.policy), policy.wrap)
+        inner = PortableModel(policy.policy) if is_model(policy.policy) else portable(policy.policy)
+        return Wrapped(inner, policy.wrap)
     if is_model(policy):
         raise TypeError(
-            "a sweep takes a model as its folder: store it with save_agent(model, folder)"
+            "a sweep takes a model as its folder, so store it with save_agent(model, folder); or"
+            " state its wrappers with Wrapped(model, wrap=lambda env: YourWrapper(env))"
         )
     if isinstance(policy, str) and policy.startswith("__main__:"):
         maker, options = parse_name(policy)
@@ -141,6 +144,9 @@ def _fingerprint(policy: Any) -> str:
     """A built-in policy's name, a checkpoint's digest, or the digest of a user's source file."""
     if hasattr(policy, "fingerprint"):
         return str(policy.fingerprint)
+    inner, _ = unwrap(policy)
+    if is_model(inner):
+        return weights_digest(inner)
     name = policy if isinstance(policy, str) else getattr(policy, "__qualname__", None)
     if name is None:
         return type(policy).__name__

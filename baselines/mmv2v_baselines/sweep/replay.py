@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from mmv2v_baselines.copying.proof import generators_kept
+from mmv2v_baselines.copying.apart import generators_kept
 from mmv2v_baselines.sweep.measure import same_start, start_of
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mmv2v_baselines.catalogue import is_shipped
+from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.episode import Yardstick
 from mmv2v_baselines.files import locked, write_csv
 from mmv2v_baselines.progress import progress_bar
@@ -57,7 +58,8 @@ def run_sweep(
         ValueError: If the folder holds another sweep's runs, or a run does not repeat.
     """
     sweep = dataclasses.replace(sweep)  # which looks at the code and the files anew
-    jobs = _checked(sweep.jobs(), replay, renew)
+    with scoring():
+        jobs = _checked(sweep.jobs(), replay, renew)
     folder = Path(folder)
     seeds = sorted({job.seed for job in jobs})
     with sigterm_interrupts(), open_backend(processes, scheduler) as backend, locked(folder):
