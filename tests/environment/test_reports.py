@@ -218,3 +218,13 @@ def test_a_link_s_loss_is_its_entry_in_the_whole_table(settings):
     for wrong in ([-1], [snapshot.vehicles], [0.5], [True]):
         with pytest.raises(ValueError, match="rx must hold rows"):
             snapshot.link_loss_db([0], wrong)
+
+
+def test_a_true_snapshot_measures_with_no_error():
+    exact = make()
+    rough = make(**ERRORS)
+    exact.reset(seed=0)
+    rough.reset(seed=0)
+    np.testing.assert_array_equal(
+        rough.true_snapshot().path_loss_db(), exact.snapshot().path_loss_db()
+    )

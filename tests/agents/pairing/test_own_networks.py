@@ -197,3 +197,23 @@ def test_a_debugger_can_list_its_attributes():
     policy = model_with(V2VNetwork, gym.make(LOW)).policy
     assert "head" in dict(inspect.getmembers(policy))
     assert not hasattr(policy, "actor")
+
+
+def test_weights_from_mixed_roads_beat_da_pso_on_another(tmp_path):
+    def batch(density):
+        loads = [{"density_per_km": density, "packet_bits": bits} for bits in (2e6, 1e7)]
+        return DummyVecEnv([lambda load=load: gym.make(LOW, **load) for load in loads])
+
+    models = [PPO(V2VPolicy, batch(density), seed=0, **PPO_SETTINGS) for density in (50, 90)]
+    parameters = models[0].get_parameters()
+    for model in 2 * models:
+        model.set_parameters(parameters)
+        parameters = model.learn(1024).get_parameters()
+    other = {"episodes": 3, "episode_ms": 2000, "packet_bits": 5e6}
+    assert evaluate([model, "da-pso"], LOW, **other).difference("PPO").mean > 0.02
+
+    model.save(tmp_path / "model")
+    with pytest.raises(ValueError, match="spaces do not match"):
+        PPO.load(tmp_path / "model", env=batch(70))
+    models[0].set_parameters(str(tmp_path / "model"))
+    assert models[0].policy.head.log_std == model.policy.head.log_std

@@ -194,3 +194,16 @@ def test_the_graph(env_id):
     )
     with pytest.raises(ValueError, match="one observation"):
         env.graph([observation] * 2)
+
+
+def test_a_road_s_value_is_the_mean_over_its_senders():
+    env = make(LOW)
+    observations = np.array([env.reset(seed=seed)[0] for seed in range(3)])
+    is_tx = env.view(observations)["is_tx"]
+
+    class ByRoles(V2VNetwork):
+        def forward(self, links):
+            return *super().forward(links)[:2], links.rx_per_tx[:, 0]
+
+    value = PairingHead(ByRoles())(observations, env.layout).value
+    assert value.tolist() == pytest.approx((1 - is_tx).sum(axis=1) / is_tx.sum(axis=1))

@@ -84,3 +84,10 @@ def test_a_local_policy_s_rows_are_judged_apart(name):
 def test_the_bars(task, better, worse, margin, episodes, episode_ms):
     result = evaluate([better, worse], f"MmV2V-{task}-v0", episodes=episodes, episode_ms=episode_ms)
     assert result.difference(better, worse).mean > margin
+
+
+def test_street_weight_takes_a_poor_link_over_none():
+    """Far apart, and so fast across each other's view that it needs the whole sector."""
+    pair = [vehicle("tx", 100), vehicle("rx", 190, vy_mps=600)]
+    env = place(pair, tx_power_dbm=60, min_beamwidth_deg=0.5, pilot_share=1e-4)
+    assert make_policy("street-weight", env).schedule(env.snapshot()).partner.tolist() == [1, 0]

@@ -131,7 +131,7 @@ class NarrowBatch(MmV2VVectorEnv):
 class DimBatch(MmV2VVectorEnv):
     def step(self, actions):
         observations, *rest = super().step(actions)
-        return observations / 2, *rest
+        return observations * 0.999, *rest
 
 
 def weak_radio():
@@ -183,11 +183,21 @@ def test_the_proof_disturbs_no_generator_and_no_road(tmp_path):
     assert state() == before
 
 
+def test_a_subclass_s_own_run_is_scored_too():
+    class Decoding(MmV2VEnv):
+        def step(self, action):
+            return self.run(self.decode(action - 0.6))
+
+    model = PPO("MlpPolicy", Decoding(**SETTINGS), **TINY)
+    assert score(model) == by_hand(model)
+
+
 def test_a_setting_is_applied_or_refused():
     env, batch = road(), gym.make_vec(LOW, 2)
     for change in (
         lambda: setattr(env.unwrapped, "scenario", dataclasses.replace(env.unwrapped.scenario)),
         lambda: setattr(env.unwrapped, "packet_bits", 1),
+        lambda: setattr(NarrowsLate(), "scenario", env.unwrapped.scenario),
         lambda: env.set_wrapper_attr("packet_bits", 1),
         lambda: setattr(batch, "packet_bits", 1),
         lambda: setattr(parallel_env(), "packet_bits", 1),

@@ -213,3 +213,12 @@ def test_a_new_road_reads_a_file_that_has_changed(written):
 
     assert loss_db(HOUSE) == pytest.approx(130.46, abs=0.005)
     assert loss_db("140,30 160,30 160,50") == pytest.approx(104.53, abs=0.005)
+
+
+def test_buildings_reach_as_far_out_as_a_reported_position_may(written):
+    far = written(polygons("0,200 500,200 250,210", HOUSE))
+    kept = [
+        len(make(buildings=far, position_error_m=m, **URBAN).simulator.radio.walls.first) - 1
+        for m in (0, 20)
+    ]
+    assert kept == [1, 2]

@@ -5,6 +5,7 @@ import pytest
 
 from mmv2v_gym import Scenario
 from mmv2v_gym.trace_summary import Summary
+from mmv2v_gym.traces.recordings import Recordings
 from mmv2v_gym.traces.tracks import understand
 from test_trace_files import ANY_FORMAT, CSV_ONLY
 
@@ -264,3 +265,12 @@ def test_the_summary_weighs_speeds_by_time_and_blames_sumo_only_for_its_own_file
     (doubt,) = Summary(Scenario(trace=path)).doubts
     assert "start later" in doubt
     assert "SUMO" not in doubt
+
+
+def test_recordings_clash_only_within_the_window():
+    recordings = Recordings()
+    for zero_s, last_frame in ((0, 1000), (90, 1000)):
+        for frame in (0, last_frame):
+            recordings.note("site", zero_s + frame / 10, frame)
+    assert recordings.overlapping("site", 0, 95) == ["site@0", "site@90000"]
+    assert recordings.overlapping("site", 0, 80) == recordings.overlapping("site", 110, 200) == []
