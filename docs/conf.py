@@ -9,6 +9,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = f"{project} {release}"
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 default_role = "literal"
 napoleon_use_ivar = True
 autodoc_member_order = "bysource"

@@ -1,8 +1,10 @@
 """The README and the guides: their examples run, and their names and links exist."""
 
 import dataclasses
+import importlib
 import pkgutil
 import re
+import runpy
 import shlex
 
 import pytest
@@ -50,11 +52,23 @@ def test_the_environment_page_names_every_setting_field_and_figure():
 
 
 def test_the_model_page_s_functions_exist():
-    table = TEXTS["model.md"].split("| equation |")[1].split("\n\n")[0]
-    names = re.findall(r"`(\w+\.[\w.]+)`", table)
-    assert len(names) > 15
+    names = re.findall(r"`(\w+\.[\w.]+)`", TEXTS["model.md"])
+    names.remove("mmv2v_gym.core")  # which the others are under
+    assert len(names) > 20
     for name in names:
         assert callable(pkgutil.resolve_name(name if "mmv2v" in name else f"mmv2v_gym.core.{name}"))
+
+
+def test_the_page_of_commands_is_up_to_date():
+    assert runpy.run_path(ROOT / "docs/make_commands.py")["page"]() == TEXTS["commands.md"]
+
+
+@pytest.mark.parametrize("package", ["mmv2v_gym", "mmv2v_baselines"])
+def test_the_reference_has_the_constants_that_sphinx_would_pass_over(package):
+    constants = [name for name in importlib.import_module(package).__all__ if name.isupper()]
+    reference = (ROOT / "docs/reference.rst").read_text(encoding="utf-8")
+    assert constants
+    assert all(f".. py:data:: {name}\n" in reference for name in constants)
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -30,7 +30,9 @@ def train(
         ),
     ] = None,
     settings: options.Settings = None,
-    seed: Annotated[int | None, typer.Option(min=0, show_default="0")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Of the weights and the roads.", show_default="0")
+    ] = None,
     algorithm: Annotated[
         str | None,
         typer.Option(
