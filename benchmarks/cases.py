@@ -25,6 +25,8 @@ ULTRA = "MmV2V-Ultra-v0"
 TOWN = "MmV2V-Town-v0"
 SEEDS = range(16)  # the same roads alone and in the batch
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for the reference model and the city
+
 
 def _mind_actions(env: Any, seed: int, steps: int) -> list[Any]:
     policy = make_policy("mind", env)
@@ -67,6 +69,14 @@ def by_vehicle(action: str, steps: int = 50, seeds: range = SEEDS) -> Case:
         return dict(zip(env.possible_agents, flat.reshape(-1, 2) if action == "picks" else nearest))
 
     return _replay(env, {k: [*map(shared_out, _mind_actions(plain, k, steps))] for k in seeds})
+
+
+def city_settings(folder: str, side: int) -> dict[str, Any]:
+    """Town copied `side` × `side` times, with its files written to `folder`."""
+    from city import city
+
+    settings: dict[str, Any] = city(Path(folder), side)
+    return settings
 
 
 def far_buildings() -> Case:
@@ -162,7 +172,6 @@ def decision(
 
 def plain_numpy() -> Case:
     """The tests' reference model: radio and queues only, with no mobility or observation."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
     from reference_model import Model
 
     env: Any = gym.make(ULTRA, record_slots=True).unwrapped
@@ -191,15 +200,15 @@ def highway_env() -> Case:
     return _replay(gym.make("highway_env:highway-fast-v0"), {0: [idle] * 3})
 
 
-def peak_bytes(steps: int, **settings: Any) -> int:
+def peak_bytes(steps: int, env_id: str = ULTRA, **settings: Any) -> int:
     """The most memory held at once by a new environment, Numba's arrays included.
 
     The actions are `mind`'s for 50 steps, and then those again.
     """
-    actions = _mind_actions(gym.make(ULTRA, **settings), 0, min(steps, 50))
+    actions = _mind_actions(gym.make(env_id, **settings), 0, min(steps, 50))
 
     def episode() -> None:
-        env = gym.make(ULTRA, disable_env_checker=True, **settings)
+        env = gym.make(env_id, disable_env_checker=True, **settings)
         env.reset(seed=0)
         for action in itertools.islice(itertools.cycle(actions), steps):
             env.step(action)

@@ -1,4 +1,4 @@
-"""How time and memory grow with the road's length, and with a trace's."""
+"""How time and memory grow with a road's length, a city's size and a trace's length."""
 
 import os
 import tempfile
@@ -16,24 +16,37 @@ from mmv2v_gym import Scenario
 from mmv2v_gym.traces.tracks import understand
 
 POLICIES = ("mind", "max-weight", "trained", "da-pso")
+CITY_POLICIES = ("max-weight", "da-pso")
 ERRORS: dict[str, Any] = {"position_error_m": 3, "path_loss_error_db": 3}
 HEADINGS = ("case", "small (ms)", "large (ms)", "times the time", "times the memory")
 Sized = tuple[cases.Case, int]  # a workload, and its peak bytes
 
 
 def rows(rounds: int) -> list[tuple[str, ...]]:
-    lengths_m = 5_000, 25_000
-    found = [_row("step, 5 to 25 km", [*map(_step, lengths_m)], rounds)]
-    errors = [_step(length_m, **ERRORS) for length_m in lengths_m]
+    roads = [{"road_length_m": length_m} for length_m in (5_000, 25_000)]
+    found = [_row("step, 5 to 25 km", [_step(cases.ULTRA, **road) for road in roads], rounds)]
+    errors = [_step(cases.ULTRA, **road, **ERRORS) for road in roads]
     found.append(_row("step with errors, 5 to 25 km", errors, rounds))
     for name in POLICIES:
-        sized = [_decision(name, length_m) for length_m in lengths_m]
+        sized = [_decision(name, cases.ULTRA, **road) for road in roads]
         found.append(_row(f"{name} decision, 5 to 25 km", sized, rounds))
     with tempfile.TemporaryDirectory() as folder:
+        found += _city_rows(folder, rounds)
         paths = [_write_trace(Path(folder), samples) for samples in (100_000, 1_000_000)]
         for label, settings in (("a trace", {}), ("10 s of it", {"trace_window_ms": (0, 10_000)})):
             sized = [_reading(path, settings) for path in paths]
             found.append(_row(f"reading {label}, 10⁵ to 10⁶ samples", sized, min(rounds, 3)))
+    return found
+
+
+def _city_rows(folder: str, rounds: int) -> list[tuple[str, ...]]:
+    cities = [cases.city_settings(folder, side) for side in (2, 5)]
+    found = [
+        _row("step, 2 × 2 to 5 × 5 Towns", [_step(cases.TOWN, **one) for one in cities], rounds)
+    ]
+    for name in CITY_POLICIES:
+        sized = [_decision(name, cases.TOWN, **one) for one in cities]
+        found.append(_row(f"{name} decision, 2 × 2 to 5 × 5 Towns", sized, rounds))
     return found
 
 
@@ -45,17 +58,16 @@ def _row(label: str, sized: list[Sized], rounds: int) -> tuple[str, ...]:
     return label, *medians_ms, *(f"{ratio:.1f}" for ratio in ratios)
 
 
-def _step(length_m: int, **settings: Any) -> Sized:
-    settings["road_length_m"] = length_m
-    return cases.single(5, range(3), **settings), cases.peak_bytes(5, **settings)
+def _step(env_id: str, **settings: Any) -> Sized:
+    return cases.single(5, range(3), env_id, **settings), cases.peak_bytes(5, env_id, **settings)
 
 
-def _decision(name: str, length_m: int) -> Sized:
-    env = gym.make(cases.ULTRA, road_length_m=length_m)
+def _decision(name: str, env_id: str, **settings: Any) -> Sized:
+    env = gym.make(env_id, **settings)
     policy = make_policy(name, env, 0)
     observation, _ = env.reset(seed=0)
     policy.predict(observation)  # compiles
-    case = cases.decision(name, steps=3, seeds=range(3), road_length_m=length_m)
+    case = cases.decision(name, env_id, steps=3, seeds=range(3), **settings)
     return case, cases.peak_bytes_of(partial(policy.predict, observation))
 
 

@@ -1,4 +1,4 @@
-"""Waits and steps, against another commit: `python benchmarks/released.py 0663c19`.
+"""Waits and steps, against another commit: `python benchmarks/released.py 3be6d82`.
 
 The two take turns, so that a busy machine slows them alike.
 """
@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import typer
 
+from cases import city_settings
 from tables import show
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -24,8 +25,14 @@ STEPS = {
     "Ultra step": "single()",
     "Jam step": "single(steps=10, env_id='MmV2V-Jam-v0')",
     "Backlog step": "single(env_id='MmV2V-Backlog-v0')",
+    "Town step": "single(steps=10, env_id='MmV2V-Town-v0')",
+    "da-pso decision on Ultra": "decision('da-pso')",
     "PettingZoo step with picks": "by_vehicle('picks')",
     "the same with preferences": "by_vehicle('preferences')",
+}
+CITY_STEPS = {
+    "step on 5 × 5 Towns": "single(2, range(1), 'MmV2V-Town-v0', **{city})",
+    "da-pso decision there": "decision('da-pso', 'MmV2V-Town-v0', 1, range(1), **{city})",
 }
 FIRST_STEP = (
     "import gymnasium as gym; env = gym.make('mmv2v_gym:MmV2V-Ultra-v0');"
@@ -87,9 +94,11 @@ def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the waits.")
         ]
         for server in servers if hasattr(os, "sched_setaffinity") else ():  # cores differ
             os.sched_setaffinity(server.pid, {min(os.sched_getaffinity(0))})
+        city = city_settings(folder, 5)
+        steps = STEPS | {name: case.format(city=city) for name, case in CITY_STEPS.items()}
         rows = [
             in_turns(f"{name} (ms)", [partial(step_ms, server, case) for server in servers], 15)
-            for name, case in STEPS.items()
+            for name, case in steps.items()
         ]
         for server in servers:
             server.communicate()

@@ -49,6 +49,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
         self.render_mode = render_mode
         self.metadata = self.metadata | {"render_fps": frames_per_second(scenario)}
         self.simulator = Simulator(scenario, 1, checks.flag("record_slots", record_slots))
+        self._unreviewed = settings
         self.vehicles = self.simulator.vehicles
         self.episode_periods = self.simulator.traffic.periods
         self.layout = self.simulator.layout
@@ -67,6 +68,7 @@ class MmV2VEnv(Form, gym.Env[Array, Array]):
 
         Returns the flat observation, and an `info` with a step's keys, all zero.
         """
+        self._review_settings()
         warn_of_settings(options)
         if seed is not None:
             seed = checks.whole("seed", seed, 0)

@@ -26,6 +26,7 @@ def radio_for_new_road(scenario: Scenario) -> Radio:
 
     radio_for.cache_clear()
     radio = radio_for(scenario)
+    files = ", ".join(scenario.building_files)
     for doubt in doubts_of(scenario, radio.walls):
-        warnings.warn(f"buildings {scenario.buildings}: {doubt}", TraceWarning, stacklevel=1)
+        warnings.warn(f"buildings {files}: {doubt}", TraceWarning, stacklevel=1)
     return radio

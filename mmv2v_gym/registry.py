@@ -7,6 +7,7 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from mmv2v_gym.checks import unknown_name
+from mmv2v_gym.idle_settings import warn_of_idle_settings
 from mmv2v_gym.scenario import Scenario, Setting
 from mmv2v_gym.shipped import TOWN_BUILDINGS, TOWN_TRACE
 
@@ -80,7 +81,9 @@ def make_scenario(env_id: str = DEFAULT_ENV_ID, /, **settings: Setting) -> Scena
     spec = find_spec(env_id)
     known = {name: value for name, value in spec.kwargs.items() if name not in ENV_KEYWORDS}
     limit = {"max_episode_steps": spec.max_episode_steps}
-    return Scenario.from_settings(limit | known | settings)
+    scenario = Scenario.from_settings(limit | known | settings)
+    warn_of_idle_settings(scenario, settings, known)
+    return scenario
 
 
 def short_name(env_id: str) -> str:

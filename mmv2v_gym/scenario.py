@@ -68,7 +68,7 @@ _CHOICES = {
 }
 
 
-_HIGHWAY_ONLY = ("density_per_km", "road_length_m", "lane_speeds_kmh", "truck_share", "min_gap_m")
+HIGHWAY_ONLY = ("density_per_km", "road_length_m", "lane_speeds_kmh", "truck_share", "min_gap_m")
 
 
 class _Derived(float):
@@ -103,6 +103,7 @@ class Scenario:
     trace_window_ms: Pair | None = None
     trace_region_m: tuple[float, float, float, float] | None = None
     trace_site: str | None = None
+    trace_skip_types: Sequence[str] = ()
     trace_random_start: bool = False
     trace_time_unit: str | float | None = None
     trace_length_unit: str | float | None = None
@@ -129,7 +130,8 @@ class Scenario:
     oxygen_db_per_km: float = 15
     shadowing: bool = True
     rate_model: str = "shannon"
-    buildings: str | os.PathLike[str] | None = None
+    buildings: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None
+    building_types: Sequence[str] = ("building",)
 
     # Packets
     packet_bits: float = 3200
@@ -185,15 +187,22 @@ class Scenario:
         """Every field, fit for JSON and for `gym.make(env_id, **settings)`."""
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         fields["trace"] = shipped.name_of(self.trace)
-        fields["buildings"] = shipped.name_of(self.buildings)
+        names = tuple(map(shipped.name_of, self.building_files))
+        fields["buildings"] = names if len(names) > 1 else shipped.name_of(self.buildings)
         return fields
 
     @property
     def files(self) -> list[str]:
         """The paths of the files that it reads."""
         paths = [self.trace, self.trace_vtypes] if self.trace else []
-        paths.append(self.buildings)
-        return [str(path) for path in paths if path]
+        return [str(path) for path in (*paths, *self.building_files) if path]
+
+    @property
+    def building_files(self) -> tuple[str, ...]:
+        """The paths in `buildings`, be they none, one or several."""
+        if isinstance(self.buildings, tuple):
+            return self.buildings
+        return () if self.buildings is None else (str(self.buildings),)
 
     @property
     def has_errors(self) -> bool:
@@ -240,7 +249,8 @@ class Scenario:
             "path_loss_table": tuple(_loss_row(row) for row in losses),
             "type_sizes_m": _type_sizes(self.type_sizes_m),
             "trace": _path("trace", self.trace),
-            "buildings": _path("buildings", self.buildings),
+            "buildings": _paths("buildings", self.buildings),
+            "building_types": _types("building_types", self.building_types, fewest=1),
             **self._checked_trace_fields(),
         }
 
@@ -254,6 +264,7 @@ class Scenario:
             "trace_window_ms": _box("trace_window_ms", self.trace_window_ms, 1, 0),
             "trace_region_m": _box("trace_region_m", self.trace_region_m, 2, -1e12),
             "trace_site": None if site is None else str(site).strip().lower(),
+            "trace_skip_types": _types("trace_skip_types", self.trace_skip_types, fewest=0),
             "trace_random_start": checks.flag("trace_random_start", self.trace_random_start),
             "trace_time_unit": _unit("trace_time_unit", self.trace_time_unit, TIME_UNITS_S),
             "trace_length_unit": _unit("trace_length_unit", self.trace_length_unit, LENGTH_UNITS_M),
@@ -311,7 +322,7 @@ class Scenario:
             )
         if shipped.name_of(self.trace) != shipped.TOWN_TRACE:
             return
-        for name in _HIGHWAY_ONLY:
+        for name in HIGHWAY_ONLY:
             if getattr(self, name) != getattr(Scenario, name):
                 raise ValueError(f"{name} lays out the highway, and cannot apply to Town's traffic")
 
@@ -400,6 +411,28 @@ def _path(name: str, value: Any) -> str | None:
         return str(Path(shipped.path_of(value)).expanduser().absolute())
     except RuntimeError:
         raise ValueError(f"{name} is {value}, but there is no such home folder") from None
+
+
+def _paths(name: str, value: Any) -> str | tuple[str | None, ...] | None:
+    """None, one path, or a tuple of several."""
+    if not isinstance(value, list | tuple):
+        return _path(name, value)
+    if None in value:
+        raise TypeError(f"{name} must be the paths of files, got {value!r}")
+    paths = tuple(dict.fromkeys(_path(name, one) for one in value))
+    return paths if len(paths) > 1 else next(iter(paths), None)
+
+
+def _types(name: str, value: Any, fewest: int) -> tuple[str, ...]:
+    """Names in lower case and in order. One may be given alone."""
+    if isinstance(value, str):
+        value = [value]
+    elif isinstance(value, set | frozenset):
+        value = list(value)
+    kinds = checks.entries(name, () if value is None else value, fewest, 1000)
+    if not all(isinstance(kind, str) for kind in kinds):
+        raise TypeError(f"{name} must be the names of types, got {value!r}")
+    return tuple(sorted({kind.strip().lower() for kind in kinds}))
 
 
 def warn_of_settings(options: Mapping[str, Any] | None) -> None:

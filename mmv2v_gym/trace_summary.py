@@ -1,5 +1,6 @@
 """What we understood of a trace, in words and as a picture."""
 
+import shlex
 from collections import defaultdict
 from typing import Any
 
@@ -10,11 +11,24 @@ from mmv2v_gym.buildings.index import walls_of
 from mmv2v_gym.buildings.reading import read_buildings
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.presence import Presence
-from mmv2v_gym.traces.tracks import understand
+from mmv2v_gym.traces.sizes import Sizer
+from mmv2v_gym.traces.tracks import Understanding, understand
+from mmv2v_gym.traces.types import may_lack_radio, plain_name
 
 _MOST_TYPES = 12
 _MOST_PATHS_DRAWN = 5000
 _SPEED_BINS = 40
+
+
+def _suggested_skip_types(found: Understanding, scenario: Scenario) -> list[str]:
+    """The types that may be no radios, with those that are skipped already; or none."""
+    sizer = Sizer(found.samples, scenario)
+    kinds = {
+        plain_name(kind)
+        for kind in set(found.types)
+        if may_lack_radio(kind) or may_lack_radio(sizer.vehicle_class(kind) or "")
+    }
+    return sorted({*kinds, *scenario.trace_skip_types}) if kinds else []
 
 
 class Summary:
@@ -34,17 +48,20 @@ class Summary:
         length_s = scenario.episode_ms / 1000
         self.window_ms = self.presence.best_window_ms(length_s)
         self.doubts = self.found.doubts + self.presence.doubts(skip_s, skip_s + length_s, length_s)
+        self._skip_types = _suggested_skip_types(self.found, scenario)
         self._buildings = None
+        self._buildings_lie_elsewhere = False
         if scenario.buildings is not None:
-            self._buildings = read_buildings(str(scenario.buildings))
-            self.doubts += doubts_of(scenario, walls_of(scenario))
+            self._buildings = read_buildings(scenario)
+            walls = walls_of(scenario)
+            self._buildings_lie_elsewhere = walls is None
+            self.doubts += doubts_of(scenario, walls)
 
     def __str__(self) -> str:
         samples = self.found.samples
         left_out = [
             f"{count:,} rows: {cause}" for cause, count in samples.left_out.items() if count
         ]
-        from_ms, to_ms = self.window_ms
         sections = {
             "layout": [f"{samples.layout.name}, {len(self.found.tracks.time_s):,} samples"],
             "time": [self._time()],
@@ -55,7 +72,7 @@ class Summary:
             "buildings": self._counted_buildings(),
             "left out": left_out,
             "doubts": self.doubts or ["none"],
-            "suggested": [f"--set trace_window_ms={from_ms},{to_ms}"],
+            "suggested": self._suggestions(),
         }
         lines = []
         for name, texts in sections.items():
@@ -114,7 +131,22 @@ class Summary:
         if self._buildings is None:
             return []
         count = len(self._buildings.first) - 1
-        return [f"{count:,}, and {self._buildings.left_out:,} other polygons left out"]
+        lines = [f"{count:,}, and {self._buildings.left_out:,} other polygons left out"]
+        other_types = self._buildings.other_types.most_common()
+        lines += [f"{polygons:,} of type {kind!r}" for kind, polygons in other_types]
+        if other_types:
+            lines.append(
+                "if some of these have walls, add them: --set building_types=building,TYPE"
+            )
+        return lines
+
+    def _suggestions(self) -> list[str]:
+        from_ms, to_ms = self.window_ms
+        lines = [f"--set trace_window_ms={from_ms},{to_ms}"]
+        if self._skip_types:
+            setting = shlex.quote(f"trace_skip_types={','.join(self._skip_types)}")
+            lines.append(f"--set {setting}  # if these should neither send nor block")
+        return lines
 
     def figure(self) -> Any:
         """A Matplotlib figure of the paths, the vehicles over time, and their speeds."""
@@ -138,7 +170,7 @@ class Summary:
         if self._buildings is not None:
             rings = self._buildings.rings()
             shapes = PolyCollection(rings, fc="#d8cbb8", ec="#8a7a62", lw=0.4, zorder=0)
-            axes.add_collection(shapes, autolim=bool(self.doubts))
+            axes.add_collection(shapes, autolim=self._buildings_lie_elsewhere)
         starts = tracks.first[:-1]
         axes.plot(tracks.x_m[starts], tracks.y_m[starts], "k.", ms=3, label="enters")
         axes.set(xlabel="x (m)", ylabel="y (m)", title=self.found.samples.layout.name)

@@ -68,6 +68,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
 
         record_slots = checks.flag("record_slots", record_slots)
         self.simulator = Simulator(scenario, self.num_envs, record_slots)
+        self._unreviewed = settings
         self.vehicles = self.simulator.vehicles
         self.layout = self.simulator.layout
         self.frame = self.simulator.frame
@@ -88,6 +89,7 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
         """Road k gets `seed + k`, or `seed[k]`. `options["reset_mask"]` resets only some."""
+        self._review_settings()
         warn_of_settings(options)
         seeds = self._seeds(seed)
         mask = self._reset_mask(options)

@@ -1,11 +1,13 @@
 """Values as people type them: `1/60`, `1e7`, `preempt`, `true`, `140,130` or `[(4, 1.8)]`."""
 
 import ast
+import os
 from collections.abc import Iterable
 from typing import Any
 
 _WORDS = {"true": True, "false": False, "none": None}
-_TEXT_FIELDS = ("trace", "trace_vtypes", "trace_site", "buildings")
+_TEXT_FIELDS = ("trace", "trace_vtypes", "trace_site")
+_TEXT_LISTS = ("buildings", "building_types", "trace_skip_types")
 
 
 def parse_value(text: str) -> Any:
@@ -40,8 +42,22 @@ def split_assignment(text: str) -> tuple[str, str]:
 
 
 def parse_field(name: str, text: str) -> Any:
-    """A setting's value. A path or a site stays text, even if it looks like a number."""
-    return text if name in _TEXT_FIELDS and text.lower() != "none" else parse_value(text)
+    """A setting's value. A path, a site or a type stays text, even if it looks like a number."""
+    if text.lower() == "none":
+        return None
+    if name in _TEXT_LISTS:
+        return _texts(text)
+    return text if name in _TEXT_FIELDS else parse_value(text)
+
+
+def _texts(text: str) -> str | tuple[str, ...]:
+    """`a,b`, `[a, b]` or `("a", "b")` as a tuple. A file's own name is never split."""
+    is_bracketed = text[:1] + text[-1:] in ("[]", "()")
+    is_file = os.path.isfile(os.path.expanduser(text))  # noqa: PTH111, PTH113  (these never raise)
+    if is_file or not (is_bracketed or "," in text):
+        return text
+    entries = split_list(text[1:-1] if is_bracketed else text)
+    return tuple(entry.strip("'\"") for entry in entries)
 
 
 def parse_assignments(texts: Iterable[str]) -> dict[str, Any]:

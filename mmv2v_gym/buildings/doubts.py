@@ -8,24 +8,52 @@ from mmv2v_gym.buildings.index import driven_places_m
 from mmv2v_gym.buildings.reading import read_buildings
 from mmv2v_gym.core.model import Array, Walls
 from mmv2v_gym.scenario import Scenario
+from mmv2v_gym.traces.tracks import understand
 
-_MOST_INSIDE = 0.1  # of the vehicles' samples; arcades and garages explain a few
-_PLACES_TRIED = 1000  # at most, evenly among the samples
+_DOUBTED_INSIDE = 0.03  # of the time in motion; arcades and passages explain less
+_MOVING_MPS = 0.5  # a slower vehicle may stand in a garage
+_PLACES_TRIED = 5000  # evenly over that time
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _CURE = "give polyconvert the traffic's own network with --net-file"
 
 
 def doubts_of(scenario: Scenario, walls: Walls | None) -> list[str]:
     """Each doubt, with its cure. `walls` are the scenario's own."""
-    places_m = driven_places_m(scenario)
+    buildings = read_buildings(scenario)
+    doubts = [
+        f"building_types has {kind!r}, but no polygon does; `mmv2v trace` lists their types"
+        for kind in buildings.unmet_types
+    ]
     if walls is None:
-        corners_m = read_buildings(str(scenario.buildings)).corners_m
-        gap_m = math.dist(corners_m.mean(axis=0), places_m.mean(axis=0))
-        return [f"the buildings lie {gap_m:,.0f} m from the traffic, and hide nothing; {_CURE}"]
-    stride = len(places_m) // _PLACES_TRIED + 1
-    share = _inside(walls, places_m[::stride]).mean()
-    if share > _MOST_INSIDE:
-        return [f"vehicles drive inside buildings for {share:.0%} of the time; {_CURE}"]
-    return []
+        gap_m = math.dist(buildings.corners_m.mean(axis=0), driven_places_m(scenario).mean(axis=0))
+        doubts.append(
+            f"the buildings lie {gap_m:,.0f} m from the traffic, and hide nothing; {_CURE}"
+        )
+        return doubts
+    is_inside = _inside(walls, _places_in_motion_m(scenario))
+    share = is_inside.sum() / max(len(is_inside), 1)
+    if share >= _DOUBTED_INSIDE:
+        doubts.append(f"moving vehicles are inside buildings for {share:.0%} of the time; {_CURE}")
+    return doubts
+
+
+def _places_in_motion_m(scenario: Scenario) -> Array:
+    """(places, 2): each stands for an equal share of the time for which vehicles move."""
+    if scenario.trace is None:
+        return driven_places_m(scenario)
+    tracks = understand(scenario).tracks
+    steps_s = np.diff(tracks.time_s)
+    is_moving = np.diff(tracks.odometer_m) > _MOVING_MPS * steps_s
+    is_moving[tracks.first[1:-1] - 1] = False  # the steps from one track to the next
+    if not is_moving.any():
+        return np.empty((0, 2))
+    moved_s = np.r_[0, np.cumsum(steps_s * is_moving)]
+    # Even shares, but out of step with any rhythm of the traffic
+    shares = np.arange(1, _PLACES_TRIED + 1) * _GOLDEN_RATIO % 1
+    tried_s = shares * moved_s[-1]
+    x_m = np.interp(tried_s, moved_s, tracks.x_m)
+    y_m = np.interp(tried_s, moved_s, tracks.y_m)
+    return np.column_stack([x_m, y_m])
 
 
 def _inside(walls: Walls, places_m: Array) -> Array:

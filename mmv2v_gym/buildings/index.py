@@ -19,7 +19,7 @@ _POINTS_PER_LANE = 200
 
 def walls_of(scenario: Scenario) -> Walls | None:
     """The scenario's buildings for the core, or None if none is near enough to matter."""
-    buildings = read_buildings(str(scenario.buildings))
+    buildings = read_buildings(scenario)
     low_m, high_m = buildings.boxes_m()
 
     places_m = driven_places_m(scenario)

@@ -1,7 +1,7 @@
 """Which vehicles stand between two antennas: any third one whose rectangle meets the segment."""
 
 from mmv2v_gym.core.jit import inline
-from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.road import (
     HALF_LENGTH,
     HALF_WIDTH,
@@ -15,6 +15,7 @@ from mmv2v_gym.core.road import (
     Road,
     X,
     Y,
+    is_city,
     place_of,
 )
 from mmv2v_gym.core.simd import (
@@ -71,6 +72,18 @@ def _span(road: Road, a: int, b: int) -> range:
 
 
 @inline
+def _ends(radio: Radio, road: Road, row_a: int, row_b: int) -> tuple[int, int]:
+    """The places of two rows: in a city, in whichever order has fewer vehicles between them."""
+    a, b = place_of(road, row_a), place_of(road, row_b)
+    if not is_city(radio.walls, len(road.rows)):
+        return a, b
+    second = len(road.places) // 2
+    other_a, other_b = place_of(road, second + row_a), place_of(road, second + row_b)
+    is_shorter = len(_span(road, other_a, other_b)) < len(_span(road, a, b))
+    return (other_a, other_b) if is_shorter else (a, b)
+
+
+@inline
 def _third_parties(start: int, a: int, b: int) -> int:
     """The bits of the pack from `start`, but for those of a and b."""
     return ~((1 << min((a - start) & _LOW, WIDTH)) | (1 << min((b - start) & _LOW, WIDTH)))
@@ -88,7 +101,7 @@ def _obstruct(radio: Radio, road: Road, obstruction: float, start: int, found: i
 @inline
 def obstruction_now(radio: Radio, road: Road, row_a: int, row_b: int) -> float:
     """The obstruction between two vehicles on a one-slot `road`, testing 16 bodies at a time."""
-    t, a, b = road.table, place_of(road, row_a), place_of(road, row_b)
+    t, (a, b) = road.table, _ends(radio, road, row_a, row_b)
     path = (t[X, b] - t[X, a], t[Y, b] - t[Y, a])
     obstruction, span = 0.0, _span(road, a, b)
     for k in span:
@@ -105,7 +118,7 @@ def obstruction_now(radio: Radio, road: Road, row_a: int, row_b: int) -> float:
 
 
 @inline
-def _screen(road: Road, a: int, b: int, k: int) -> tuple[int, int]:
+def _screen(walls: Walls | None, road: Road, a: int, b: int, k: int) -> tuple[int, int]:
     """Of the 16 vehicles from place k: which may block a–b in some slot, and which block in all.
 
     A body's offset from the line is quadratic in time, and its breadth nearly linear. `sway` bounds
@@ -125,11 +138,18 @@ def _screen(road: Road, a: int, b: int, k: int) -> tuple[int, int]:
     sway += _breadth(heading, half_size, ex, ey)
 
     # The line is not the segment: the body must also lie between the antennas.
-    ends_m = max(abs(t[VX, a]), abs(t[VX, b])) * half
-    off_centre_m = abs(x - (t[X, a] + dx / 2))
-    reach_m, leave = load(t, (REACH, k)) + ends_m, load(t, (LEAVE, k))
-    ever = (clearance <= sway) & (off_centre_m - reach_m <= abs(dx) / 2) & (leave > -half)
-    always = (clearance < -sway) & (off_centre_m + reach_m < abs(dx) / 2) & (leave > half)
+    if walls is None:  # measured along X, which is quick, and nearly the path's own direction
+        half_path = abs(dx) / 2
+        off_centre = abs(x - (t[X, a] + dx / 2))
+        reach = load(t, (REACH, k)) + max(abs(t[VX, a]), abs(t[VX, b])) * half
+    else:  # streets run any way, so along the path, with each length times the path's
+        half_path = (dx * dx + dy * dy) / 2
+        off_centre = abs(cx * dx + cy * dy - half_path)
+        reach_m = half_size[0] + half_size[1] + abs(ux) + abs(uy) + (abs(ex) + abs(ey))
+        reach = reach_m * (abs(dx) + abs(dy))
+    leave = load(t, (LEAVE, k))
+    ever = (clearance <= sway) & (off_centre - reach <= half_path) & (leave > -half)
+    always = (clearance < -sway) & (off_centre + reach < half_path) & (leave > half)
     others = _third_parties(k, a, b)
     return bits(ever) & others, bits(always) & others
 
@@ -170,12 +190,12 @@ def obstruction_over_slots(
     Most vehicles block in every slot or in none, and `_screen` proves which. Only the rest are
     tested slot by slot.
     """
-    a, b = place_of(road, row_a), place_of(road, row_b)
+    a, b = _ends(radio, road, row_a, row_b)
     steady, passing, span = 0.0, 0, _span(road, a, b)
     for first in range(span.start, span.stop, _GROUP):
         unsure = 0
         for k in range(first, min(first + _GROUP, span.stop), WIDTH):
-            ever, always = _screen(road, a, b, k)
+            ever, always = _screen(radio.walls, road, a, b, k)
             steady = _obstruct(radio, road, steady, k, always)
             unsure |= (ever & ~always) << (k - first)
             if steady >= road.full_obstruction:

@@ -1,10 +1,13 @@
 """Whether a building hides one antenna from another: their segment touches its solid polygon."""
 
-from mmv2v_gym.core.blockage import meets
+import math
+
+from mmv2v_gym.core.blockage import Vector, meets
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Array, Record, Walls
 from mmv2v_gym.core.simd import (
     WIDTH,
+    Mask,
     Pack,
     bits,
     load,
@@ -18,6 +21,11 @@ from mmv2v_gym.core.simd import (
 )
 
 HIDDEN = 1e6  # the obstruction of such a path, which no vehicle's height reaches
+NO_WALL, SEVERAL_WALLS = -2, -1  # what `_search` gives in place of one wall's first corner
+_CLEARANCE_M = 0.01  # by which a path must cross a wall to be sure of it, in spite of rounding
+_FIRST_REACH_M = 40.0  # from one end, within which a wall is looked for first
+
+Sweep = tuple[Vector, Vector]  # a place in the middle of some slots, and its sway to either side
 
 
 @inline
@@ -58,40 +66,126 @@ def _touches(walls: Walls, building: int, a: Record, b: Record, time_s: Pack) ->
 
 
 @inline
+def _cross(a: Vector, b: Vector) -> Pack:
+    return a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def behind_wall(walls: Walls, corner: int, a: Sweep, path: Sweep) -> Mask:
+    """Whether the wall from this corner to the next hides the path's end from `a` all the time.
+
+    It does if the two stay on opposite sides of the wall, and the wall's two ends on opposite sides
+    of the path. Each side is a cross product, whose middle value must exceed all that it can sway.
+    """
+    a_m, a_sway_m = a
+    path_m, path_sway_m = path
+    start_m = walls.corners_m[corner, 0] - a_m[0], walls.corners_m[corner, 1] - a_m[1]
+    end_m = walls.corners_m[corner + 1, 0] - a_m[0], walls.corners_m[corner + 1, 1] - a_m[1]
+    wall_m = end_m[0] - start_m[0], end_m[1] - start_m[1]
+
+    a_side = _cross(start_m, end_m)
+    a_sway = _cross(wall_m, a_sway_m)
+    wall_margin = _CLEARANCE_M * (abs(wall_m[0]) + abs(wall_m[1]))
+    sign = math.copysign(1.0, a_side) if abs(a_side) > abs(a_sway) + wall_margin else 0.0
+    b_side = a_side + _cross(wall_m, path_m)
+    is_beyond = -sign * b_side > abs(a_sway + _cross(wall_m, path_sway_m)) + wall_margin
+
+    shift = _cross(a_sway_m, path_m)
+    margin = abs(_cross(a_sway_m, path_sway_m)) + _CLEARANCE_M * (abs(path_m[0]) + abs(path_m[1]))
+    past_start = sign * _cross(start_m, path_m) > abs(_cross(start_m, path_sway_m) - shift) + margin
+    before_end = -sign * _cross(end_m, path_m) > abs(_cross(end_m, path_sway_m) - shift) + margin
+    return is_beyond & past_start & before_end
+
+
+@inline
+def sweep_of(v: Record, start_s: float, slot_s: float, slots: int) -> Sweep:
+    """Where a vehicle is in the middle of these slots, and how far it goes from there."""
+    half_s = (slots - 1) / 2 * slot_s
+    middle_s = start_s + half_s
+    place_m = v.x_m + v.vx_mps * middle_s, v.y_m + v.vy_mps * middle_s
+    return place_m, (v.vx_mps * half_s, v.vy_mps * half_s)
+
+
+@inline
+def _mark_building(
+    walls: Walls, building: int, a: Record, b: Record, when: tuple[float, float, int], out: Array
+) -> bool:
+    """Raise `out` to `HIDDEN` in the slots in which it hides b. True if all slots now are."""
+    start_s, slot_s, slots = when
+    seen = 0
+    for slot in range(0, slots, WIDTH):
+        time_s = start_s + (ramp() + slot) * slot_s
+        marks = maximum(load(out, slot), _touches(walls, building, a, b, time_s))
+        store(out, slot, marks)
+        seen |= bits((marks < HIDDEN) & (ramp() + slot < slots))
+    return not seen
+
+
+@inline
+def _search(
+    walls: Walls,
+    a: Record,
+    b: Record,
+    when: tuple[float, float, int],
+    share: float,
+    out: Array | None,
+) -> int:
+    """A wall that hides b from a in every slot, among the buildings on this share of the path.
+
+    Until one is found, each building is marked slot by slot in `out`, if that is given.
+    """
+    own = sweep_of(a, when[0], when[1], when[2])
+    (x_m, y_m), sway_m = own
+    b_m, b_sway_m = sweep_of(b, when[0], when[1], when[2])
+    path = (b_m[0] - x_m, b_m[1] - y_m), (b_sway_m[0] - sway_m[0], b_sway_m[1] - sway_m[1])
+    stretch = (
+        x_m - walls.origin_x_m,
+        y_m - walls.origin_y_m,
+        path[0][0] * share,
+        path[0][1] * share,
+        max(abs(sway_m[0]), abs(sway_m[1]), abs(b_sway_m[0]), abs(b_sway_m[1])),
+    )
+    for first in range(0, walls.top_boxes, WIDTH):
+        districts = _boxes_met(walls, 0, first, stretch)
+        while districts:
+            district, districts = first + lowest_bit(districts), districts & (districts - 1)
+            blocks = _boxes_met(walls, 1, WIDTH * district, stretch)
+            while blocks:
+                block, blocks = WIDTH * district + lowest_bit(blocks), blocks & (blocks - 1)
+                near = _boxes_met(walls, 2, WIDTH * block, stretch)
+                while near:
+                    building, near = WIDTH * block + lowest_bit(near), near & (near - 1)
+                    for corner in range(walls.first[building], walls.first[building + 1] - 1):
+                        if behind_wall(walls, corner, own, path):
+                            return corner
+                    if out is not None and _mark_building(walls, building, a, b, when, out):
+                        return SEVERAL_WALLS
+    return NO_WALL
+
+
+@inline
+def near_hiding_wall(walls: Walls, a: Record, b: Record, when: tuple[float, float, int]) -> int:
+    """A wall that hides b from a in every slot, or `NO_WALL`. One near a hides many others too."""
+    share = _FIRST_REACH_M / max(abs(b.x_m - a.x_m) + abs(b.y_m - a.y_m), _FIRST_REACH_M)
+    while True:
+        corner = _search(walls, a, b, when, min(share, 1.0), None)
+        if corner != NO_WALL or share >= 1:
+            return corner
+        share *= 8
+
+
+@inline
 def mark_hidden(
     walls: Walls | None, a: Record, b: Record, start_s: float, slot_s: float, slots: int, out: Array
 ) -> bool:
     """Raise `out` to `HIDDEN` in each slot in which a building hides b from a. True if in all."""
     if walls is None:
         return False
-    half_s = (slots - 1) / 2 * slot_s
-    middle_s = start_s + half_s
-    x_m, y_m = a.x_m + a.vx_mps * middle_s, a.y_m + a.vy_mps * middle_s
-    path = (
-        x_m - walls.origin_x_m,
-        y_m - walls.origin_y_m,
-        b.x_m + b.vx_mps * middle_s - x_m,
-        b.y_m + b.vy_mps * middle_s - y_m,
-        max(abs(a.vx_mps), abs(a.vy_mps), abs(b.vx_mps), abs(b.vy_mps)) * half_s,
-    )
-    for first in range(0, walls.top_boxes, WIDTH):
-        districts = _boxes_met(walls, 0, first, path)
-        while districts:
-            district, districts = first + lowest_bit(districts), districts & (districts - 1)
-            blocks = _boxes_met(walls, 1, WIDTH * district, path)
-            while blocks:
-                block, blocks = WIDTH * district + lowest_bit(blocks), blocks & (blocks - 1)
-                near = _boxes_met(walls, 2, WIDTH * block, path)
-                while near:
-                    building, near, seen = WIDTH * block + lowest_bit(near), near & (near - 1), 0
-                    for slot in range(0, slots, WIDTH):
-                        time_s = start_s + (ramp() + slot) * slot_s
-                        marks = maximum(load(out, slot), _touches(walls, building, a, b, time_s))
-                        store(out, slot, marks)
-                        seen |= bits((marks < HIDDEN) & (ramp() + slot < slots))
-                    if not seen:
-                        return True
-    return False
+    if _search(walls, a, b, (start_s, slot_s, slots), 1.0, out) == NO_WALL:
+        return False
+    for slot in range(0, slots, WIDTH):
+        store(out, slot, HIDDEN)
+    return True
 
 
 @inline

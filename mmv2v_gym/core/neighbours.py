@@ -60,8 +60,8 @@ def nearest_partners(radio: Radio, roles: Roles, row: int, wanted: int) -> int:
     me, along, across = roles.places[row], roles.place_m[0], roles.place_m[1]
     low, high = (0, roles.first_tx) if me >= roles.first_tx else (roles.first_tx, len(roles.rows))
     side = min(wanted + 1, WIDTH)
+    start, stop = max(roles.abreast[row] - side, low), min(roles.abreast[row] + side, high)
     while True:
-        start, stop = max(roles.abreast[row] - side, low), min(roles.abreast[row] + side, high)
         count = np.uint64(0)
         for place in range(np.uint64(start), np.uint64(stop)):
             square_m2 = (along[place] - along[me]) ** 2 + (across[place] - across[me]) ** 2
@@ -69,13 +69,26 @@ def nearest_partners(radio: Radio, roles: Roles, row: int, wanted: int) -> int:
             roles.keys[count] = square_m2
             count += np.uint64(square_m2 <= radio.coverage_m**2)
         found = int(count)
-        _sort_by_distance(roles, found)
-        gap_m = along[me] - along[start - 1] if start > low else math.inf
-        gap_m = min(gap_m, along[stop] - along[me] if stop < high else math.inf)
-        limit_m2 = roles.squares_m2[1, wanted - 1] if found >= wanted else radio.coverage_m**2
-        if max(gap_m - _SLACK_M, 0.0) ** 2 > limit_m2:
-            return found
+        unseen_m2 = _unseen_m2(along, me, (low, start, stop, high))
+        has_seen_all = unseen_m2 > radio.coverage_m**2
+        if has_seen_all or found >= wanted:
+            _sort_by_distance(roles, found)
+            if has_seen_all or unseen_m2 > roles.squares_m2[1, wanted - 1]:
+                return found
+        start, stop = max(start - side, low), min(stop + side, high)
         side *= 2
+        if 2 * found < wanted:  # as in a city, where most who are abreast are in other streets
+            start, stop = within(along[low:high], along[me], radio.coverage_m + 3 * _SLACK_M)
+            start, stop = low + start, low + stop
+
+
+@inline
+def _unseen_m2(along: Array, me: int, places: tuple[int, int, int, int]) -> float:
+    """A floor under the square distance to those from low to high, but not from start to stop."""
+    low, start, stop, high = places
+    before_m = along[me] - along[start - 1] if start > low else math.inf
+    after_m = along[stop] - along[me] if stop < high else math.inf
+    return max(min(before_m, after_m) - _SLACK_M, 0.0) ** 2
 
 
 @inline

@@ -11,13 +11,14 @@ from mmv2v_gym.core.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.neighbours import Roles, nearest_partners, split_roles
 from mmv2v_gym.core.queues import Queues
 from mmv2v_gym.core.reports import measured_losses_db
-from mmv2v_gym.core.road import Road, survey
+from mmv2v_gym.core.road import Road, is_city, survey
 
 OWN_FIELDS = ("present", "is_tx", "x", "y", "vx", "vy", "length", "stay", "queue", "oldest_age")
 NEIGHBOUR_FIELDS = ("valid", "row", "dx", "dy", "dvx", "dvy", "drift", "path_loss")
 LAST_PARTNER = "last_partner"  # one more neighbour field, where changing partner takes time
 _OWN, _EACH = len(OWN_FIELDS), len(NEIGHBOUR_FIELDS)
 _NEARBY = 64  # a vTx notes its pairs with the vRx in this many places around it
+_NEARBY_IN_A_CITY = 256
 
 SPEED_SCALE_MPS = 100.0
 LENGTH_SCALE_M = 25.0
@@ -51,7 +52,8 @@ def observe(
     road = survey(radio, fleet, 0, 1)
     roles, most = split_roles(fleet, road), len(fleet) * frame.neighbours + 1
     entries, pairs = np.empty((4, most), np.int32), np.empty((2, most), np.int64)
-    noted = np.zeros((len(roles.rows) - roles.first_tx, _NEARBY), np.int32)
+    nearby = _NEARBY_IN_A_CITY if is_city(radio.walls, len(road.rows)) else _NEARBY
+    noted = np.zeros((len(roles.rows) - roles.first_tx, nearby), np.int32)
     listed, count = _list_entries(radio, frame, roles, entries, pairs, noted)
     tx, rx = pairs[0, :count], pairs[1, :count]
     is_exact = true_fleet.ctypes.data == fleet.ctypes.data
@@ -69,6 +71,7 @@ def _list_entries(
 ) -> tuple[int, int]:
     """Each entry's row, neighbour, rank and pair. Most pairs are listed from both ends."""
     listed = count = 0
+    nearby = noted.shape[1]
     for place in range(len(roles.rows) - 1, -1, -1):  # so that the vTx come first
         row = roles.rows[place]
         for rank in range(
@@ -76,12 +79,12 @@ def _list_entries(
         ):
             other = roles.found[1, rank]
             tx, rx = max(place, other), min(place, other)
-            note = rx - roles.abreast[roles.rows[tx]] + _NEARBY // 2
-            pair = noted[tx - roles.first_tx, note] if 0 <= note < _NEARBY else 0
+            note = rx - roles.abreast[roles.rows[tx]] + nearby // 2
+            pair = noted[tx - roles.first_tx, note] if 0 <= note < nearby else 0
             if not pair:
                 pairs[0, count], pairs[1, count] = roles.rows[tx], roles.rows[rx]
                 pair = count = count + 1
-                if 0 <= note < _NEARBY:
+                if 0 <= note < nearby:
                     noted[tx - roles.first_tx, note] = pair
             entries[0, listed], entries[1, listed] = row, roles.rows[other]
             entries[2, listed], entries[3, listed] = rank, pair - 1

@@ -70,6 +70,19 @@ def loss_3gpp_db(
 
 
 @inline
+def _least_hidden_db(radio: Radio, distance_db: Pack) -> Pack:
+    luck = CLIP_SIGMAS if radio.shadowing else 0.0
+    return _BEHIND_BUILDING[0] - _HIDDEN_SHADOWING_DB * luck + _BEHIND_BUILDING[1] * distance_db
+
+
+@inline
+def least_hidden_loss_db(radio: Radio, square_m2: Pack) -> Pack:
+    """`least_loss_db` for a path that touches a building."""
+    distance_m, distance_db = _distance(square_m2)
+    return _least_hidden_db(radio, distance_db) + radio.oxygen_db_per_m * distance_m
+
+
+@inline
 def least_loss_db(radio: Radio, square_m2: Pack) -> Pack:
     """A floor under the loss at this ground distance or more, whatever blocks the path."""
     distance_m, distance_db = _distance(square_m2)
@@ -78,8 +91,7 @@ def least_loss_db(radio: Radio, square_m2: Pack) -> Pack:
         at_1_m_db, exponent = _URBAN if radio.is_urban else _HIGHWAY
         least_db = at_1_m_db - SHADOWING_DB * luck + exponent * distance_db
         if radio.is_urban:  # within 2 m, a building's formula gives the lower loss
-            hidden_db = _BEHIND_BUILDING[0] - _HIDDEN_SHADOWING_DB * luck
-            least_db = minimum(least_db, hidden_db + _BEHIND_BUILDING[1] * distance_db)
+            least_db = minimum(least_db, _least_hidden_db(radio, distance_db))
     else:
         table = radio.path_loss_table
         least_db = table[0, 0] * distance_db + table[0, 1]

@@ -7,10 +7,11 @@ import numpy as np
 
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, routine
-from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.simd import WIDTH
 
 BLOCK_SLOTS = 64  # a period is simulated in blocks, which bounds memory however long it is
+CITY_VEHICLES = 300  # with more than this among buildings, it pays to prepare for two dimensions
 
 # The lines of `Road.table`. Positions are at the block's middle and velocities are per slot.
 X, Y, VX, VY, HEADING_X, HEADING_Y, HALF_LENGTH, HALF_WIDTH, REACH, LEAVE, WORTH = range(11)
@@ -21,12 +22,15 @@ class Road(NamedTuple):
 
     X is whichever of x and y the vehicles spread along more. The frame moves with their mean
     velocity, which changes no geometry but keeps each vehicle's sweep short.
+
+    In a city, a path along X would have a whole district's vehicles beside it. So there `places`,
+    `table` and `window` go on with a second order, in which the two axes have changed roles.
     """
 
     first_slot: int
     slots: int
     rows: Array  # place in the order → fleet row
-    places: Array  # fleet row → place
+    places: Array  # fleet row → place; and in a city, V + fleet row → place in the second order
     table: Array  # (11, places + padding), float32. REACH is half the X range that a body sweeps
     window: Array  # (places, 2): the first and last-plus-one places whose sweep may meet this one's
     along_x: bool
@@ -41,22 +45,34 @@ def survey(radio: Radio, fleet: Fleet, first_slot: int, slots: int) -> Road:
     for row in range(len(fleet)):
         rows[count] = row
         count += fleet[row].leave_slot > first_slot
+    orders = 2 if is_city(radio.walls, count) else 1
     road = Road(
         first_slot,
         slots,
         rows[:count],
-        np.zeros(len(fleet), np.int64),
-        np.zeros((WORTH + 1, count + WIDTH), np.float32),
-        np.empty((count, 2), np.int64),
+        np.zeros(orders * len(fleet), np.int64),
+        np.zeros((WORTH + 1, orders * (count + WIDTH)), np.float32),
+        np.empty((orders * (count + WIDTH), 2), np.int64),
         spreads_along_x(fleet, rows[:count]),
         _full_obstruction(radio, fleet),
     )
     keys = np.empty(count)
-    _write_keys(radio, fleet, road, keys)
-    sort_by(keys, road.rows)
-    _tabulate(radio, fleet, road)
-    _find_windows(road)
+    for order in range(orders - 1, -1, -1):  # so that `rows` ends in the first
+        along_x = road.along_x == (order == 0)
+        _write_keys(radio, fleet, road, along_x, keys)
+        sort_by(keys, road.rows)
+        start = order * (count + WIDTH)
+        _tabulate(radio, fleet, road, along_x, start, order * len(fleet))
+        _find_windows(road, start)
     return road
+
+
+@inline
+def is_city(walls: Walls | None, vehicles: int) -> bool:
+    """Without buildings this is known when compiling, and so a highway pays nothing for cities."""
+    if walls is None:
+        return False
+    return vehicles > CITY_VEHICLES
 
 
 @inline
@@ -90,11 +106,11 @@ def middle_slot(road: Road) -> float:
 
 
 @inline
-def _write_keys(radio: Radio, fleet: Fleet, road: Road, keys: Array) -> None:
+def _write_keys(radio: Radio, fleet: Fleet, road: Road, along_x: bool, keys: Array) -> None:
     middle_s = middle_slot(road) * radio.slot_s
     for place in range(len(road.rows)):
         v = fleet[road.rows[place]]
-        keys[place] = v.x_m + v.vx_mps * middle_s if road.along_x else v.y_m + v.vy_mps * middle_s
+        keys[place] = v.x_m + v.vx_mps * middle_s if along_x else v.y_m + v.vy_mps * middle_s
 
 
 @routine
@@ -125,18 +141,21 @@ def sort_by(keys: Array, rows: Array) -> None:
 
 
 @inline
-def _tabulate(radio: Radio, fleet: Fleet, road: Road) -> None:
+def _tabulate(
+    radio: Radio, fleet: Fleet, road: Road, along_x: bool, start: int, first_row: int
+) -> None:
+    """Write `road.rows` into the table from `start`, and into `places` from `first_row`."""
     rows, table = road.rows, road.table
     middle, half = middle_slot(road), (road.slots - 1) / 2
     mean_vx_mps = mean_vy_mps = 0.0
     for row in rows:
         mean_vx_mps += fleet[row].vx_mps / len(rows)
         mean_vy_mps += fleet[row].vy_mps / len(rows)
-    x, y = (0, 1) if road.along_x else (1, 0)
-    for place in range(len(rows)):
-        v = fleet[rows[place]]
+    x, y = (0, 1) if along_x else (1, 0)
+    for place in range(start, start + len(rows)):
+        v = fleet[rows[place - start]]
         origin = fleet[rows[len(rows) // 2]]  # near the vehicles, to spare float32's digits
-        road.places[rows[place]] = place
+        road.places[first_row + rows[place - start]] = place
         table[X + x, place] = v.x_m - origin.x_m + v.vx_mps * middle * radio.slot_s
         table[X + y, place] = v.y_m - origin.y_m + v.vy_mps * middle * radio.slot_s
         table[VX + x, place] = (v.vx_mps - mean_vx_mps) * radio.slot_s
@@ -150,22 +169,29 @@ def _tabulate(radio: Radio, fleet: Fleet, road: Road) -> None:
         )
         table[LEAVE, place] = v.leave_slot - middle
         table[WORTH, place] = v.height_m if radio.is_3gpp else 1.0
-    for place in range(len(rows), table.shape[1]):
+    for place in range(start + len(rows), start + len(rows) + WIDTH):
         table[LEAVE, place] = -math.inf  # the padding is never there
 
 
 @inline
-def _find_windows(road: Road) -> None:
-    table, count = road.table, len(road.rows)
+def _find_windows(road: Road, start: int) -> None:
+    """Each window's ends are found from those of the one before, which are near."""
+    table, stop = road.table, start + len(road.rows)
     longest_m = 0.0
-    for place in range(count):
+    for place in range(start, stop):
         longest_m = max(longest_m, table[REACH, place])
     half = (road.slots - 1) / 2
-    for place in range(count):
+    first = last = start
+    for place in range(start, stop):
         span_m = longest_m + abs(table[VX, place]) * half
-        first, last = place, place + 1
-        while first > 0 and table[X, first - 1] >= table[X, place] - span_m:
+        low_m, high_m = table[X, place] - span_m, table[X, place] + span_m
+        while first < place and table[X, first] < low_m:
+            first += 1
+        while first > start and table[X, first - 1] >= low_m:
             first -= 1
-        while last < count and table[X, last] <= table[X, place] + span_m:
+        last = max(last, place + 1)
+        while last > place + 1 and table[X, last - 1] > high_m:
+            last -= 1
+        while last < stop and table[X, last] <= high_m:
             last += 1
         road.window[place, 0], road.window[place, 1] = first, last

@@ -16,7 +16,7 @@ from mmv2v_gym.traces.csv_format import HEADER_WITHIN_LINES, read_csv
 from mmv2v_gym.traces.doubts import TraceWarning
 from mmv2v_gym.traces.ns2_format import COMMAND, read_ns2
 from mmv2v_gym.traces.packed import read_packed
-from mmv2v_gym.traces.samples import Reading, Samples, TraceError
+from mmv2v_gym.traces.samples import SKIPPED_TYPE, Reading, Samples, TraceError
 from mmv2v_gym.traces.text import open_text, skip_blank_lines
 from mmv2v_gym.traces.xml_format import read_xml
 
@@ -95,5 +95,7 @@ def _check_one_recording(samples: Samples) -> None:
 def _where(samples: Samples) -> str:
     if not samples.rows:
         return ""
+    if samples.left_out[SKIPPED_TYPE] == samples.rows:
+        return " but those of trace_skip_types"
     lasts_ms = 1000 * (samples.last_s - samples.first_s)
     return f" within trace_window_ms and trace_region_m; the whole lasts {lasts_ms:g} ms"

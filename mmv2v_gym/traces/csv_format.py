@@ -238,6 +238,9 @@ def _stated(header: _Header, units: dict[str, str], samples: Samples) -> dict[st
         is_clock_format = ":" in text  # as in hh:mm:ss
         if text and not is_overruled and not is_clock_format:
             stated[held] = _meaning(held, text, header, samples)
+    z_scale = layouts.scale_of("z", layouts.unit_in(units.get("z", "")))
+    if z_scale:  # z only serves a doubt, so a unit that we do not know is no error
+        stated["z"] = z_scale
     return stated
 
 

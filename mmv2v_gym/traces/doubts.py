@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmv2v_gym import checks
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.traces.breaks import is_mesoscopic
 from mmv2v_gym.traces.headings import CONVENTIONS, to_radians
 from mmv2v_gym.traces.samples import Samples
+from mmv2v_gym.traces.types import plain_name
 
 # Where doubt begins. Each is a judgement that leaves room for ordinary road traffic.
 _FEW_JUMPS = 5
@@ -109,6 +111,14 @@ def _of_widths(length_m: Array, width_m: Array, scaled_down: bool) -> Iterator[s
         yield f"{sizes}; if the file is in feet, give trace_length_unit=ft"
     elif scaled_down and typical_m < narrowest_m:
         yield f"{sizes}; if the file is in metres, give trace_length_unit=m"
+
+
+def of_skipped_types(samples: Samples) -> Iterator[str]:
+    """A name in `trace_skip_types` that skips nothing."""
+    kinds = sorted({"default", *samples.types, *map(plain_name, samples.types)})
+    for kind in samples.reading.skip_types:
+        if kind not in kinds:
+            yield f"trace_skip_types has an {checks.unknown_name('type', kind, kinds)}"
 
 
 def of_headings(samples: Samples, steps: Steps) -> Iterator[str]:

@@ -31,13 +31,13 @@ def _same(*names: str, prefix: str = "") -> dict[str, str]:
 
 
 def _sumo(prefix: str) -> Layout:
-    own = _same("id", "x", "y", "type", "role", "speed", "lane", "edge", *SIZES, prefix=prefix)
+    own = _same("id", "x", "y", "z", "type", "role", "speed", "lane", "edge", *SIZES, prefix=prefix)
     columns = own | {"time": "time", "heading": f"{prefix}angle"}
     needs = () if prefix else ("heading",)  # with no tag, only `angle` tells it from a plain CSV
     return Layout("SUMO CSV", columns, "front", is_sumo=True, needs=needs)
 
 
-_PLAIN = _same(*REQUIRED, "heading", "type", "role", *SIZES)
+_PLAIN = _same(*REQUIRED, "z", "heading", "type", "role", *SIZES)
 PLAIN = Layout("plain CSV", _PLAIN)
 SUMO_XML = Layout("SUMO XML", {}, "front", is_sumo=True)
 NS2 = Layout("ns-2 movements", {}, heading="x-rad", is_sampled=False)

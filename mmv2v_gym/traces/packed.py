@@ -59,6 +59,7 @@ def _add_all_at_once(samples: Samples, table: Array, types: list[str]) -> None:
     samples.last_s = columns["time_s"].max()
     columns["lines"] = np.arange(samples.rows)
     columns["speed_mps"] = np.full(samples.rows, np.nan)
+    columns["z_m"] = np.full(samples.rows, np.nan)
     for name, values in columns.items():
         column: array = getattr(samples, name)
         column.frombytes(values.astype(column.typecode).tobytes())

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple, Self
 from mmv2v_gym.scenario import LENGTH_UNITS_M, TIME_UNITS_S, Scenario
 from mmv2v_gym.traces.layouts import NGSIM, NGSIM_CLASSES, NGSIM_COURSES_DEG, PLAIN, SIZES, Layout
 from mmv2v_gym.traces.recordings import Recordings
-from mmv2v_gym.traces.types import is_no_vehicle
+from mmv2v_gym.traces.types import is_no_vehicle, plain_name
 
 MAX_SAMPLES = 10_000_000
 MAX_COORDINATE_M = 1e8
 NO_VEHICLE = "persons, containers and others with no body"
+SKIPPED_TYPE = "of trace_skip_types"
 _ROLES = {"tx": True, "vtx": True, "rx": False, "vrx": False}
 _TRAITS = ("type", "role", "direction", *SIZES)
 # As a spreadsheet shows a long number
@@ -41,6 +42,7 @@ class Reading(NamedTuple):
     time_unit: str | float | None = None
     length_unit: str | float | None = None
     heading: str | None = None
+    skip_types: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -58,6 +60,7 @@ class _Sample(NamedTuple):
     heading_deg: float
     speed_mps: float
     kind: int
+    z_m: float = math.nan
 
 
 class Samples:
@@ -89,6 +92,7 @@ class Samples:
         self.y_m = array("d")
         self.heading_deg = array("d")  # as written, in `self.heading`; NaN where not given
         self.speed_mps = array("f")  # as the file reports it; NaN where it does not
+        self.z_m = array("f")  # likewise. Both only serve to check the rest
         self.vehicle = array("i")
         self.kind = array("i")
         self.lines = array("q")
@@ -114,6 +118,7 @@ class Samples:
         self.scales = {
             name: length_m or stated.get(name, layout.length_m) for name in ("x", "y", *SIZES)
         }
+        self.scales["z"] = length_m or stated.get("z", self.scales["x"])
         self.scales["time"] = time_s or stated.get("time", layout.time_s)
         self.heading: str = self.reading.heading or stated.get("heading", layout.heading)
         if self.scales["time"] is None:
@@ -142,7 +147,8 @@ class Samples:
         if "lifetime" in cells:
             name = f"{name} ({cells['lifetime'].strip()} frames)"
         speed_mps = self._speed_mps(cells)
-        self._place(name, _Sample(time_s, line, x_m, y_m, heading_deg, speed_mps, kind))
+        z_m = self._z_m(cells["z"]) if "z" in cells else math.nan
+        self._place(name, _Sample(time_s, line, x_m, y_m, heading_deg, speed_mps, kind, z_m))
 
     def add_exact(self, name: str, time: float, place: complex, heading: float, line: int) -> None:
         """A sample that a reader has worked out, in the file's units."""
@@ -239,7 +245,7 @@ class Samples:
         return wanted in names
 
     def _place(self, name: str, sample: _Sample) -> None:
-        """Keep a sample, unless it is outside the region or the window."""
+        """Keep a sample, unless its type is skipped, or it is outside the region or the window."""
         time_s = sample.time_s
         self.rows += 1
         self.first_s = min(self.first_s, time_s)
@@ -247,6 +253,9 @@ class Samples:
         if self.origin_s is None:
             self.origin_s = time_s
 
+        if self.reading.skip_types and self._is_skipped(sample.kind):
+            self.leave_out(SKIPPED_TYPE, time_s)
+            return
         if self.reading.region_m:
             x0, y0, x1, y1 = self.reading.region_m
             if not (x0 <= sample.x_m <= x1 and y0 <= sample.y_m <= y1):
@@ -260,6 +269,12 @@ class Samples:
                 self._hold_if_next_to_window(name, sample, is_after=since_ms > to_ms)
                 return
         self._keep(name, sample)
+
+    def _is_skipped(self, kind: int) -> bool:
+        name = self.traits[kind].get("type", "default")
+        return (
+            name.lower() in self.reading.skip_types or plain_name(name) in self.reading.skip_types
+        )
 
     def _hold_if_next_to_window(self, name: str, sample: _Sample, is_after: bool) -> None:
         before, after = self._beyond.setdefault(name, ([], []))
@@ -280,6 +295,7 @@ class Samples:
         self.y_m.append(sample.y_m)
         self.heading_deg.append(sample.heading_deg)
         self.speed_mps.append(sample.speed_mps)
+        self.z_m.append(sample.z_m)
         self.kind.append(sample.kind)
         self.vehicle.append(self.numbers.setdefault(name, len(self.numbers)))
 
@@ -321,6 +337,13 @@ class Samples:
         except ValueError:
             return math.nan
         return min(math.hypot(along, across) * self.scales["x"], 1e9)  # which float32 can hold
+
+    def _z_m(self, text: str) -> float:
+        try:
+            z_m: float = float(text.replace(",", ".")) * self.scales["z"]
+        except ValueError:
+            return math.nan
+        return z_m if abs(z_m) <= MAX_COORDINATE_M else math.nan
 
     def _role(self, text: str, line: int) -> bool:
         if text.lower() not in _ROLES:

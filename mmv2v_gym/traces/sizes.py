@@ -8,11 +8,17 @@ import numpy as np
 from mmv2v_gym import checks
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
+from mmv2v_gym.traces.includes import read_with_includes
 from mmv2v_gym.traces.layouts import SIZES
-from mmv2v_gym.traces.samples import Samples
-from mmv2v_gym.traces.text import open_text, skip_blank_lines
-from mmv2v_gym.traces.types import CLASS_SIZES_M, DEFAULT_SIZE_M, TRUCK_WORDS, class_of, is_truck
-from mmv2v_gym.traces.xml_format import read_elements
+from mmv2v_gym.traces.samples import Samples, TraceError
+from mmv2v_gym.traces.types import (
+    CLASS_SIZES_M,
+    DEFAULT_SIZE_M,
+    TRUCK_WORDS,
+    class_of,
+    is_truck,
+    plain_name,
+)
 
 __all__ = ["DEFAULT_SIZE_M", "TALL_FROM_LENGTH_M", "TRUCK_WORDS", "Sizer", "vehicle_sizes_m"]
 
@@ -43,6 +49,10 @@ class Sizer:
         """False for a type that `trace_vtypes` gives to persons or containers."""
         return self._vtype(kind).get("vclass") not in ("pedestrian", "container")
 
+    def vehicle_class(self, kind: str) -> str | None:
+        """SUMO's class for a type: by `trace_vtypes`, or else by its name."""
+        return self._vtype(kind).get("vclass") or class_of(kind)
+
     def size_m(self, traits: dict[str, Any]) -> tuple[float, ...]:
         """Length, width and height, for a vehicle with this type and these sizes in the file."""
         kind = traits.get("type", "default")
@@ -72,7 +82,7 @@ class Sizer:
         return self.given.get("default", DEFAULT_SIZE_M), "the default car"
 
     def _vtype(self, kind: str) -> dict[str, Any]:
-        return self.vtypes.get(kind.partition("@")[0].lower(), {})
+        return self.vtypes.get(plain_name(kind), {})
 
 
 def vehicle_sizes_m(samples: Samples, scenario: Scenario) -> Array:
@@ -88,17 +98,14 @@ def _read_vtypes(path: Any) -> dict[str, dict[str, Any]]:
         return {}
     if not Path(path).is_file():
         raise ValueError(f"trace_vtypes must be the path of a file, and there is none at {path}")
-    source = Samples(path)
     vtypes = {}
 
-    def start(tag: str, cells: dict[str, str], line: int) -> None:
+    def take(source: Samples, tag: str, cells: dict[str, str], line: int) -> None:
         if tag == "vtype":
             sizes = {name: source.size(name, cells[name], line) for name in SIZES if name in cells}
             vtypes[cells.get("id", "").lower()] = {"vclass": cells.get("vclass", "")} | sizes
 
-    with open_text(path) as pieces:
-        blank_lines, text = skip_blank_lines(pieces)
-        read_elements(text, source, blank_lines, start)
+    read_with_includes([path], take)
     if not vtypes:
-        raise source.error("it holds no <vType>; trace_vtypes takes a route or additional file")
+        raise TraceError(path, "it holds no <vType>; trace_vtypes takes a route or additional file")
     return vtypes

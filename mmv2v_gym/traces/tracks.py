@@ -9,7 +9,7 @@ import numpy as np
 
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.scenario import MAX_VEHICLES, Scenario
-from mmv2v_gym.traces import breaks, doubts, persons, read_samples
+from mmv2v_gym.traces import breaks, doubts, levels, persons, read_samples
 from mmv2v_gym.traces.breaks import JUMP_SPEED_MPS, lower_medians
 from mmv2v_gym.traces.headings import to_radians, track_headings_rad
 from mmv2v_gym.traces.layouts import SIZES
@@ -329,12 +329,15 @@ def _find_doubts(
     longest_m = np.fmax.reduceat(ordered.size_m[:, 0], starts)
     shortest_m = np.fmin.reduceat(ordered.size_m[:, 0], starts)
     in_frames = samples.layout.columns.get("time") == "frame"
+    z_m = np.asarray(samples.z_m)[ordered.source]
     scaled_down = samples.scales["width"] < 1
     found = [
         *samples.doubts,
         *doubts.of_speeds(steps, cuts.jumps, in_frames),
         *doubts.of_sizes(vehicles.written_m, longest_m / shortest_m, scaled_down),
         *doubts.of_headings(samples, steps),
+        *doubts.of_skipped_types(samples),
+        *levels.of_heights(ordered.time_s, ordered.place, z_m, driven),
     ]
     if not all(map(sizer.is_vehicle, samples.types)):  # the user has said which types are persons
         found = [doubt for doubt in found if persons.CURE not in doubt]

@@ -10,6 +10,10 @@ _TRUCKS = {
     *("semitrailer", "semitruck", "firetruck", "minibus", "citybus", "schoolbus", "trolleybus"),
 }
 _NO_VEHICLES = {"pedestrian", "pedestrians", "pedtype", "containertype"}
+_NO_ROAD_VEHICLES = {  # as words of a name, or of a class
+    *("subway", "metro", "underground", "rail", "train", "tram", "monorail", "funicular", "cable"),
+    *("ship", "ferry", "boat", "aircraft", "drone", "bicycle", "wheelchair"),
+}
 
 DEFAULT_SIZE_M = (5.0, 1.8)  # SUMO's default car
 # Length, width and height by vehicle class, as SUMO 1.28 reports them. Any other is that car.
@@ -56,6 +60,16 @@ def is_no_vehicle(kind: str) -> bool:
     """Whether the name stands for persons or containers."""
     words = words_of(kind)
     return bool(_NO_VEHICLES.intersection(words)) or words in (("person",), ("ped",))
+
+
+def may_lack_radio(kind: str) -> bool:
+    """Whether the name stands for something that is no motor vehicle of the road."""
+    return bool(_NO_ROAD_VEHICLES.intersection(words_of(kind)))
+
+
+def plain_name(kind: str) -> str:
+    """A type as settings name it: in lower case, and without SUMO's `@id`."""
+    return kind.partition("@")[0].lower()
 
 
 def class_of(kind: str) -> str | None:

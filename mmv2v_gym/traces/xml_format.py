@@ -1,5 +1,6 @@
 """SUMO's floating car data as XML, streamed. Entities are refused, never expanded."""
 
+import io
 from collections.abc import Callable, Iterable
 from typing import Any
 from xml.parsers import expat
@@ -9,6 +10,8 @@ from mmv2v_gym.traces.samples import NO_VEHICLE, Samples
 
 MAX_ELEMENT_CHARACTERS = 2**20
 MAX_DEPTH = 32
+_LEAST_FED_CHARACTERS = 2**14
+INCLUDE_TAGS = ("include", "xi:include")
 Start = Callable[[str, dict[str, str], int], None]  # a tag, its attributes and its line
 
 
@@ -31,6 +34,9 @@ def read_xml(pieces: Iterable[str], samples: Samples, lines_before: int) -> None
             samples.add(cells, line)
         elif tag in ("person", "container"):
             samples.left_out[NO_VEHICLE] += 1
+        elif tag in INCLUDE_TAGS:
+            cause = f"it includes {cells.get('href', '')[:200]}, but a trace must be one file"
+            raise samples.error(cause, line)
         elif tag == "commonroad":
             raise samples.error(
                 "this is CommonRoad, which we do not read; open it with commonroad-io, and write"
@@ -41,12 +47,19 @@ def read_xml(pieces: Iterable[str], samples: Samples, lines_before: int) -> None
     read_elements(pieces, samples, lines_before, start)
 
 
-def read_elements(pieces: Iterable[str], samples: Samples, lines_before: int, start: Start) -> None:
+def read_elements(
+    pieces: Iterable[str],
+    samples: Samples,
+    lines_before: int,
+    start: Start,
+    most_characters: int = MAX_ELEMENT_CHARACTERS,
+) -> None:
     """Call `start` for each element, in lower case but for the attributes' values."""
-    reader = _Reader(samples, lines_before, start)
+    reader = _Reader(samples, lines_before, start, most_characters)
     try:
         for piece in pieces:
             reader.feed(piece)
+        reader.flush()
     except expat.ExpatError as error:
         cause = f"the XML is broken: {expat.ErrorString(error.code)}"
         raise samples.error(cause, lines_before + error.lineno) from None
@@ -58,12 +71,19 @@ def read_elements(pieces: Iterable[str], samples: Samples, lines_before: int, st
 
 
 class _Reader:
-    def __init__(self, samples: Samples, lines_before: int, start: Start) -> None:
+    def __init__(
+        self, samples: Samples, lines_before: int, start: Start, most_characters: int
+    ) -> None:
         self.samples = samples
         self.lines_before = lines_before
         self.start = start
-        self.depth = self.pending_characters = 0
+        self.most_characters = most_characters
+        self.depth = 0
+        self.pending_characters = 0  # parsed since the last element began
+        self.held = io.StringIO()
         self.parser = expat.ParserCreate()
+        if hasattr(self.parser, "SetReparseDeferralEnabled"):  # as `feed` does that on any Python
+            self.parser.SetReparseDeferralEnabled(False)
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
         self.parser.EntityDeclHandler = self._refuse_entity
@@ -73,11 +93,20 @@ class _Reader:
         return self.lines_before + self.parser.CurrentLineNumber
 
     def feed(self, piece: str) -> None:
-        self.pending_characters += len(piece)
-        if self.pending_characters > MAX_ELEMENT_CHARACTERS:
-            cause = f"no element ends within {MAX_ELEMENT_CHARACTERS:,} characters"
+        """Expat reads an unfinished element anew each time, so a long one gets doubling parts."""
+        self.held.write(piece)
+        room = self.most_characters - self.pending_characters
+        if self.held.tell() >= min(max(self.pending_characters, _LEAST_FED_CHARACTERS), room):
+            self.flush()
+
+    def flush(self) -> None:
+        text = self.held.getvalue()
+        self.held = io.StringIO()
+        self.pending_characters += len(text)
+        self.parser.Parse(text, False)
+        if self.pending_characters > self.most_characters:
+            cause = f"no element ends within {self.most_characters:,} characters"
             raise self.samples.error(cause, self.line)
-        self.parser.Parse(piece, False)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self.depth = self.depth + 1

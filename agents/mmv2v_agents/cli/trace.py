@@ -24,10 +24,8 @@ def trace(
     if picture is not None and (picture.suffix.lower() != ".png" or picture.is_dir()):
         raise ValueError(f"--picture must name a .png file, got {picture}")
     fields = parse_assignments(settings or []) | {"trace": file}
-    if fields.get("buildings"):
-        fields.setdefault(
-            "channel", "3gpp-urban"
-        )  # which buildings need, though no radio runs here
+    if fields.get("buildings"):  # which need this channel, though no radio runs here
+        fields.setdefault("channel", "3gpp-urban")
     summary = Summary(make_scenario(**fields))
     print(summary)
     if picture is not None:

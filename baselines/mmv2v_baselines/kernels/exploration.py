@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmv2v_baselines.kernels.bearings import list_audible, lit_sectors
 from mmv2v_gym.core.antenna import Beam, alignment_share, antenna_gain, half_angle, main_lobe_gain
+from mmv2v_gym.core.ceilings import list_senders
 from mmv2v_gym.core.channel import isotropic_power, losses_now_db, separation_m
 from mmv2v_gym.core.draws import below, derive
 from mmv2v_gym.core.fleet import Fleet
@@ -14,12 +16,13 @@ from mmv2v_gym.core.jit import inline, kernel, routine
 from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.packmath import from_db
 from mmv2v_gym.core.rates import rate_mbps
-from mmv2v_gym.core.road import BLOCK_SLOTS, Road, X, survey
+from mmv2v_gym.core.road import BLOCK_SLOTS, Road, X, is_city, survey
 from mmv2v_gym.core.simd import WIDTH, load, spread, store, where
 
 HALVINGS_PER_PERIOD = 4  # of eq. 26's weights, going back in time
 SINR_ERROR_DB = 0.05  # on a long road, the most that far senders can change a policy's estimate
 SKIPPED_POWER = 10 ** (SINR_ERROR_DB / 10) - 1
+_CITY_FAR_SHARE = 0.1  # of that, for what lies beyond the horizon. Elsewhere it is all
 
 
 class Probes(NamedTuple):
@@ -116,12 +119,20 @@ def probe(radio: Radio, channel_key: int, fleet: Fleet, road: Road, key: int) ->
     for slot in range(road.slots):
         slot_key = derive(key, road.first_slot + slot)
         _pair_at_random(radio, fleet, road, listeners, reachable, slot, slot_key, scratch, probes)
-    reach_m = max(horizon_m(radio, along_m, blur_m, SKIPPED_POWER), near.reach_m)
+
+    far_share = _CITY_FAR_SHARE if is_city(radio.walls, len(road.rows)) else 1.0
+    reach_m = max(horizon_m(radio, along_m, blur_m, far_share * SKIPPED_POWER), near.reach_m)
     audible, powers = _Near(senders, along_m, reach_m), np.empty((3, BLOCK_SLOTS), np.float32)
+    crowd, heard = list_senders(radio, fleet, road, senders), np.empty(tx_count, np.int64)
+    lit = lit_sectors(radio.walls, radio, road, probes.partner, probes.aim_x, probes.aim_y)
+    budget = (1 - far_share) * SKIPPED_POWER
     for rx in road.rows:
         if not fleet[rx].is_tx:
-            start, stop = _window(road, audible, rx)
-            _measure(radio, channel_key, fleet, road, senders[start:stop], rx, powers, probes)
+            window = _window(road, audible, rx)
+            count = list_audible(
+                radio.walls, radio, fleet, road, crowd, lit, rx, window, budget, heard
+            )
+            _measure(radio, channel_key, fleet, road, heard[:count], rx, powers, probes)
     return probes
 
 

@@ -11,23 +11,36 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_baselines.kernels.exploration import SKIPPED_POWER
-from mmv2v_gym.core.antenna import alignment_share, half_angle, main_lobe_gain
+from mmv2v_gym.core.antenna import Beam, alignment_share, half_angle, main_lobe_gain
+from mmv2v_gym.core.ceilings import (
+    Senders,
+    gain_ceiling,
+    list_above,
+    list_senders,
+    lower_behind_walls,
+    open_air_ceiling,
+    paths_to,
+    receiver_among,
+    skip_threshold,
+)
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.horizon import within
-from mmv2v_gym.core.interference import link_horizon, skip_threshold
+from mmv2v_gym.core.interference import link_horizon
 from mmv2v_gym.core.jit import inline, kernel, routine
 from mmv2v_gym.core.links import SECTION_M, Links, form_links
-from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.packmath import from_db
 from mmv2v_gym.core.rates import rate_mbps
 from mmv2v_gym.core.reports import Keys, measured_losses_db
-from mmv2v_gym.core.road import survey
-from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, spread, store, where
+from mmv2v_gym.core.road import Road, is_city, survey
+from mmv2v_gym.core.shadowing import CLIP_SIGMAS
+from mmv2v_gym.core.simd import WIDTH, Pack, load, maximum, minimum, ramp, spread, store, where
 
 PARTICLES, ITERATIONS = 30, 50
 INERTIA, OWN_PULL, SWARM_PULL = 0.5, 1.5, 1.5
 _COLUMNS = 32  # the particles, padded to whole packs
+_ROUNDING_DEG = 0.1
 
 
 class _Problem(NamedTuple):
@@ -85,27 +98,102 @@ def _optimise(
 @routine
 def _pose(radio: Radio, keys: Keys, fleet: Fleet, true_fleet: Fleet, links: Links) -> _Problem:
     count, road = len(links.tx), survey(radio, true_fleet, 0, 1)
-    (reach_m, budget), most = link_horizon(radio, fleet, links, SKIPPED_POWER), 0
+    reach_m, budget = link_horizon(radio, fleet, links, SKIPPED_POWER)
     reach_m = max(reach_m, SECTION_M + radio.coverage_m + 1)  # a link always hears its own vTx
-    for link in range(count):
-        start, stop = within(links.section_m, links.rx_along_m[link], reach_m)
-        most += stop - start
+    if is_city(radio.walls, len(road.rows)):
+        budget /= 2  # the other half is for the paths that are never measured
+    true = list_senders(radio, true_fleet, road, links.tx)
+    seen = list_senders(radio, fleet, road, links.tx)
     problem = _Problem(
         np.empty(count, np.float32),
         np.zeros(count + 1, np.int64),
-        np.empty(most, np.int32),
-        np.empty((most, 3), np.float32),
+        np.empty(0, np.int32),
+        np.empty((0, 3), np.float32),
     )
-    listener, ceilings = np.empty(count, np.int64), np.empty(count + WIDTH, np.float32)
+    ends, ceilings = np.empty((3, count), np.int64), np.empty(count + WIDTH, np.float32)
     for link in range(count):
-        start, stop = within(links.section_m, links.rx_along_m[link], reach_m)
-        listener[start:stop].fill(links.rx[link])
-        ends = links.tx[start:stop], listener[start:stop]
-        power = measured_losses_db(radio, keys, true_fleet, road, ends[0], ends[1])
+        near = within(links.section_m, links.rx_along_m[link], reach_m)
+        heard = _heard(
+            radio.walls,
+            radio,
+            (fleet, true_fleet),
+            road,
+            links,
+            (seen, true),
+            link,
+            near,
+            budget,
+            ends[0],
+        )
+        sources, tx, rx = ends[0, :heard], ends[1, :heard], ends[2, :heard]
+        for k in range(heard):
+            tx[k], rx[k] = links.tx[sources[k]], links.rx[link]
+        power = measured_losses_db(radio, keys, true_fleet, road, tx, rx)
         for k in range(0, len(power), WIDTH):
             store(power, k, from_db(radio.budget_db - load(power, k)))
-        _list_paths(radio, fleet, links, link, (start, stop), budget, power, ceilings, problem)
+        if problem.first[link] + heard > len(problem.source):
+            problem = _with_room(problem, link, heard)
+        _list_paths(radio, fleet, links, link, sources, budget, power, ceilings, problem)
     return problem
+
+
+@routine
+def _with_room(problem: _Problem, link: int, more: int) -> _Problem:
+    """A copy with room for `more` paths after those of the links before, and half as many again."""
+    used = problem.first[link]
+    room = (used + more) * 3 // 2
+    source, paths = np.empty(room, np.int32), np.empty((room, 3), np.float32)
+    for path in range(used):
+        source[path] = problem.source[path]
+        for term in range(3):
+            paths[path, term] = problem.paths[path, term]
+    return _Problem(problem.signal, problem.first, source, paths)
+
+
+@inline
+def _heard(
+    walls: Walls | None,
+    radio: Radio,
+    fleets: tuple[Fleet, Fleet],
+    road: Road,
+    links: Links,
+    senders: tuple[Senders, Senders],
+    link: int,
+    near: tuple[int, int],
+    budget: float,
+    out: Array,
+) -> int:
+    """List the links whose vTx one link must measure: all that are near, unless in a city.
+
+    `fleets` and `senders` are as reported, which gives the angles, and as they truly are.
+    """
+    start, stop = near
+    if walls is not None and is_city(walls, len(road.rows)):
+        seen, true = senders
+        rx, packs = links.rx[link], range(start // WIDTH * WIDTH, stop, WIDTH)
+        seen_rx = receiver_among(radio, fleets[0], road, seen, rx)
+        true_rx = receiver_among(radio, fleets[1], road, true, rx)
+        cosine, sine = half_angle(min(radio.sector_deg + _ROUNDING_DEG, 360))
+        lobe = spread(cosine), spread(sine), spread(main_lobe_gain(radio, radio.min_beamwidth_deg))
+        rx_beam = _aimed(spread(links.rx_beams[0, link]), spread(links.rx_beams[1, link]), lobe)
+        luck = 10 ** (CLIP_SIGMAS * radio.loss_error_db / 10)  # in the measurement
+        for k in packs:
+            tx_beams = _aimed(load(links.tx_beams, (0, k)), load(links.tx_beams, (1, k)), lobe)
+            gain = gain_ceiling(radio, tx_beams, rx_beam, paths_to(seen_rx, seen.table, k))
+            power = open_air_ceiling(radio, paths_to(true_rx, true.table, k))
+            store(true.ceilings, k, where(ramp() + k < stop, luck * gain * power, 0))
+        lower_behind_walls(walls, radio, fleets[1], road, true, rx, packs, budget)
+        threshold = skip_threshold(true.ceilings, packs, budget)
+        true.ceilings[link] = math.inf
+        return list_above(true.ceilings, packs, threshold, out)
+    for k in range(stop - start):
+        out[k] = start + k
+    return stop - start
+
+
+@inline
+def _aimed(aim_x: Pack, aim_y: Pack, lobe: tuple[Pack, Pack, Pack]) -> Beam:
+    return Beam(aim_x, aim_y, lobe[0], lobe[1], lobe[2])
 
 
 @inline
@@ -114,28 +202,29 @@ def _list_paths(
     fleet: Fleet,
     links: Links,
     link: int,
-    near: tuple[int, int],
+    sources: Array,
     budget: float,
     power: Array,
     ceilings: Array,
     problem: _Problem,
 ) -> None:
     """Keep the paths to a link that could matter under some widths, by the core's own bound."""
-    (start, stop), path = near, problem.first[link]
     peak_gain = main_lobe_gain(radio, radio.min_beamwidth_deg)
     cos_half, sin_half = half_angle(radio.sector_deg)
-    problem.signal[link] = power[link - start]
-    for source in range(start, stop):
-        ceiling = power[source - start] * (source != link)
-        for along, across in _off_aim(fleet, links, source, link):
+    for k in range(len(sources)):
+        if sources[k] == link:
+            problem.signal[link] = power[k]
+        ceiling = power[k] * (sources[k] != link)
+        for along, across in _off_aim(fleet, links, sources[k], link):
             ceiling *= peak_gain if along * sin_half >= across * cos_half else radio.sidelobe_gain
-        ceilings[source - start] = ceiling
-    store(ceilings, stop - start, 0)
-    threshold = skip_threshold(ceilings, range(0, stop - start, WIDTH), budget)
-    for source in range(start, stop):
-        if ceilings[source - start] > threshold:
-            tx_side, rx_side = _off_aim(fleet, links, source, link)
-            problem.source[path], problem.paths[path, 0] = source, power[source - start]
+        ceilings[k] = ceiling
+    store(ceilings, len(sources), 0)
+    threshold = skip_threshold(ceilings, range(0, len(sources), WIDTH), budget)
+    path = problem.first[link]
+    for k in range(len(sources)):
+        if ceilings[k] > threshold:
+            tx_side, rx_side = _off_aim(fleet, links, sources[k], link)
+            problem.source[path], problem.paths[path, 0] = sources[k], power[k]
             problem.paths[path, 1] = 2 * math.degrees(math.atan2(tx_side[1], tx_side[0]))
             problem.paths[path, 2] = 2 * math.degrees(math.atan2(rx_side[1], rx_side[0]))
             path += 1

@@ -21,6 +21,7 @@ from mmv2v_baselines.running.archive import PortableModel, weights_digest
 from mmv2v_baselines.running.models import is_model
 from mmv2v_baselines.sweep.code import Code, code_of, file_digest
 from mmv2v_gym import Scenario, checks, make_scenario
+from mmv2v_gym.data_files import files_read
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 from mmv2v_gym.scenario import Setting
 from mmv2v_gym.shipped import name_of, path_of
@@ -69,7 +70,7 @@ class Sweep:
 
     def scenarios(self) -> list[Scenario]:
         """Each point's scenario. A bad setting raises a ValueError or a TypeError."""
-        return [make_scenario(self.env_id, **{**self.settings, **point}) for point in self.points]
+        return list(self._scenarios)
 
     def jobs(self) -> list[Job]:
         """Every episode, by point, policy and seed."""
@@ -80,7 +81,7 @@ class Sweep:
         jobs = []
         for point_number, scenario in enumerate(self.scenarios()):
             point = {name: scenario.settings()[name] for name in varied}
-            files = {name: self._files[name] for name in map(name_of, scenario.files)}
+            files = {name: self._files[name] for name in self._file_names[scenario]}
             for policy_number, (label, policy) in enumerate(self._policies.items()):
                 for seed in seeds:
                     job = Job(
@@ -111,6 +112,10 @@ class Sweep:
         return json.loads(json.dumps(described))
 
     @functools.cached_property
+    def _scenarios(self) -> list[Scenario]:
+        return [make_scenario(self.env_id, **{**self.settings, **point}) for point in self.points]
+
+    @functools.cached_property
     def _policies(self) -> dict[str, Any]:
         return {label: portable(one) for label, one in label_policies(self.policies).items()}
 
@@ -119,8 +124,12 @@ class Sweep:
         return {label: code_of(policy) for label, policy in self._policies.items()}
 
     @functools.cached_property
+    def _file_names(self) -> dict[Scenario, list[str]]:
+        return {one: [*map(name_of, files_read(one))] for one in self._scenarios}
+
+    @functools.cached_property
     def _files(self) -> dict[str, str]:
-        names = sorted({name_of(path) for one in self.scenarios() for path in one.files})
+        names = sorted({name for names in self._file_names.values() for name in names})
         return {name: file_digest(Path(path_of(name))) for name in names}
 
 

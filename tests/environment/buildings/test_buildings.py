@@ -116,7 +116,7 @@ def test_what_real_files_hold(written):
     <poly id="9" type="amenity.parking" shape="1,1 2,2 3,1"/>
     <poly id="a" shape="1,1 2,2 3,1"/></shapes>"""
     for content in (text, gzip.compress(text.encode()), text.encode("utf-16")):
-        found = read_buildings(written(content))
+        found = read_buildings(make_scenario(buildings=written(content), **URBAN))
         assert (found.first.tolist(), found.left_out) == ([0, 5, 10], 7)
 
 

@@ -1,0 +1,188 @@
+"""The most that each sender can deliver to one receiver in a block, so that some can be skipped.
+
+A ceiling starts from the least possible distance and the most favourable loss, as if nothing stood
+in the way. Among buildings that is far too high for most senders, so `lower_behind_walls` gives
+those that a wall hides throughout the block the loss of a hidden path.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.antenna import Beam, may_cover
+from mmv2v_gym.core.buildings import NO_WALL, Sweep, behind_wall, near_hiding_wall, sweep_of
+from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.model import Array, Radio, Walls
+from mmv2v_gym.core.packmath import from_db, padded
+from mmv2v_gym.core.pathloss import least_hidden_loss_db, least_loss_db
+from mmv2v_gym.core.road import Road, middle_slot
+from mmv2v_gym.core.simd import (
+    WIDTH,
+    Pack,
+    bits,
+    load,
+    lowest_bit,
+    maximum,
+    spread,
+    sqrt,
+    store,
+    total,
+    where,
+)
+
+# Times budget / √senders. For a weaker sender, seeking a wall costs more than it saves.
+_EXAMINED_FROM = 0.25
+_HIDDEN = 4  # the line of `Senders.examined` after a place's four
+
+
+class Senders(NamedTuple):
+    """The vTx of a block, and room to bound what they deliver to one receiver after another."""
+
+    rows: Array
+    table: Array  # (4, padded), float32: x and y in mid-block from the first's, and their sways
+    ceilings: Array  # (padded,), float32: powers over the noise
+    examined: Array  # (5, padded): `table` for those that a wall is looked for, and 1 if hidden
+    places: Array  # of those, in `rows`
+
+
+@routine
+def list_senders(radio: Radio, fleet: Fleet, road: Road, rows: Array) -> Senders:
+    """The senders of these rows, in this order."""
+    lines = np.zeros((10, padded(len(rows))), np.float32)
+    senders = Senders(rows, lines[:4], lines[4], lines[5:], np.empty(len(rows), np.int64))
+    middle_s, half_s = middle_slot(road) * radio.slot_s, (road.slots - 1) / 2 * radio.slot_s
+    for k in range(len(rows)):
+        v, origin = fleet[rows[k]], fleet[rows[0]]
+        lines[0, k] = v.x_m - origin.x_m + v.vx_mps * middle_s
+        lines[1, k] = v.y_m - origin.y_m + v.vy_mps * middle_s
+        lines[2, k], lines[3, k] = v.vx_mps * half_s, v.vy_mps * half_s
+    return senders
+
+
+@inline
+def receiver_among(radio: Radio, fleet: Fleet, road: Road, senders: Senders, rx: int) -> Sweep:
+    """A vRx in the terms of `Senders.table`."""
+    middle_s, half_s = middle_slot(road) * radio.slot_s, (road.slots - 1) / 2 * radio.slot_s
+    v, origin = fleet[rx], fleet[senders.rows[0]]
+    place_m = v.x_m - origin.x_m + v.vx_mps * middle_s, v.y_m - origin.y_m + v.vy_mps * middle_s
+    return place_m, (v.vx_mps * half_s, v.vy_mps * half_s)
+
+
+@inline
+def paths_to(receiver: Sweep, table: Array, k: int) -> Sweep:
+    """From the 16 senders at k to the receiver."""
+    (x_m, y_m), (sway_x_m, sway_y_m) = receiver
+    path_m = x_m - load(table, (0, k)), y_m - load(table, (1, k))
+    return path_m, (sway_x_m - load(table, (2, k)), sway_y_m - load(table, (3, k)))
+
+
+@inline
+def nearest_m2(paths: Sweep) -> Pack:
+    """A floor under the square of their lengths."""
+    (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
+    nearest_m = maximum(sqrt(dx_m * dx_m + dy_m * dy_m) - abs(sway_x_m) - abs(sway_y_m), 0)
+    return nearest_m * nearest_m
+
+
+@inline
+def open_air_ceiling(radio: Radio, paths: Sweep) -> Pack:
+    """Before the antennas' gains."""
+    return from_db(radio.budget_db - least_loss_db(radio, nearest_m2(paths)))
+
+
+@inline
+def gain_ceiling(radio: Radio, tx_beams: Beam, rx_beam: Beam, paths: Sweep) -> Pack:
+    """Both ends' gains: that of the main lobe at each end whose beam could touch the path."""
+    (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
+    tx_covers = may_cover(tx_beams, dx_m, dy_m, sway_x_m, sway_y_m)
+    rx_covers = may_cover(rx_beam, -dx_m, -dy_m, sway_x_m, sway_y_m)
+    gain = where(tx_covers, tx_beams.main_gain, radio.sidelobe_gain)
+    return gain * where(rx_covers, rx_beam.main_gain, radio.sidelobe_gain)
+
+
+@inline
+def skip_threshold(ceilings: Array, packs: range, budget: float) -> float:
+    """A level such that the ceilings up to it, in these packs, add up to `budget` at most."""
+    threshold = budget
+    while True:
+        skipped = spread(0)
+        for k in packs:
+            skipped += where(load(ceilings, k) <= threshold, load(ceilings, k), 0)
+        if total(skipped) <= budget:
+            return threshold
+        threshold /= 2
+
+
+@inline
+def list_above(ceilings: Array, packs: range, threshold: float, out: Array) -> int:
+    """Write the places of the ceilings above `threshold`, and count them."""
+    count = 0
+    for k in packs:
+        above = bits(load(ceilings, k) > threshold)
+        while above:
+            out[np.uint64(count)], above = k + lowest_bit(above), above & (above - 1)
+            count += 1
+    return count
+
+
+@inline
+def lower_behind_walls(
+    walls: Walls | None,
+    radio: Radio,
+    fleet: Fleet,
+    road: Road,
+    senders: Senders,
+    rx: int,
+    packs: range,
+    budget: float,
+) -> None:
+    """Lower the ceilings in these packs, which must be for the open air, wherever it may pay."""
+    if walls is None:
+        return
+    ceilings, examined = senders.ceilings, senders.examined
+    worth_a_search = _EXAMINED_FROM * budget / math.sqrt(WIDTH * max(len(packs), 1))
+    count = list_above(ceilings, packs, worth_a_search, senders.places)
+    for k in range(np.uint64(count)):
+        place = np.uint64(senders.places[k])
+        for line in range(4):
+            examined[line, k] = senders.table[line, place]
+        examined[_HIDDEN, k] = 0
+
+    receiver = receiver_among(radio, fleet, road, senders, rx)
+    _find_hidden(walls, radio, fleet, road, senders, rx, receiver, count)
+    for k in range(0, count, WIDTH):  # from here on, that line holds the factor on each ceiling
+        square_m2 = nearest_m2(paths_to(receiver, examined, k))
+        factor = from_db(least_loss_db(radio, square_m2) - least_hidden_loss_db(radio, square_m2))
+        store(examined, (_HIDDEN, k), where(load(examined, (_HIDDEN, k)) > 0, factor, 1))
+    for k in range(np.uint64(count)):
+        ceilings[np.uint64(senders.places[k])] *= examined[_HIDDEN, k]
+
+
+@inline
+def _find_hidden(
+    walls: Walls,
+    radio: Radio,
+    fleet: Fleet,
+    road: Road,
+    senders: Senders,
+    rx: int,
+    receiver: Sweep,
+    count: int,
+) -> None:
+    """A wall that hides one sender is tried on all that follow, so a few walls settle most."""
+    examined = senders.examined
+    when = road.first_slot * radio.slot_s, radio.slot_s, road.slots
+    own = sweep_of(fleet[rx], when[0], when[1], when[2])
+    for k in range(count):
+        if examined[_HIDDEN, np.uint64(k)]:
+            continue
+        corner = near_hiding_wall(walls, fleet[rx], fleet[senders.rows[senders.places[k]]], when)
+        if corner == NO_WALL:
+            continue
+        for pack in range(k // WIDTH * WIDTH, count, WIDTH):
+            (dx_m, dy_m), (sway_x_m, sway_y_m) = paths_to(receiver, examined, pack)
+            from_receiver = (-dx_m, -dy_m), (-sway_x_m, -sway_y_m)
+            is_hidden = behind_wall(walls, corner, own, from_receiver)
+            store(examined, (_HIDDEN, pack), where(is_hidden, 1, load(examined, (_HIDDEN, pack))))
