@@ -128,7 +128,8 @@ class _Reader:
             raise source.error("a building has no shape", line)
 
         points = cells["shape"].split(maxsplit=MAX_CORNERS)
-        self.corners += len(points)
+        is_open = points[:1] != points[-1:]  # and so gets its first corner once more
+        self.corners += len(points) + is_open
         if self.corners > MAX_CORNERS:
             cause = f"it is over the limit of {MAX_CORNERS:,} corners"
             raise source.error(f"{cause}; cut it with polyconvert --prune.in-net", line)

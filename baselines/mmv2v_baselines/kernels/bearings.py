@@ -42,10 +42,19 @@ def _bearing(dx: Pack, dy: Pack) -> Pack:
 
 @routine
 def lit_sectors(
-    walls: Walls | None, radio: Radio, road: Road, partner: Array, aim_x: Array, aim_y: Array
+    walls: Walls | None,
+    radio: Radio,
+    road: Road,
+    senders: Array,
+    partner: Array,
+    aim_x: Array,
+    aim_y: Array,
 ) -> Array:
-    """For each row, the bits of the sectors that its lobe touches. The arrays are (V, slots)."""
-    lit = np.zeros(len(partner), np.int64)
+    """(2, V): the bits of the sectors that each lobe touches, by row and then as in `senders`.
+
+    The last three arrays are (V, slots).
+    """
+    lit = np.zeros((2, len(partner)), np.int64)
     if walls is None or not is_city(walls, len(road.rows)):
         return lit
     bearings = np.empty(partner.shape[1], np.float32)
@@ -57,11 +66,13 @@ def lit_sectors(
             if partner[row, slot] < 0:
                 continue
             if aim_x[row, slot] == 0 and aim_y[row, slot] == 0:  # two at one place aim everywhere
-                lit[row] = -1
+                lit[0, row] = -1
             first = math.floor(bearings[slot] - _QUARTER * half_rad)
             last = math.floor(bearings[slot] + _QUARTER * half_rad)
             for sector in range(first, last + 1):
-                lit[row] |= 1 << (sector & (_SECTORS - 1))
+                lit[0, row] |= 1 << (sector & (_SECTORS - 1))
+    for place in range(len(senders)):
+        lit[1, place] = lit[0, senders[place]]
     return lit
 
 
@@ -87,6 +98,8 @@ def list_audible(
     packs = range(start // WIDTH * WIDTH, stop, WIDTH)
     ceilings, bearings = senders.ceilings, senders.examined[0]
     receiver = receiver_among(radio, fleet, road, senders, rx)
+    for k in packs:  # apart, as short loops overlap better in a processor
+        store(ceilings, k, open_air_ceiling(radio, paths_to(receiver, senders.table, k)))
     for k in packs:
         paths = paths_to(receiver, senders.table, k)
         (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
@@ -94,17 +107,18 @@ def list_audible(
         is_steady = sway_m * sway_m < _TURN_RAD**2 * square_m2
         store(bearings, k, where(is_steady, _bearing(dx_m, dy_m), _ANY_BEARING))
         may_pair = square_m2 <= (radio.coverage_m + 1) ** 2
-        ceiling = where(may_pair, _NEVER_SKIPPED, open_air_ceiling(radio, paths))
+        ceiling = where(may_pair, _NEVER_SKIPPED, load(ceilings, k))
         store(ceilings, k, where(ramp() + k < stop, ceiling, 0))
 
     side = np.float32(radio.sidelobe_gain)
     extra = np.float32(max(main_lobe_gain(radio, radio.min_beamwidth_deg) - side, 0.0))
+    rx_lit = lit[0, rx]
     for place in range(np.uint64(packs.start), np.uint64(stop)):
-        sector, is_unsteady = np.int64(bearings[place]), bearings[place] < 0
-        tx_covers = lit[np.uint64(senders.rows[place])] >> (sector & (_SECTORS - 1))
-        rx_covers = lit[np.uint64(rx)] >> ((sector + 2 * _QUARTER) & (_SECTORS - 1))
-        tx_gain = side + extra * np.float32((tx_covers | is_unsteady) & 1)
-        rx_gain = side + extra * np.float32((rx_covers | is_unsteady) & 1)
+        sector, is_unsteady = np.int32(bearings[place]), bearings[place] < 0
+        tx_covers = lit[1, place] >> (sector & (_SECTORS - 1))
+        rx_covers = rx_lit >> ((sector + 2 * _QUARTER) & (_SECTORS - 1))
+        tx_gain = side + extra * np.float32(np.int32((tx_covers | is_unsteady) & 1))
+        rx_gain = side + extra * np.float32(np.int32((rx_covers | is_unsteady) & 1))
         ceilings[place] *= tx_gain * rx_gain
 
     lower_behind_walls(walls, radio, fleet, road, senders, rx, packs, budget)

@@ -124,7 +124,7 @@ def probe(radio: Radio, channel_key: int, fleet: Fleet, road: Road, key: int) ->
     reach_m = max(horizon_m(radio, along_m, blur_m, far_share * SKIPPED_POWER), near.reach_m)
     audible, powers = _Near(senders, along_m, reach_m), np.empty((3, BLOCK_SLOTS), np.float32)
     crowd, heard = list_senders(radio, fleet, road, senders), np.empty(tx_count, np.int64)
-    lit = lit_sectors(radio.walls, radio, road, probes.partner, probes.aim_x, probes.aim_y)
+    lit = lit_sectors(radio.walls, radio, road, senders, probes.partner, probes.aim_x, probes.aim_y)
     budget = (1 - far_share) * SKIPPED_POWER
     for rx in road.rows:
         if not fleet[rx].is_tx:
