@@ -3,8 +3,8 @@
 Start at `period.py`.
 
 Physics
-    period, links, interference, horizon, channel, pathloss, shadowing, blockage, buildings,
-    antenna, rates, queues; and the state that they work on: model, fleet, road, geometry.
+    period, links, interference, ceilings, horizon, channel, pathloss, shadowing, blockage,
+    buildings, antenna, rates, queues; and their state: model, fleet, road, geometry.
 The agent's view
     batch (the entry points), actions, preferences, matching, assignment, neighbours, observe,
     reports, metrics, preview, diagnosis.
