@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import Beam, may_cover
+from mmv2v_gym.core.antenna import Beam, lobe_margin, may_cover
 from mmv2v_gym.core.buildings import NO_WALL, Sweep, behind_wall, near_hiding_wall, sweep_of
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.model import Array, Radio, Walls
-from mmv2v_gym.core.packmath import from_db, padded
-from mmv2v_gym.core.pathloss import least_hidden_loss_db, least_loss_db
+from mmv2v_gym.core.packmath import from_db, padded, rough_db, rough_from_db
+from mmv2v_gym.core.pathloss import least_loss_at_db, least_loss_db, least_wall_loss_db
 from mmv2v_gym.core.road import Road, middle_slot
 from mmv2v_gym.core.simd import (
     WIDTH,
@@ -79,25 +79,42 @@ def paths_to(receiver: Sweep, table: Array, k: int) -> Sweep:
 
 
 @inline
+def _nearest_m(paths: Sweep) -> Pack:
+    (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
+    return maximum(sqrt(dx_m * dx_m + dy_m * dy_m) - abs(sway_x_m) - abs(sway_y_m), 0)
+
+
+@inline
 def nearest_m2(paths: Sweep) -> Pack:
     """A floor under the square of their lengths."""
-    (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
-    nearest_m = maximum(sqrt(dx_m * dx_m + dy_m * dy_m) - abs(sway_x_m) - abs(sway_y_m), 0)
+    nearest_m = _nearest_m(paths)
     return nearest_m * nearest_m
 
 
 @inline
-def open_air_ceiling(radio: Radio, paths: Sweep) -> Pack:
-    """Before the antennas' gains."""
-    return from_db(radio.budget_db - least_loss_db(radio, nearest_m2(paths)))
+def open_air_ceiling(walls: Walls | None, radio: Radio, paths: Sweep) -> Pack:
+    """Before the antennas' gains. Among buildings a rough one will do, as walls decide far more."""
+    if walls is None:
+        return from_db(radio.budget_db - least_loss_db(radio, nearest_m2(paths)))
+    distance_m = maximum(_nearest_m(paths), 1)
+    return rough_from_db(
+        radio.budget_db - least_loss_at_db(radio, distance_m, rough_db(distance_m))
+    )
 
 
 @inline
-def gain_ceiling(radio: Radio, tx_beams: Beam, rx_beam: Beam, paths: Sweep) -> Pack:
+def gain_ceiling(
+    walls: Walls | None, radio: Radio, tx_beams: Beam, rx_beam: Beam, paths: Sweep
+) -> Pack:
     """Both ends' gains: that of the main lobe at each end whose beam could touch the path."""
     (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
-    tx_covers = may_cover(tx_beams, dx_m, dy_m, sway_x_m, sway_y_m)
-    rx_covers = may_cover(rx_beam, -dx_m, -dy_m, sway_x_m, sway_y_m)
+    if walls is None:
+        tx_covers = may_cover(tx_beams, dx_m, dy_m, sway_x_m, sway_y_m)
+        rx_covers = may_cover(rx_beam, -dx_m, -dy_m, sway_x_m, sway_y_m)
+    else:  # roughly again: as if all of the sway led towards the lobe
+        sway_m = abs(sway_x_m) + abs(sway_y_m)
+        tx_covers = lobe_margin(tx_beams, dx_m, dy_m) >= -sway_m
+        rx_covers = lobe_margin(rx_beam, -dx_m, -dy_m) >= -sway_m
     gain = where(tx_covers, tx_beams.main_gain, radio.sidelobe_gain)
     return gain * where(rx_covers, rx_beam.main_gain, radio.sidelobe_gain)
 
@@ -153,8 +170,8 @@ def lower_behind_walls(
     receiver = receiver_among(radio, fleet, road, senders, rx)
     _find_hidden(walls, radio, fleet, road, senders, rx, receiver, count)
     for k in range(0, count, WIDTH):  # from here on, that line holds the factor on each ceiling
-        square_m2 = nearest_m2(paths_to(receiver, examined, k))
-        factor = from_db(least_loss_db(radio, square_m2) - least_hidden_loss_db(radio, square_m2))
+        distance_m = maximum(_nearest_m(paths_to(receiver, examined, k)), 1)
+        factor = rough_from_db(-least_wall_loss_db(radio, rough_db(distance_m)))
         store(examined, (_HIDDEN, k), where(load(examined, (_HIDDEN, k)) > 0, factor, 1))
     for k in range(np.uint64(count)):
         ceilings[np.uint64(senders.places[k])] *= examined[_HIDDEN, k]

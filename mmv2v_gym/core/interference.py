@@ -139,12 +139,11 @@ def _bound_powers(
     """The most that each other link's vTx could deliver to this link's vRx in the open air."""
     receiver = receiver_among(radio, fleet, road, senders, links.rx[link])
     rx_beam = beam_of(links.rx_beams, link)
-    for k in near:  # apart, as short loops overlap better in a processor
-        store(senders.ceilings, k, open_air_ceiling(radio, paths_to(receiver, senders.table, k)))
     for k in near:
         paths = paths_to(receiver, senders.table, k)
-        gain = gain_ceiling(radio, beams_from(links.tx_beams, k), rx_beam, paths)
-        store(senders.ceilings, k, gain * load(senders.ceilings, k) * load(alive, k))
+        gain = gain_ceiling(radio.walls, radio, beams_from(links.tx_beams, k), rx_beam, paths)
+        power = open_air_ceiling(radio.walls, radio, paths)
+        store(senders.ceilings, k, gain * power * load(alive, k))
     senders.ceilings[link] = 0
 
 

@@ -6,14 +6,18 @@ from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.simd import (
     WIDTH,
     Pack,
+    bits_as_number,
     maximum,
     nearest_exponent,
+    number_as_bits,
     times_power_of_two,
     where,
 )
 
 _LN2 = math.log(2)
 DB_PER_OCTAVE = 10 * math.log10(2)
+_BITS_PER_OCTAVE = 2.0**23  # of a float32, read as an integer
+_BITS_OF_ONE = 127 * _BITS_PER_OCTAVE
 _ROUNDER = 1.5 * 2**23  # adding this to a float32 rounds its fraction away
 
 
@@ -51,3 +55,17 @@ def from_db(level_db: Pack) -> Pack:
     r = (octaves - whole) * _LN2
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120)))))
     return times_power_of_two(series, whole)
+
+
+@inline
+def rough_db(ratio: Pack) -> Pack:
+    """A floor under 10·log10, within 0.26 dB: a float's bits are linear between powers of two."""
+    return (bits_as_number(ratio) - _BITS_OF_ONE) * (DB_PER_OCTAVE / _BITS_PER_OCTAVE)
+
+
+@inline
+def rough_from_db(level_db: Pack) -> Pack:
+    """A ceiling over `from_db`, within 0.26 dB, in the same way."""
+    return number_as_bits(
+        maximum(level_db, -300) * (_BITS_PER_OCTAVE / DB_PER_OCTAVE) + _BITS_OF_ONE
+    )

@@ -76,20 +76,30 @@ def _least_hidden_db(radio: Radio, distance_db: Pack) -> Pack:
 
 
 @inline
-def least_hidden_loss_db(radio: Radio, square_m2: Pack) -> Pack:
-    """`least_loss_db` for a path that touches a building."""
-    distance_m, distance_db = _distance(square_m2)
-    return _least_hidden_db(radio, distance_db) + radio.oxygen_db_per_m * distance_m
+def _least_clear_db(radio: Radio, distance_db: Pack) -> Pack:
+    luck = CLIP_SIGMAS if radio.shadowing else 0.0
+    at_1_m_db, exponent = _URBAN if radio.is_urban else _HIGHWAY
+    return at_1_m_db - SHADOWING_DB * luck + exponent * distance_db
+
+
+@inline
+def least_wall_loss_db(radio: Radio, distance_db: Pack) -> Pack:
+    """By how much a building raises `least_loss_db`. It grows with the distance."""
+    return maximum(_least_hidden_db(radio, distance_db) - _least_clear_db(radio, distance_db), 0)
 
 
 @inline
 def least_loss_db(radio: Radio, square_m2: Pack) -> Pack:
     """A floor under the loss at this ground distance or more, whatever blocks the path."""
     distance_m, distance_db = _distance(square_m2)
+    return least_loss_at_db(radio, distance_m, distance_db)
+
+
+@inline
+def least_loss_at_db(radio: Radio, distance_m: Pack, distance_db: Pack) -> Pack:
+    """The same for a distance of at least 1 m, and a floor under 10·log10 of it."""
     if radio.is_3gpp:
-        luck = CLIP_SIGMAS if radio.shadowing else 0.0
-        at_1_m_db, exponent = _URBAN if radio.is_urban else _HIGHWAY
-        least_db = at_1_m_db - SHADOWING_DB * luck + exponent * distance_db
+        least_db = _least_clear_db(radio, distance_db)
         if radio.is_urban:  # within 2 m, a building's formula gives the lower loss
             least_db = minimum(least_db, _least_hidden_db(radio, distance_db))
     else:

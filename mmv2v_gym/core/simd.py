@@ -267,3 +267,23 @@ def times_power_of_two(typing: Any, value: Any, exponent: Any) -> Any:
         return builder.bitcast(builder.add(builder.bitcast(values[0], _INTS), shift), _FLOATS)
 
     return _pack(_pack, _pack), lower
+
+
+@intrinsic
+def bits_as_number(typing: Any, value: Any) -> Any:
+    """`bits_as_number(x)`: the integer that has the bits of x, which grows nearly as log2(x)."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sitofp(builder.bitcast(values[0], _INTS), _FLOATS)
+
+    return _pack(_pack), lower
+
+
+@intrinsic
+def number_as_bits(typing: Any, value: Any) -> Any:
+    """The reverse of `bits_as_number`."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(builder.fptosi(values[0], _INTS), _FLOATS)
+
+    return _pack(_pack), lower

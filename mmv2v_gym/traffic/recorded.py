@@ -96,7 +96,8 @@ def _check_leeway(scenario: Scenario, lasts_s: float, leeway_s: float) -> None:
     if leeway_s < scenario.period_ms / 1000:
         raise ValueError(
             "trace_random_start needs room, but an episode takes all"
-            f" {_episode_ms(scenario, lasts_s):g} ms of trace {scenario.trace}; lower episode_ms"
+            f" {_episode_ms(scenario, lasts_s):g} ms of trace {scenario.trace}; lower episode_ms,"
+            " or give trace_random_start=False"
         )
 
 

@@ -91,6 +91,9 @@ def test_every_old_path_leads_to_its_successor(old, new):
     now = pkgutil.resolve_name(new)
     if inspect.ismodule(now):
         names = [name for name in vars(now) if not name.startswith("_")]
+        names = [
+            name for name in names if f"{old}.{name}" not in OLD_PATHS
+        ]  # with rows of their own
         assert all(getattr(then, name) is getattr(now, name) for name in vars(then).keys() & names)
         assert then.__name__ == old
     else:

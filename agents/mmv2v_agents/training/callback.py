@@ -92,7 +92,7 @@ class V2VCallback(BaseCallback):
         self._tally = Tally()
         now = self.model.num_timesteps  # which a new call of `learn` may have put back to 0
         self.history = {step: figures for step, figures in self.history.items() if step < now}
-        batch = self.training_env.unwrapped
+        batch = getattr(self.model.get_env(), "unwrapped", None)  # evolution trains with no env
         if self._usual_pace and isinstance(batch, VehicleVecEnv):
             self.eval_every_steps = _EVAL_EVERY_STEPS_PER_VEHICLE * batch.slots_per_road
         self._find_levels(scenario)

@@ -98,8 +98,6 @@ def list_audible(
     packs = range(start // WIDTH * WIDTH, stop, WIDTH)
     ceilings, bearings = senders.ceilings, senders.examined[0]
     receiver = receiver_among(radio, fleet, road, senders, rx)
-    for k in packs:  # apart, as short loops overlap better in a processor
-        store(ceilings, k, open_air_ceiling(radio, paths_to(receiver, senders.table, k)))
     for k in packs:
         paths = paths_to(receiver, senders.table, k)
         (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
@@ -107,7 +105,7 @@ def list_audible(
         is_steady = sway_m * sway_m < _TURN_RAD**2 * square_m2
         store(bearings, k, where(is_steady, _bearing(dx_m, dy_m), _ANY_BEARING))
         may_pair = square_m2 <= (radio.coverage_m + 1) ** 2
-        ceiling = where(may_pair, _NEVER_SKIPPED, load(ceilings, k))
+        ceiling = where(may_pair, _NEVER_SKIPPED, open_air_ceiling(walls, radio, paths))
         store(ceilings, k, where(ramp() + k < stop, ceiling, 0))
 
     side = np.float32(radio.sidelobe_gain)

@@ -179,8 +179,10 @@ def _heard(
         luck = 10 ** (CLIP_SIGMAS * radio.loss_error_db / 10)  # in the measurement
         for k in packs:
             tx_beams = _aimed(load(links.tx_beams, (0, k)), load(links.tx_beams, (1, k)), lobe)
-            gain = gain_ceiling(radio, tx_beams, rx_beam, paths_to(seen_rx, seen.table, k))
-            power = open_air_ceiling(radio, paths_to(true_rx, true.table, k))
+            gain = gain_ceiling(
+                radio.walls, radio, tx_beams, rx_beam, paths_to(seen_rx, seen.table, k)
+            )
+            power = open_air_ceiling(radio.walls, radio, paths_to(true_rx, true.table, k))
             store(true.ceilings, k, where(ramp() + k < stop, luck * gain * power, 0))
         lower_behind_walls(walls, radio, fleets[1], road, true, rx, packs, budget)
         threshold = skip_threshold(true.ceilings, packs, budget)
