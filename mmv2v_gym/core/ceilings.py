@@ -97,9 +97,8 @@ def open_air_ceiling(walls: Walls | None, radio: Radio, paths: Sweep) -> Pack:
     if walls is None:
         return from_db(radio.budget_db - least_loss_db(radio, nearest_m2(paths)))
     distance_m = maximum(_nearest_m(paths), 1)
-    return rough_from_db(
-        radio.budget_db - least_loss_at_db(radio, distance_m, rough_db(distance_m))
-    )
+    loss_db = least_loss_at_db(radio, distance_m, rough_db(distance_m))
+    return rough_from_db(radio.budget_db - loss_db)
 
 
 @inline

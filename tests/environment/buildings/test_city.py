@@ -11,7 +11,9 @@ from mmv2v_baselines import make_policy
 from mmv2v_baselines.kernels.exploration import probe
 from mmv2v_baselines.kernels.swarm import swarm_beamwidths_deg
 from mmv2v_gym import Schedule
+from mmv2v_gym.core.packmath import rough_db, rough_from_db
 from mmv2v_gym.core.road import CITY_VEHICLES, survey
+from mmv2v_gym.core.simd import WIDTH, load, store
 from scenes import make
 
 ROUNDING_DB = 0.001  # float32 against float64
@@ -89,3 +91,19 @@ def test_neighbours_are_the_nearest_in_any_street(road):
     may_pair = (snapshot.is_tx != snapshot.is_tx[:, None]) & np.outer(*[snapshot.present] * 2)
     nearest_m = np.sort(np.where(may_pair & (distance_m <= 100), distance_m, np.nan))[:, :16]
     np.testing.assert_allclose(np.hypot(seen["dx_m"], seen["dy_m"]), nearest_m, atol=0.01)
+
+
+@numba.njit
+def roughly(ratio, level_db):
+    out = np.empty((2, len(ratio)), np.float32)
+    for k in range(0, len(ratio), WIDTH):
+        store(out, (0, k), rough_db(load(ratio, k)))
+        store(out, (1, k), rough_from_db(load(level_db, k)))
+    return out
+
+
+def test_rough_decibels_err_on_the_side_of_more_power():
+    level_db = np.linspace(-200, 100, 4096, dtype=np.float32)
+    floor_db, ceiling = roughly(10 ** (level_db / 10), level_db)
+    for excess_db in (level_db - floor_db, 10 * np.log10(ceiling) - level_db):
+        assert -ROUNDING_DB < excess_db.min() < excess_db.max() < 0.26
