@@ -27,7 +27,7 @@ def warn_of_idle_settings(
         listed = ", ".join(name for name in names if name in changed)
         if listed:
             warnings.warn(f"{listed}: no effect {when}; {cure}", stacklevel=1)
-    if "buildings" not in given and _has_town_s_buildings_only(scenario):
+    if "trace" in given and "buildings" not in given and _has_town_s_buildings_only(scenario):
         from mmv2v_gym.traces import TraceWarning  # late, as it loads Numba
 
         warnings.warn(

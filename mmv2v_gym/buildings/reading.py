@@ -134,9 +134,10 @@ class _Reader:
             cause = f"it is over the limit of {MAX_CORNERS:,} corners"
             raise source.error(f"{cause}; cut it with polyconvert --prune.in-net", line)
         if points:
+            name = cells.get("id", "").partition("#")[0]
             piece = Piece(
                 points_m=np.array([_point(source, text, line) for text in points]),
-                name=cells.get("id", "").partition("#")[0],
+                name=name or f"#{self.types.total()}",  # with no id, it shares none
                 is_filled=cells.get("fill", "").strip().lower() in _TRUE,
             )
             self.pieces[source.path].append(piece)

@@ -1,5 +1,6 @@
 """What real maps and their traffic hold, and settings that have no effect."""
 
+import dataclasses
 import itertools
 import pickle
 import warnings
@@ -141,6 +142,15 @@ def test_town_s_buildings_under_other_traffic_are_warned_of(trace, additional):
     assert not said_by(start, TOWN, trace=path, buildings=additional(box(0, 0, 9, 9)))
 
 
+def test_a_user_s_own_id_is_not_warned_of(trace, monkeypatch):
+    town = gym.spec(TOWN)
+    own = town.kwargs | {"trace": trace(car(0, -30), car(20, -34)), "density_per_km": 70}
+    monkeypatch.setitem(gym.registry, "Own-v0", dataclasses.replace(town, id="Own-v0", kwargs=own))
+    said = " ".join(said_by(start, "Own-v0"))
+    assert "Town's" not in said
+    assert "no effect" not in said
+
+
 @pytest.mark.parametrize(
     ("name", "value", "others"),
     [
@@ -196,10 +206,10 @@ def test_an_outline_with_a_gap_is_closed_once(additional):
     assert areas_m2(additional(*lines)) == [1900]
 
 
-@pytest.mark.parametrize("fill", [0, 1])
-def test_neighbours_that_share_a_corner_stay_apart(additional, fill):
-    west = poly("0,0 -10,0 -10,10 0,10", name="1", fill=fill)
-    east = poly("0,0 20,0 20,-10 0,-10", name="2", fill=fill)
+@pytest.mark.parametrize(("names", "fill"), [("12", 0), ("12", 1), ("11", 1), (("", ""), 0)])
+def test_neighbours_that_share_a_corner_stay_apart(additional, names, fill):
+    west = poly("0,0 -10,0 -10,10 0,10", name=names[0], fill=fill)
+    east = poly("0,0 20,0 20,-10 0,-10", name=names[1], fill=fill)
     assert areas_m2(additional(west, east)) == [100, 200]
 
 
