@@ -39,8 +39,7 @@ class Summary:
         self.presence = Presence.of(self.found)
 
         tracks = self.found.tracks
-        driven = np.ones(len(tracks.time_s) - 1, bool)
-        driven[tracks.first[1:-1] - 1] = False  # the steps from one track to the next
+        driven = tracks.driven_steps()
         self._steps_s = np.diff(tracks.time_s)[driven]
         self.speeds_mps = np.diff(tracks.odometer_m)[driven] / self._steps_s
 

@@ -9,6 +9,8 @@ FIRST_BASELINES = ("random", "asyn", "mind", "waf", "da-pso")  # chance, and the
 # The agents that learned from a rule, and not from nothing
 STARTING_RULES = {"trained-backlog-v1": "drain", "trained-local-backlog": "local-drain"}
 
+_RULES_OF_EVERY_TASK = ("random", "asyn", "mind", "waf", "da-pso", "local-weight", "max-weight")
+
 
 class Task(NamedTuple):
     """The policies that suit a task. The defaults are those for the paper's scenarios."""
@@ -20,16 +22,7 @@ class Task(NamedTuple):
     # What `mmv2v train` learns with
     algorithm: str = "link"
     # The leaderboard's rules, and its agents with their untrained twins
-    rules: tuple[str, ...] = (
-        "random",
-        "asyn",
-        "mind",
-        "waf",
-        "da-pso",
-        "local-weight",
-        "max-weight",
-        "local-search",
-    )
+    rules: tuple[str, ...] = (*_RULES_OF_EVERY_TASK, "local-search")
     agents: tuple[str, ...] = (
         "trained",
         "untrained",
@@ -51,17 +44,7 @@ _JAM = Task(
     ),
     levels=("da-pso", "local-strongest", "max-weight", "local-search"),
     algorithm="rivals",
-    rules=(
-        "random",
-        "asyn",
-        "mind",
-        "waf",
-        "da-pso",
-        "local-weight",
-        "max-weight",
-        "local-search",
-        "local-strongest",
-    ),
+    rules=(*_RULES_OF_EVERY_TASK, "local-search", "local-strongest"),
     agents=("trained", "trained-jam", "trained-jam@untrained=true"),
 )
 _BACKLOG = Task(
@@ -80,13 +63,7 @@ _BACKLOG = Task(
     levels=("da-pso", "max-weight", "lookahead", "local-drain", "drain"),
     algorithm="backlog",
     rules=(
-        "random",
-        "asyn",
-        "mind",
-        "waf",
-        "da-pso",
-        "local-weight",
-        "max-weight",
+        *_RULES_OF_EVERY_TASK,
         "lookahead@horizon=1",
         "lookahead",
         "drain",
@@ -105,18 +82,7 @@ _BACKLOG = Task(
 _TOWN = Task(
     compared=("mind", "da-pso", "local-street", "max-weight", "street-weight", "trained"),
     levels=("da-pso", "local-street", "street-weight"),
-    rules=(
-        "random",
-        "asyn",
-        "mind",
-        "waf",
-        "da-pso",
-        "local-weight",
-        "max-weight",
-        "local-strongest",
-        "street-weight",
-        "local-street",
-    ),
+    rules=(*_RULES_OF_EVERY_TASK, "local-strongest", "street-weight", "local-street"),
 )
 TASKS_BY_ID = {
     "MmV2V-Ultra-v0": Task(),

@@ -43,8 +43,7 @@ def _places_in_motion_m(scenario: Scenario) -> Array:
         return driven_places_m(scenario)
     tracks = understand(scenario).tracks
     steps_s = np.diff(tracks.time_s)
-    is_moving = np.diff(tracks.odometer_m) > _MOVING_MPS * steps_s
-    is_moving[tracks.first[1:-1] - 1] = False  # the steps from one track to the next
+    is_moving = tracks.driven_steps() & (np.diff(tracks.odometer_m) > _MOVING_MPS * steps_s)
     if not is_moving.any():
         return np.empty((0, 2))
     moved_s = np.r_[0, np.cumsum(steps_s * is_moving)]

@@ -42,6 +42,12 @@ class Tracks(NamedTuple):
     row_tracks: Array
     row_start_s: Array  # when each of `row_tracks` starts
 
+    def driven_steps(self) -> Array:
+        """For each step from a sample to the next, whether it stays within one track."""
+        is_driven = np.ones(len(self.time_s) - 1, bool)
+        is_driven[self.first[1:-1] - 1] = False
+        return is_driven
+
 
 class Understanding(NamedTuple):
     """A trace as we take it."""
