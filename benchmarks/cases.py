@@ -71,6 +71,22 @@ def by_vehicle(action: str, steps: int = 50, seeds: range = SEEDS) -> Case:
     return _replay(env, {k: [*map(shared_out, _mind_actions(plain, k, steps))] for k in seeds})
 
 
+def vehicle_batch(threads: int, steps: int = 30) -> Case:
+    """`VehicleVecEnv` with 16 UltraHeavy roads, on small random shifts."""
+    from mmv2v_agents import VehicleVecEnv
+
+    envs = VehicleVecEnv("MmV2V-UltraHeavy-v0", roads=len(SEEDS), threads=threads)
+    shape = envs.num_envs, *(envs.action_space.shape or ())
+    actions = np.random.default_rng(0).normal(0, 0.3, shape).astype(np.float32)
+
+    def case() -> float:
+        envs.seed(0)
+        envs.reset()
+        return timeit.timeit(partial(envs.step, actions), number=steps) / steps
+
+    return case
+
+
 def city_settings(folder: str, side: int) -> dict[str, Any]:
     """Town copied `side` × `side` times, with its files written to `folder`."""
     from city import city

@@ -29,7 +29,9 @@ STEPS = {
     "da-pso decision on Ultra": "decision('da-pso')",
     "PettingZoo step with picks": "by_vehicle('picks')",
     "the same with preferences": "by_vehicle('preferences')",
+    "VehicleVecEnv step, 16 roads": "vehicle_batch(threads=1)",
 }
+THREADED_STEPS = {"VehicleVecEnv step on two threads": "vehicle_batch(threads=2)"}
 CITY_STEPS = {
     "step on 5 × 5 Towns": "single(2, range(1), 'MmV2V-Town-v0', **{city})",
     "da-pso decision there": "decision('da-pso', 'MmV2V-Town-v0', 1, range(1), **{city})",
@@ -78,6 +80,13 @@ def in_turns(name: str, pair: list[Callable[[], float]], rounds: int) -> tuple[s
     return name, *(f"{one:.3g}" for one in np.median(times, axis=0)), f"{ratio:.2f}"
 
 
+def step_rows(servers: list[subprocess.Popen[str]], steps: dict[str, str]) -> list[tuple[str, ...]]:
+    return [
+        in_turns(f"{name} (ms)", [partial(step_ms, server, case) for server in servers], 15)
+        for name, case in steps.items()
+    ]
+
+
 def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the waits.")) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
@@ -92,14 +101,12 @@ def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the waits.")
             subprocess.Popen(line, env=variables(k), cwd=k, stdin=pipe, stdout=pipe, text=True)
             for k in trees
         ]
-        for server in servers if hasattr(os, "sched_setaffinity") else ():  # cores differ
-            os.sched_setaffinity(server.pid, {min(os.sched_getaffinity(0))})
         city = city_settings(folder, 5)
         steps = STEPS | {name: case.format(city=city) for name, case in CITY_STEPS.items()}
-        rows = [
-            in_turns(f"{name} (ms)", [partial(step_ms, server, case) for server in servers], 15)
-            for name, case in steps.items()
-        ]
+        rows = step_rows(servers, THREADED_STEPS)
+        for server in servers if hasattr(os, "sched_setaffinity") else ():  # cores differ
+            os.sched_setaffinity(server.pid, {min(os.sched_getaffinity(0))})
+        rows += step_rows(servers, steps)
         for server in servers:
             server.communicate()
         for name, job in WAITS.items() if rounds else ():

@@ -23,6 +23,12 @@ def own_rewards(info: Mapping[str, Array]) -> Array:
     return np.minimum(earned / np.maximum(settled, 1), 1)
 
 
+def link_rewards(info: Mapping[str, Array], partner: Array) -> Array:
+    """(…, V), for one road or a batch: both ends of a link get its own reward, and others 0."""
+    own = own_rewards(info)
+    return np.where(partner >= 0, own + np.take_along_axis(own, partner, axis=-1), 0.0)
+
+
 def vehicle_rewards(
     credit: str, info: dict[str, Any], before: Snapshot | None, partner: Array
 ) -> Array:
@@ -31,13 +37,13 @@ def vehicle_rewards(
     `"link"` is its link's own, `"team"` the road's, and `"neighbourhood"` the mean over the vTx
     within coverage of it, paired or not.
     """
-    own = own_rewards(info)
     if credit == "link":
-        return np.where(partner >= 0, own + own[partner], 0.0)
+        return link_rewards(info, partner)
     if before is None:
         raise ValueError(f"the reward {credit!r} needs the snapshot before the period")
     if credit == "team":
         return info["vehicle_reward"].sum() * before.present
+    own = own_rewards(info)
     before = at_true_places(before)  # a reward is physics
     tx, rows, _ = before.within_coverage(np.flatnonzero(before.present))
     sums = np.bincount(rows, own[tx], minlength=len(own))

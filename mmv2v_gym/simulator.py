@@ -130,9 +130,17 @@ class Simulator:
             for schedule, fleet in zip(schedules, self.reported_fleets)
         ]
         for road, schedule in enumerate(checked):
-            self.world.partner[road] = schedule.partner
-            self.world.beamwidth_deg[road] = _as_encoded_deg(self.radio, schedule.beamwidth_deg)
+            self._put_schedule(road, schedule.partner, schedule.beamwidth_deg)
         return self._run_period(_NO_ACTIONS, self.blank_outcome(observed), operator.call)
+
+    def run_legal(self, partner: Array, width_deg: Array, call: Callable[..., None]) -> Outcome:
+        """`run`, for partners and widths of (B, V) that are known to be legal."""
+        self._put_schedule(slice(None), partner, width_deg)
+        return self._run_period(_NO_ACTIONS, self.blank_outcome(observed=True), call)
+
+    def _put_schedule(self, roads: int | slice, partner: Array, width_deg: Array) -> None:
+        self.world.partner[roads] = partner
+        self.world.beamwidth_deg[roads] = _as_encoded_deg(self.radio, width_deg)
 
     def _run_period(self, action: Array, outcome: Outcome, call: Callable[..., None]) -> Outcome:
         """The traffic moves first, as it never depends on the action. Then the radio catches up."""

@@ -17,6 +17,7 @@ from mmv2v_gym.core.metrics import METRICS
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.env import frames_per_second
 from mmv2v_gym.form import Form
+from mmv2v_gym.preferences import match_roads
 from mmv2v_gym.registry import ENV_KEYWORDS
 from mmv2v_gym.scenario import Scenario, Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from mmv2v_gym.render import Renderer
 
 _KEYWORDS = ("num_envs", "threads", "autoreset_mode", *ENV_KEYWORDS)
+_Step = tuple[Array, Array, Array, Array, dict[str, Any]]
 
 
 class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
@@ -107,16 +109,31 @@ class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
         info = _blanked(self._info(self.simulator.blank_outcome()), slice(None))
         return np.stack(observations), _masked(info, mask)
 
-    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> _Step:
         """`MmV2VEnv.step` on every road. `actions` is (num_envs, 2·V)."""
         self._require_reset()
         checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
-        ended = self.simulator.periods >= self.episode_periods
-        ended_roads = ended.nonzero()[0].tolist()
-        if ended_roads and self.autoreset_mode == AutoresetMode.DISABLED:
-            raise ResetNeeded(f"environments {ended_roads} have ended; reset them")
+        ended = self._ended()
+        return self._stepped(self.simulator.step(checked, self._crew), ended)
 
-        outcome = self.simulator.step(checked, self._crew)
+    def step_on_preferences(self, rows: Array, preferences: Array) -> _Step:
+        """`step` on what `mmv2v_gym.preferences.match` makes of the present observation's rows.
+
+        :meta private:
+        """
+        ended = self._ended()
+        partner, width_deg = match_roads(self.scenario, rows, preferences, self._crew)
+        return self._stepped(self.simulator.run_legal(partner, width_deg, self._crew), ended)
+
+    def _ended(self) -> Array:
+        """Which roads have ended, and so restart in the coming step."""
+        ended = self.simulator.periods >= self.episode_periods
+        if self.autoreset_mode == AutoresetMode.DISABLED and ended.any():
+            raise ResetNeeded(f"environments {ended.nonzero()[0].tolist()} have ended; reset them")
+        return ended
+
+    def _stepped(self, outcome: Outcome, ended: Array) -> _Step:
+        ended_roads = ended.nonzero()[0].tolist()
         self._metrics = outcome.metrics  # for the renderer
         observations = outcome.observations.reshape(self.num_envs, -1)
         rewards = outcome.metrics["reward"].copy()

@@ -25,7 +25,20 @@ PPO_SETTINGS: dict[str, Any] = {
 }
 """The keywords with which PPO trains a `V2VPolicy`. They hold no seed."""
 
+DQN_SETTINGS: dict[str, Any] = {
+    "gamma": 0.0,
+    "learning_rate": 3e-3,
+    "batch_size": 512,
+    "learning_starts": 10_000,
+    "train_freq": 1,  # which counts periods, and not vehicles' steps
+    "gradient_steps": 2,
+    "exploration_fraction": 0.5,
+    "exploration_final_eps": 0.1,
+}
+"""The keywords with which DQN trains on a `VehicleVecEnv` of choices. They hold no seed."""
+
 __all__ = [
+    "DQN_SETTINGS",
     "PPO_SETTINGS",
     "Candidates",
     "Pairing",

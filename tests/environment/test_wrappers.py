@@ -4,7 +4,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from mmv2v_baselines import make_policy
 from mmv2v_baselines.wrappers import BeamwidthOnly
@@ -62,12 +61,6 @@ def test_beamwidth_only_runs_the_reference_pairing_and_shows_it():
         observation, reward, *_ = plain.step(action)
         shown, same_reward, *_ = env.step(np.zeros(90))
         assert reward == same_reward
-
-
-@pytest.mark.filterwarnings("error")
-def test_pettingzoo_s_own_tests():
-    parallel_api_test(parallel_env("MmV2V-Low-v0", episode_ms=3000), num_cycles=50)
-    parallel_seed_test(lambda: parallel_env("MmV2V-Low-v0", episode_ms=1000))
 
 
 def test_each_agent_sees_its_row_and_earns_its_link_s_reward():

@@ -1,6 +1,7 @@
 """The layers of an environment: which are the user's own, and which cannot matter to an agent."""
 
 import functools
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -55,6 +56,12 @@ def is_vec_env(env: Any) -> bool:
     return hasattr(env, "env_method")
 
 
+def is_parallel_env(env: Any) -> bool:
+    """Whether it is a parallel environment of PettingZoo, which this does not import."""
+    pettingzoo = sys.modules.get("pettingzoo")
+    return pettingzoo is not None and isinstance(env, pettingzoo.ParallelEnv)
+
+
 def is_recorder(layer: Any) -> bool:
     """Whether it is a library's wrapper that logs or films."""
     return is_from_library(layer, *_RECORDERS)
@@ -89,7 +96,7 @@ def only_changes_reward(layer: Any) -> bool:
 
 def inner_layers(layer: Any) -> list[Any]:
     """What a wrapper wraps, or a batch's roads if they are in this process."""
-    for name in ("venv", "env", "envs"):
+    for name in ("venv", "env", "envs", "aec_env"):
         if name in vars(layer):
             inner = vars(layer)[name]
             return inner if isinstance(inner, list) else [inner]

@@ -9,15 +9,32 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.antenna import main_lobe_gain
+from mmv2v_gym.core.entries import (
+    DRIFT,
+    DVX,
+    DVY,
+    DX,
+    DY,
+    IS_TX,
+    LAST_PARTNER,
+    OWN,
+    PATH_LOSS,
+    PRESENT,
+    QUEUE,
+    ROW,
+    STAY,
+    VALID,
+    VX,
+    VY,
+    X,
+    Y,
+    received_power,
+)
 from mmv2v_gym.core.horizon import within
 from mmv2v_gym.core.jit import inline, kernel, routine
 from mmv2v_gym.core.model import Array, Packets, Radio
 from mmv2v_gym.core.observe import (
     DRIFT_SCALE_DEG,
-    LOSS_CENTRE_DB,
-    LOSS_SCALE_DB,
-    NEIGHBOUR_FIELDS,
-    OWN_FIELDS,
     SPEED_SCALE_MPS,
     Frame,
 )
@@ -35,10 +52,6 @@ from mmv2v_gym.core.simd import (
     total,
     where,
 )
-
-PRESENT, IS_TX, X, Y, VX, VY, LENGTH, STAY, QUEUE, OLDEST_AGE = range(len(OWN_FIELDS))
-VALID, ROW, DX, DY, DVX, DVY, DRIFT, PATH_LOSS, LAST_PARTNER = range(len(NEIGHBOUR_FIELDS) + 1)
-_OWN = len(OWN_FIELDS)
 
 CONES_DEG = (3, 8, 180)  # half-angles within which other vehicles are summed
 IN_LINE_DEG, IN_LINE_FADE_M = 2.6, 200
@@ -59,19 +72,13 @@ class Seen(NamedTuple):
 
 @routine
 def unpack(rows: Array, neighbours: int) -> Seen:
-    stride, each = padded(neighbours), (rows.shape[1] - _OWN) // neighbours
+    stride, each = padded(neighbours), (rows.shape[1] - OWN) // neighbours
     fields = np.zeros((LAST_PARTNER + 1, len(rows) * stride), np.float32)
     for row in range(len(rows)):
         for rank in range(neighbours):
             for field in range(each):
-                fields[field, row * stride + rank] = rows[row, _OWN + rank * each + field]
+                fields[field, row * stride + rank] = rows[row, OWN + rank * each + field]
     return Seen(fields, stride)
-
-
-@inline
-def received_power(radio: Radio, path_loss: Pack) -> Pack:
-    """Over the noise and before antenna gains, from the observed `path_loss`."""
-    return from_db(radio.budget_db - LOSS_CENTRE_DB - LOSS_SCALE_DB * path_loss)
 
 
 @inline
@@ -123,14 +130,14 @@ def list_links(rows: Array, seen: Seen) -> tuple[Array, Array, Array]:
 @kernel
 def observed_ranks(radio: Radio, frame: Frame, rows: Array, partner: Array) -> Array:
     """For each vTx, its partner's rank in distance as the observation shows it; else −1."""
-    ranks, each = np.empty(len(rows), np.int64), (rows.shape[1] - _OWN) // frame.neighbours
+    ranks, each = np.empty(len(rows), np.int64), (rows.shape[1] - OWN) // frame.neighbours
     listeners = _line_up(frame, rows, False, radio.coverage_m + 1)
     for tx in range(len(rows)):
         ranks[tx] = -1
         if rows[tx, IS_TX] <= 0 or partner[tx] < 0:
             continue
         for rank in range(frame.neighbours):
-            entry = rows[tx, _OWN + rank * each :]
+            entry = rows[tx, OWN + rank * each :]
             if entry[VALID] > 0 and int(entry[ROW] * len(rows) + 0.5) == partner[tx]:
                 ranks[tx] = rank
         if ranks[tx] < 0:  # only the vRx lists the link, so count the nearer ones by their places

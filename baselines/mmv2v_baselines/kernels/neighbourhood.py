@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
-from mmv2v_baselines.kernels import features as seen_as
-from mmv2v_baselines.kernels.features import clip, length, log10, received_power, unpack
-from mmv2v_gym.core.antenna import main_lobe_gain
+from mmv2v_baselines.kernels.features import length, log10, unpack
+from mmv2v_gym.core import entries
 from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.model import Array, Packets, Radio
-from mmv2v_gym.core.observe import DRIFT_SCALE_DEG, SPEED_SCALE_MPS
+from mmv2v_gym.core.observe import SPEED_SCALE_MPS
 from mmv2v_gym.core.packmath import log2
-from mmv2v_gym.core.rates import rate_mbps
 from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, spread, store
 
 # Each is mostly within ±2, and 0 where there is no neighbour.
@@ -64,32 +62,29 @@ def _compare(out: Array, start: int, stop: int) -> None:
 def _describe(
     radio: Radio, packets: Packets, own: Array, fields: Array, rank: int, k: int, out: Array
 ) -> None:
-    dx, dy = load(fields, (seen_as.DX, k)), load(fields, (seen_as.DY, k))
-    vx, vy, distance = own[seen_as.VX], own[seen_as.VY], maximum(length(dx, dy), 1e-9)
-    needed_deg = abs(load(fields, (seen_as.DRIFT, k))) * (2 * DRIFT_SCALE_DEG)
-    width_deg = clip(needed_deg, radio.min_beamwidth_deg, radio.sector_deg)
-    gain = main_lobe_gain(radio, width_deg)
-    snr = received_power(radio, load(fields, (seen_as.PATH_LOSS, k))) * gain * gain
-    per_mbps = 1e6 * radio.slot_s * packets.deadline_slots / packets.packet_bits
-    sendable = maximum(rate_mbps(radio, snr) * per_mbps, 1)
-    octaves = max(math.log2(radio.sector_deg / radio.min_beamwidth_deg), 1e-3)
-    parting = length(load(fields, (seen_as.DVX, k)), load(fields, (seen_as.DVY, k)))
+    dx, dy = load(fields, (entries.DX, k)), load(fields, (entries.DY, k))
+    vx, vy, distance = own[entries.VX], own[entries.VY], maximum(length(dx, dy), 1e-9)
+    needed_deg = entries.needed_width_deg(load(fields, (entries.DRIFT, k)))
+    width_deg = entries.allowed_width_deg(radio, needed_deg)
+    path_loss = load(fields, (entries.PATH_LOSS, k))
+    sendable = entries.sendable_packets(radio, packets, path_loss, width_deg)
+    parting = length(load(fields, (entries.DVX, k)), load(fields, (entries.DVY, k)))
     along_x = abs(vx) >= abs(vy)
     columns = (
         spread(1),
         log2(sendable) / 4 - 1,
-        4 / sendable - 1,
-        log2(width_deg / radio.min_beamwidth_deg) * (2 / octaves) - 1,
+        entries.scaled_air_time(sendable),
+        entries.width_in_ratio(radio, width_deg),
         4 - 4 * radio.sector_deg / maximum(needed_deg, radio.sector_deg),
         2 * (dx if along_x else dy),
         log10(maximum(distance * radio.coverage_m, 1)) * 2 - 3,
         abs(dx * vy - dy * vx) / (distance * max(math.hypot(vx, vy), 1e-9)) * 2 - 1,
         minimum(parting * (SPEED_SCALE_MPS / 10), 3),
         (ramp() + rank) / 8 - 1,
-        spread(2 * own[seen_as.IS_TX] - 1),
-        spread(own[seen_as.X] if along_x else own[seen_as.Y]),
-        (4 * own[seen_as.IS_TX] - 2) * (dx if along_x else dy),
+        spread(2 * own[entries.IS_TX] - 1),
+        spread(own[entries.X] if along_x else own[entries.Y]),
+        (4 * own[entries.IS_TX] - 2) * (dx if along_x else dy),
         2 * distance - 1,
     )
     for line in range(_SHORTFALL):
-        store(out, (line, k), columns[line] * load(fields, (seen_as.VALID, k)))
+        store(out, (line, k), columns[line] * load(fields, (entries.VALID, k)))

@@ -153,7 +153,7 @@ def count_observations(env: Any, observation: Any) -> int | None:
 
 def _road_of(env: Any) -> Any:
     core = env.unwrapped
-    return core.env if hasattr(core, "possible_agents") else core
+    return core.env.unwrapped if hasattr(core, "possible_agents") else core
 
 
 def _arrays_in(observation: Any) -> Iterator[Any]:

@@ -16,6 +16,9 @@ class Wrapped:
     returns the former, a model that still has a `VecNormalize` or a `VecFrameStack` keeps them.
     None of the Gymnasium wrappers that a model trained under is copied.
 
+    `wrap` may also return a PettingZoo parallel environment. The policy's `predict` then takes the
+    observations by agent, and returns the actions by agent.
+
     It goes wherever a policy does: to `evaluate`, `save_agent`, a `Sweep` and the leaderboard.
     """
 

@@ -15,6 +15,7 @@ from mmv2v_baselines.catalogue import as_policy
 from mmv2v_baselines.copying.layers import (
     all_layers,
     is_idle,
+    is_parallel_env,
     is_vec_env,
     learning_switch,
     step_limit,
@@ -22,6 +23,7 @@ from mmv2v_baselines.copying.layers import (
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.running import fitting, models
 from mmv2v_baselines.running.lending import moved_to
+from mmv2v_baselines.running.stepping import steps_of
 from mmv2v_baselines.running.tap import LEAVE_IT_OUT, Info, Tap
 from mmv2v_gym import Schedule
 from mmv2v_gym.wrappers import as_action_of, layers_of, require_flat_action
@@ -40,8 +42,8 @@ class Driver:
     def __init__(self, env: Any, agent: Any, seed: int) -> None:
         self.tap = Tap(env, seed)
         self.tap.road.simulator.start_scoring()
-        self.env: Any = self.tap  # and then the agent's wrappers around it
-        self._observation = self._reset()
+        self._steps = steps_of(self.tap)  # and then of the agent's wrappers around it
+        self._steps.reset(seed)
         self._state: Any = None  # of a recurrent policy
         self.policy = self._put_on_wrappers(agent, env, seed)
         self._moved = moved_to(self.env, unwrap(agent)[0])  # which leaves one made here alone
@@ -52,6 +54,11 @@ class Driver:
         parts = (self.policy, *all_layers(self.env))
         is_distributed = any(getattr(part, "distributed", False) is True for part in parts)
         self.pairing = "distributed" if is_distributed else "central"
+
+    @property
+    def env(self) -> Any:
+        """The road, in the agent's wrappers."""
+        return self._steps.env
 
     def __iter__(self) -> Iterator[Info]:
         is_first = True
@@ -99,6 +106,12 @@ class Driver:
             policy = as_policy(policy.policy, self.env, seed)
         if not models.is_model(policy):
             return policy
+        if is_parallel_env(self.env):
+            raise ValueError(
+                "a model of Stable-Baselines3 takes no dict of agents. Give"
+                " wrap=functools.partial(VehicleVecEnv, action=..., observation=...) for the same"
+                " form, or a policy of your own whose predict calls the model for each agent"
+            )
 
         is_plain_archive = False
         if is_stated:
@@ -119,19 +132,23 @@ class Driver:
         env = wrap(self.env)
         if env is self.env:
             return
-        if not (isinstance(env, gym.Env) or is_vec_env(env)):
-            raise TypeError(f"wrap must return an environment, got {env!r}")
+        steps = steps_of(env)
         if not any(layer is self.tap for layer in all_layers(env)):
             raise ValueError("wrap must return the environment that it is given, in its wrappers")
         for layer in all_layers(env):
             _freeze(layer)
-        self.env = env
-        self._observation = self._reset()
+        self._steps = steps
+        steps.reset(self.tap.episode_seed)
 
     def _decides_from_snapshot(self) -> bool:
         """A policy that can do so does, unless wrappers may alter an observation that it reads."""
         if not hasattr(self.policy, "schedule"):
             return False
+        if is_parallel_env(self.env):
+            raise ValueError(
+                "a policy with schedule() decides for the whole road, and a PettingZoo environment"
+                " takes an action for each agent; score that policy without the wrap"
+            )
         require_flat_action(self.env, "a policy with schedule()")
         return self.env is self.tap or not getattr(self.policy, "reads_observation", False)
 
@@ -145,51 +162,36 @@ class Driver:
         if not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
             after_observation = list(parameters)[1:]
             keywords.intersection_update(after_observation)
-        has_attr = self.env.has_attr if is_vec_env(self.env) else self.env.has_wrapper_attr
-        if "action_masks" in parameters and has_attr("action_masks"):
+        if "action_masks" in parameters and self._steps.has_masks():
             keywords.add("action_masks")
         return keywords
 
     def _decide(self, is_first: bool) -> Any:
         if self._schedules:
             return self.policy.schedule(self.tap.road.snapshot())
-        slots = self.env.num_envs if is_vec_env(self.env) else 1
         known = {
             "state": self._state,
-            "episode_start": np.full(slots, is_first),
+            "episode_start": np.full(self._steps.slots, is_first),
             "deterministic": True,
         }
         if "action_masks" in self._keywords:
-            known["action_masks"] = self._masks()
+            known["action_masks"] = self._steps.masks()
         with _training_mode_kept(self.policy):
             keywords = {name: known[name] for name in self._keywords}
-            result = self.policy.predict(self._observation, **keywords)
+            result = self.policy.predict(self._steps.observation, **keywords)
         if not isinstance(result, tuple):
             return result
         self._state = result[1] if len(result) > 1 else None
         return result[0]
 
-    def _masks(self) -> Any:
-        if is_vec_env(self.env):
-            return np.stack(self.env.env_method("action_masks"))
-        return self.env.get_wrapper_attr("action_masks")()
-
-    def _reset(self) -> Any:
-        if is_vec_env(self.env):
-            self.env.seed(self.tap.episode_seed)
-            return self.env.reset()
-        observation, _ = self.env.reset(seed=self.tap.episode_seed)
-        return observation
-
     def _step(self, decision: Any) -> bool:
-        """Returns whether the wrappers have ended the episode. A batch resets itself instead."""
+        """Returns whether the wrappers have ended the episode."""
         try:
             action = self._action_for(decision) if self._schedules else decision
-            self._observation, _, *ends, _ = self.env.step(action)
+            return self._steps.step(action)
         except (ValueError, TypeError) as error:  # most likely, the decision was malformed
             vars(error)["blamed"] = self.policy.schedule if self._schedules else self.policy.predict
             raise
-        return not is_vec_env(self.env) and any(ends)
 
     def _action_for(self, schedule: Any) -> Any:
         is_bare = self.env is self.tap and self.tap.env is self.tap.road

@@ -32,7 +32,7 @@ def check_spaces(model: Any, env: Any, is_stated: bool) -> None:
             raise ValueError(
                 f"the model's {name} is {_brief(own)}, and this environment's is {_brief(here)};"
                 f" give the id and settings of its training, and {ADVICE}. If it trained on a"
-                " VehicleVecEnv, give wrap=VehicleVecEnv"
+                " VehicleVecEnv, give wrap=VehicleVecEnv, with the same action and observation"
             )
 
 

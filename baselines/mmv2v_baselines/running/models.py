@@ -120,7 +120,8 @@ def _refuse_supersuit(env: Any) -> None:
     if "supersuit" in type(env).__module__:
         raise ValueError(
             "a SuperSuit batch hides its roads from us. Train on VehicleVecEnv(env_id, roads=4) in"
-            " its place, or score the model as a LocalPolicy whose act(row) calls its predict"
+            " its place, or give Wrapped(policy, wrap=...) a wrap that returns the PettingZoo"
+            " environment, and a policy whose predict calls the model for each agent"
         )
 
 

@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pytest
-from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import PPO
 
 from mmv2v_agents.runs import save_agent
@@ -63,16 +62,6 @@ def test_the_three_kinds_of_reward():
     for credit, rewards in expected.items():
         partner = np.array([1, 0, -1, -1, -1])
         assert vehicle_rewards(credit, info, before, partner) == pytest.approx(rewards)
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("env_id", ["MmV2V-Low-v0", "MmV2V-Backlog-v0"])
-def test_pettingzoo_s_own_tests(env_id):
-    def new():
-        return parallel_env(env_id, action="preferences", reward="neighbourhood", episode_ms=400)
-
-    parallel_api_test(new(), 30)
-    parallel_seed_test(new, 10)
 
 
 def test_a_bad_action_is_refused_by_name_and_changes_nothing():

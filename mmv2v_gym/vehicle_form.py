@@ -1,0 +1,140 @@
+"""What one vehicle sees and does, in each of the forms that `docs/distributed.md` describes.
+
+The PettingZoo environment and `VehicleVecEnv` both build on this. Its methods take arrays with any
+leading axes, such as (V,) for one road or (roads, V) for a batch.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mmv2v_gym import checks
+from mmv2v_gym.core.digest import LISTS, OWN_SHOWN, digest_rows
+from mmv2v_gym.core.model import Array, packets_of
+from mmv2v_gym.core.preferences import shifted_preferences
+from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.radio import radio_for
+from mmv2v_gym.scenario import Scenario
+
+ACTIONS = ("picks", "preferences", "shifts", "choice")
+OBSERVATIONS = ("row", "digest")
+
+_NEAREST = 8  # neighbours that a digest shows, and that a shift or a choice can name
+_CHOICE_WIDTHS = np.linspace(-1, 1, 4)  # as width actions, and so even in ratio
+_CHOICES = (_NEAREST + 1) * len(_CHOICE_WIDTHS)  # the last favourite is "none"
+_DIGEST_BOUND = 4
+
+
+@dataclass(frozen=True)
+class VehicleForm:
+    """One of `ACTIONS` and one of `OBSERVATIONS`, under a scenario."""
+
+    scenario: Scenario
+    action: str
+    observation: str
+
+    def __post_init__(self) -> None:
+        checks.choice("action", self.action, ACTIONS)
+        checks.choice("observation", self.observation, OBSERVATIONS)
+
+    @property
+    def has_masks(self) -> bool:
+        """Whether some actions name a neighbour that may not be there."""
+        return self.action == "choice"
+
+    @cached_property
+    def action_shape(self) -> tuple[int, ...]:
+        """That of one vehicle's action."""
+        shapes: dict[str, tuple[int, ...]] = {
+            "picks": (2,),
+            "preferences": (2 * self.scenario.neighbours,),
+            "shifts": (2 * self._nearest,),
+            "choice": (),
+        }
+        return shapes[self.action]
+
+    def action_space(self) -> gym.Space:
+        """A new space for one vehicle's action."""
+        if self.action == "choice":
+            return gym.spaces.Discrete(_CHOICES)
+        return gym.spaces.Box(-1, 1, self.action_shape, np.float32)
+
+    def observation_space(self) -> gym.spaces.Box:
+        """A new space for what one vehicle sees."""
+        if self.observation == "row":
+            return gym.spaces.Box(-1, 1, (self._layout.row_size,), np.float32)
+        lists = len(LISTS) if self._layout.marks_last_partner else len(LISTS) - 1
+        size = len(OWN_SHOWN) + lists * self._nearest
+        return gym.spaces.Box(-_DIGEST_BOUND, _DIGEST_BOUND, (size,), np.float32)
+
+    def show(self, rows: Array) -> Array:
+        """(vehicles, size): what each sees of its own row, as a new array."""
+        rows = rows.reshape(-1, self._layout.row_size)
+        if self.observation == "row":
+            return rows.copy()
+        return digest_rows(
+            radio_for(self.scenario),
+            packets_of(self.scenario),
+            np.ascontiguousarray(rows, np.float32),
+            len(self._layout.neighbour_fields),
+            self._nearest,
+        )
+
+    def masks(self, rows: Array) -> Array:
+        """(vehicles, 36): false for the choices whose favourite is not listed."""
+        if not self.has_masks:
+            raise ValueError(f'only action="choice" has masks, and this is "{self.action}"')
+        valid = self._layout.field(rows.reshape(-1, self._layout.row_size), "valid")
+        favourites = np.zeros((len(valid), _NEAREST + 1), bool)
+        favourites[:, : self._nearest] = valid[:, : self._nearest] > 0
+        favourites[:, _NEAREST] = True
+        return favourites.repeat(len(_CHOICE_WIDTHS), axis=1)
+
+    def checked(self, name: str, actions: Any, leading: tuple[int, ...] = ()) -> Array:
+        """A float64 copy of `actions`, or an error that says what is wrong with them."""
+        array = checks.real_array(name, actions, (*leading, *self.action_shape))
+        if self.action == "choice":
+            wrong = array[(array < 0) | (array >= _CHOICES) | (array != array.round())]
+            if wrong.size:
+                raise ValueError(
+                    f"{name} must be whole, from 0 to {_CHOICES - 1}, got {wrong[0]:g}"
+                )
+        return array
+
+    def preferences(self, actions: Array) -> Array:
+        """(…, 2·neighbours): checked actions of any form but picks, as scores and widths."""
+        if self.action == "shifts":
+            by_row = actions.reshape(-1, *self.action_shape)
+            preferences = shifted_preferences(by_row, self.scenario.neighbours)
+            return preferences.reshape(*actions.shape[:-1], -1)
+        if self.action == "choice":
+            return self._chosen(actions)
+        return actions
+
+    def _chosen(self, choices: Array) -> Array:
+        """The favourite scores 1. The others all score 0, and so follow nearest first."""
+        favourite, level = np.divmod(choices.astype(int)[..., None], len(_CHOICE_WIDTHS))
+        preferences = np.zeros((*choices.shape, 2 * self.scenario.neighbours))
+        preferences[..., 0 : 2 * self._nearest : 2] = favourite == np.arange(self._nearest)
+        preferences[..., 1::2] = _CHOICE_WIDTHS[level]
+        return preferences
+
+    @cached_property
+    def _layout(self) -> ObservationLayout:
+        return ObservationLayout.of(self.scenario, 1)
+
+    @property
+    def _nearest(self) -> int:
+        return min(_NEAREST, self.scenario.neighbours)
+
+
+def refuse_settings(names: list[str], maker: str) -> None:
+    """Refuse keywords that came with an environment in place of an id."""
+    if names:
+        raise ValueError(
+            f"{names[0]} cannot apply to an environment that is already made; give {maker} an id"
+            " with it"
+        )
