@@ -61,5 +61,5 @@ def _idle(scenario: Scenario) -> Iterator[tuple[tuple[str, ...], str, str]]:
 
 
 def _has_town_s_buildings_only(scenario: Scenario) -> bool:
-    is_town_s_traffic = shipped.name_of(scenario.trace) == shipped.TOWN_TRACE
+    is_town_s_traffic = shipped.is_town_traffic(scenario.trace)
     return shipped.name_of(scenario.buildings) == shipped.TOWN_BUILDINGS and not is_town_s_traffic

@@ -9,8 +9,17 @@ from gymnasium.envs.registration import EnvSpec
 from mmv2v_gym.checks import unknown_name
 from mmv2v_gym.idle_settings import warn_of_idle_settings
 from mmv2v_gym.scenario import Scenario, Setting
-from mmv2v_gym.shipped import TOWN_BUILDINGS, TOWN_TRACE
+from mmv2v_gym.shipped import TOWN_BUILDINGS, TOWN_TEST_TRACE, TOWN_TRACE
 
+_TOWN: dict[str, Any] = {
+    "trace": TOWN_TRACE,
+    "trace_random_start": True,
+    "buildings": TOWN_BUILDINGS,
+    "channel": "3gpp-urban",
+    "packet_bits": 1e7,
+    "position_error_m": 3,
+    "path_loss_error_db": 3,
+}
 _SETTINGS: dict[str, dict[str, Any]] = {
     "MmV2V-Low-v0": {"density_per_km": 70},
     "MmV2V-Mid-v0": {"density_per_km": 90},
@@ -43,15 +52,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "episode_ms": 10_000,
         "reward_rule": "additive",
     },
-    "MmV2V-Town-v0": {
-        "trace": TOWN_TRACE,
-        "trace_random_start": True,
-        "buildings": TOWN_BUILDINGS,
-        "channel": "3gpp-urban",
-        "packet_bits": 1e7,
-        "position_error_m": 3,
-        "path_loss_error_db": 3,
-    },
+    "MmV2V-Town-v0": _TOWN,
+    "MmV2V-TownTest-v0": _TOWN | {"trace": TOWN_TEST_TRACE},
 }
 ENV_IDS = tuple(_SETTINGS)
 """The ids that importing the package registers."""

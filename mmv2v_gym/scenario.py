@@ -320,7 +320,7 @@ class Scenario:
                 f"buildings need channel='3gpp-urban', as channel={self.channel!r} has no loss for"
                 " a path behind one"
             )
-        if shipped.name_of(self.trace) != shipped.TOWN_TRACE:
+        if not shipped.is_town_traffic(self.trace):
             return
         for name in HIGHWAY_ONLY:
             if getattr(self, name) != getattr(Scenario, name):

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 TOWN_TRACE = "mmv2v_gym:town.npz"
+TOWN_TEST_TRACE = "mmv2v_gym:town-test.npz"
 TOWN_BUILDINGS = "mmv2v_gym:town.poly.xml"
 _PATHS = {
     name: str(Path(__file__).absolute().parent / "data" / name.partition(":")[2])
-    for name in (TOWN_TRACE, TOWN_BUILDINGS)
+    for name in (TOWN_TRACE, TOWN_TEST_TRACE, TOWN_BUILDINGS)
 }
 
 
@@ -23,3 +24,8 @@ def name_of(path: Any) -> Any:
         if own_path == path:
             return name
     return path
+
+
+def is_town_traffic(trace: Any) -> bool:
+    """Whether this names Town's recording or TownTest's, or is the path of one."""
+    return name_of(trace) in (TOWN_TRACE, TOWN_TEST_TRACE)

@@ -1,4 +1,4 @@
-"""Make the traffic and the buildings of `MmV2V-Town-v0`, with SUMO 1.28's programs on the PATH.
+"""Make the traffic and the buildings of Town and TownTest, with SUMO 1.28's programs on the PATH.
 
     pip install eclipse-sumo==1.28.0 && python examples/sumo/town.py
 
@@ -22,13 +22,14 @@ VEHICLES = 168
 BUS_SHARE = 0.08
 WARM_UP_S = 300
 LENGTH_S = 600
+SEEDS = {"town.npz": 1, "town-test.npz": 3}  # of the routes, and of SUMO
 NETWORK = (
     f"netgenerate --grid --grid.number 3 --grid.x-length {BLOCK_M[0]} --grid.y-length {BLOCK_M[1]}"
     " --default.lanenumber 2 --default.lanewidth 3.5 --default.speed 16.67 --no-turnarounds"
     " --tls.set A1,B0,B1,B2,C1 --output-file town.net.xml"
 )
 SIMULATION = (
-    f"sumo -n town.net.xml -r town.rou.xml --seed 1 --step-length 0.1 --lanechange.duration 3"
+    "sumo -n town.net.xml -r town.rou.xml --seed {seed} --step-length 0.1 --lanechange.duration 3"
     f" --max-num-vehicles {VEHICLES} --time-to-teleport -1 --no-step-log"
     f" --end {WARM_UP_S + LENGTH_S + 0.1} --device.fcd.begin {WARM_UP_S} --device.fcd.period 1"
     " --fcd-output.attributes x,y,angle,type --fcd-output town.fcd.xml"
@@ -69,13 +70,18 @@ def buildings() -> str:
     return "\n".join(["<additional>", *lines, "</additional>", ""])
 
 
+def record(seed: int, path: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "town.rou.xml").write_text(routes(random.Random(seed)))
+        for command in (NETWORK, SIMULATION.format(seed=seed)):
+            subprocess.run(command.split(), cwd=folder, check=True)
+        write_packed(read_samples(Path(folder, "town.fcd.xml")), path)
+
+
 def main() -> None:
     (DATA / "town.poly.xml").write_text(buildings())
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "town.rou.xml").write_text(routes(random.Random(1)))
-        for command in (NETWORK, SIMULATION):
-            subprocess.run(command.split(), cwd=folder, check=True)
-        write_packed(read_samples(Path(folder, "town.fcd.xml")), DATA / "town.npz")
+    for name, seed in SEEDS.items():
+        record(seed, DATA / name)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def _read(path: str, reading: Reading, changed_ns: int, size_bytes: int) -> Samp
 
 
 def _stream(samples: Samples) -> Samples:
-    if shipped.name_of(samples.path) == shipped.TOWN_TRACE:
+    if shipped.is_town_traffic(samples.path):
         read_packed(samples)
     else:
         with open_text(samples.path) as pieces:
