@@ -1,13 +1,16 @@
-"""Draws the model page's two pictures: `python docs/make_drawings.py`."""
+"""Draws the pictures that explain the model: `python docs/make_drawings.py`."""
 
 import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle, Wedge
 
+from mmv2v_gym import Scenario
 from mmv2v_gym.render import palette
+from mmv2v_gym.render.beams import gains_towards
 
 FOLDER = Path(__file__).with_name("img")
 BLUE = "#1f4e9c"
@@ -90,6 +93,29 @@ def draw_period() -> Figure:
     return figure
 
 
+def draw_patterns() -> Figure:
+    figure = Figure(figsize=(10, 6.4), layout="constrained")
+    off_aim_deg = np.linspace(-180, 180, 7201)
+    curves = (
+        ("sector", "sector", 0, {"color": GREY, "lw": 2}),
+        ("array, aimed straight ahead", "array", 0, {"color": BLUE, "lw": 1}),
+        ("array, aimed 40° to the left", "array", 40, {"color": ORANGE, "lw": 1}),
+    )
+    for axes, width_deg in zip(figure.subplots(3, sharex=True), (5, 15, 45)):
+        for label, antenna, aim_deg, style in curves:
+            aim = np.exp(1j * np.radians([aim_deg]))
+            towards = aim * np.exp(1j * np.radians(off_aim_deg))
+            gain = gains_towards(Scenario(antenna=antenna), aim, np.ones(1), width_deg, towards)
+            axes.plot(off_aim_deg, 10 * np.log10(gain + 1e-9), label=label, **style)
+        axes.set(xlim=(-180, 180), ylim=(-35, 22), xticks=range(-180, 181, 30), ylabel="gain (dBi)")
+        axes.text(0.01, 0.95, f"a width of {width_deg}°", transform=axes.transAxes, va="top")
+        axes.grid(alpha=0.2)
+    axes.set_xlabel("degrees to the left of the aim")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
 if __name__ == "__main__":
     draw_link().savefig(FOLDER / "link.png", dpi=100)
     draw_period().savefig(FOLDER / "period.png", dpi=100)
+    draw_patterns().savefig(FOLDER / "patterns.png", dpi=100)

@@ -54,6 +54,8 @@ def _idle(scenario: Scenario) -> Iterator[tuple[tuple[str, ...], str, str]]:
         yield ("shadowing",), under_channel, "only the 3GPP channels have random terms"
     else:
         yield ("path_loss_table",), under_channel, "only channel='paper' reads that table"
+    if scenario.antenna == "array":
+        yield ("sidelobe_gain",), "under antenna='array'", "an array's sidelobes are its own"
     if scenario.buildings is None:
         yield ("building_types",), "without buildings", "give them with buildings=PATH"
     if not scenario.position_error_m:

@@ -63,6 +63,7 @@ _RANGES: dict[str, Pair] = {
 _CHOICES = {
     "drop_rule": ("deadline", "preempt", "flush"),
     "reward_rule": ("share", "additive"),
+    "antenna": ("sector", "array"),
     "channel": ("paper", "3gpp-highway", "3gpp-urban"),
     "rate_model": ("shannon", "80211ad"),
 }
@@ -120,6 +121,7 @@ class Scenario:
     pilot_share: float = 0.01
     sector_deg: float = 45
     min_beamwidth_deg: float = 5
+    antenna: str = "sector"
     sidelobe_gain: float = 0.02
     bandwidth_hz: float = 2.16e9
     noise_dbm_per_hz: float = -174

@@ -159,7 +159,7 @@ class Simulator:
 
     def _run_radio_and_observe(self, action: Array, outcome: Outcome) -> None:
         """Run the period that `past_fleets` began, and observe the one that `fleets` begin."""
-        variant = self.radio.walls is None
+        variant = _variant_of(self.radio)
         call_again(
             run_roads,
             variant,
@@ -312,8 +312,13 @@ class Simulator:
 
     def _compile_step_aside(self) -> None:
         """On a first use, a second process compiles the step while this one compiles the rest."""
-        if self.radio.walls is None and is_unstored(run_roads):
+        if is_unstored(run_roads) and _variant_of(self.radio) == _variant_of(radio_for(Scenario())):
             compile_aside(f"from {__name__} import compile_step; compile_step()")
+
+
+def _variant_of(radio: Radio) -> tuple[bool, bool]:
+    """What tells the radio's types apart, for each of which the kernels are compiled anew."""
+    return radio.walls is None, radio.sidelobe_gain is None
 
 
 def compile_step() -> None:

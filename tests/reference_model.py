@@ -72,7 +72,25 @@ def places(scenario, fleet, slot):
     return fleet["x_m"] + fleet["vx_mps"] * time_s + 1j * (fleet["y_m"] + fleet["vy_mps"] * time_s)
 
 
-def gain(scenario, width_deg, aim, towards):
+def array_gain(width_deg, aim, towards, heading):
+    """A row of elements half a wavelength apart, as a sum of phasors. Directions are complex."""
+    normals = np.asarray(heading)[..., None] * np.array([1, -1, 1j, -1j])
+    scans = np.angle(np.asarray(aim)[..., None] / normals)
+    panel = abs(scans).argmin(-1)[..., None]
+    scan = np.take_along_axis(scans, panel, -1)[..., 0]
+    normal = np.take_along_axis(np.broadcast_to(normals, scans.shape), panel, -1)[..., 0]
+    angle = np.where(towards == 0, scan, np.angle(towards / normal))
+
+    elements = np.maximum(1, np.round(101.5 / (width_deg * np.cos(scan))))
+    step = np.pi * (np.sin(angle) - np.sin(scan))
+    field = sum(np.exp(1j * k * step) * (k < elements) for k in range(int(np.max(elements))))
+    element_db = 5 - np.minimum(12 * (np.degrees(angle) / 90) ** 2, 25)
+    return 10 ** (element_db / 10) * abs(field) ** 2 / elements
+
+
+def gain(scenario, width_deg, aim, towards, heading=1):
+    if scenario.antenna == "array":
+        return array_gain(width_deg, aim, towards, heading)
     width, g = np.radians(width_deg), scenario.sidelobe_gain
     inside = abs(np.angle(towards * np.conj(aim))) <= width / 2
     return np.where(inside, (2 * np.pi - (2 * np.pi - width) * g) / width, g)
@@ -86,8 +104,9 @@ def sinr(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0):
     power_mw = 10 ** (
         (scenario.tx_power_dbm - loss_db(scenario, fleet, slot, tx, rx, normals)) / 10
     )
-    power_mw *= gain(scenario, width[tx, None], aim[:, None], towards)
-    power_mw *= gain(scenario, width[None, rx], -aim[None], -towards)
+    heading = fleet["heading_x"] + 1j * fleet["heading_y"]
+    power_mw *= gain(scenario, width[tx, None], aim[:, None], towards, heading[tx, None])
+    power_mw *= gain(scenario, width[None, rx], -aim[None], -towards, heading[None, rx])
     noise_dbm_per_hz = scenario.noise_dbm_per_hz + scenario.noise_figure_db
     noise_mw = 10 ** (noise_dbm_per_hz / 10) * scenario.bandwidth_hz
     own = np.eye(len(tx), dtype=bool)

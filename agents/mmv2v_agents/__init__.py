@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mmv2v_agents.pairing.head import Pairing, PairingHead
     from mmv2v_agents.pairing.network import Candidates, V2VNetwork
     from mmv2v_agents.pairing.policy import V2VPolicy
+    from mmv2v_agents.pairing.street import StreetNetwork
     from mmv2v_agents.runs import load_policy, save_agent
     from mmv2v_agents.training.callback import V2VCallback
     from mmv2v_agents.vec_env import SB3VecEnv
@@ -25,15 +26,22 @@ PPO_SETTINGS: dict[str, Any] = {
 }
 """The keywords with which PPO trains a `V2VPolicy`. They hold no seed."""
 
+
+def _falling_rate(progress_remaining: float) -> float:
+    """To nothing by the end, as the best of 36 choices is often a close call."""
+    return 5e-3 * progress_remaining
+
+
 DQN_SETTINGS: dict[str, Any] = {
     "gamma": 0.0,
-    "learning_rate": 3e-3,
+    "learning_rate": _falling_rate,
+    "buffer_size": 300_000,
     "batch_size": 512,
     "learning_starts": 10_000,
     "train_freq": 1,  # which counts periods, and not vehicles' steps
-    "gradient_steps": 2,
-    "exploration_fraction": 0.5,
-    "exploration_final_eps": 0.1,
+    "gradient_steps": 3,
+    "exploration_fraction": 0.2,
+    "exploration_final_eps": 0.05,
 }
 """The keywords with which DQN trains on a `VehicleVecEnv` of choices. They hold no seed."""
 
@@ -44,6 +52,7 @@ __all__ = [
     "Pairing",
     "PairingHead",
     "SB3VecEnv",
+    "StreetNetwork",
     "V2VCallback",
     "V2VNetwork",
     "V2VPolicy",
@@ -58,6 +67,7 @@ _LATE_NAMES = {
     "Pairing": "mmv2v_agents.pairing.head",
     "PairingHead": "mmv2v_agents.pairing.head",
     "SB3VecEnv": "mmv2v_agents.vec_env",
+    "StreetNetwork": "mmv2v_agents.pairing.street",
     "V2VCallback": "mmv2v_agents.training.callback",
     "V2VNetwork": "mmv2v_agents.pairing.network",
     "V2VPolicy": "mmv2v_agents.pairing.policy",

@@ -1,4 +1,4 @@
-"""The link network as a policy: the shipped agent, its untrained twin, or a user's own."""
+"""The link network as a policy: a shipped agent, its untrained twin, or a user's own."""
 
 import functools
 import math
@@ -12,7 +12,7 @@ from mmv2v_agents.network import LinkNetwork
 from mmv2v_baselines import Policy
 from mmv2v_baselines.kernels.features import observed_ranks
 from mmv2v_baselines.policies.base import attribute_of
-from mmv2v_gym import Schedule, Snapshot
+from mmv2v_gym import Schedule, Snapshot, checks
 from mmv2v_gym.core.actions import from_ranks
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.radio import radio_for
@@ -73,6 +73,16 @@ class Trained(LinkPolicy):
         super().__init__(env, seed, network=shipped_network())
 
 
+class TrainedTown(LinkPolicy):
+    """The shipped agent for Town, or with `untrained` its twin."""
+
+    def __init__(self, env: Any, seed: int | None = None, *, untrained: bool = False) -> None:
+        network = shipped_network("trained-town")
+        if checks.flag("untrained", untrained):
+            network = LinkNetwork.untrained(np.random.default_rng(seed))
+        super().__init__(env, seed, network=network)
+
+
 class Untrained(LinkPolicy):
     """The same features and decoder on weights drawn from the seed, to show what learning adds."""
 
@@ -81,6 +91,6 @@ class Untrained(LinkPolicy):
 
 
 @functools.cache
-def shipped_network() -> LinkNetwork:
-    with files("mmv2v_agents").joinpath("trained.npz").open("rb") as file:
+def shipped_network(name: str = "trained") -> LinkNetwork:
+    with files("mmv2v_agents").joinpath(f"{name}.npz").open("rb") as file:
         return LinkNetwork.load(file, "the shipped agent")

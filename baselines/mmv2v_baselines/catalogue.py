@@ -16,8 +16,10 @@ from mmv2v_baselines.policies.greedy import MinDistance, Random
 from mmv2v_baselines.policies.interference import LocalSearch
 from mmv2v_baselines.policies.local import LocalWeight
 from mmv2v_baselines.policies.max_weight import Lookahead, MaxWeight
+from mmv2v_baselines.policies.priced import Priced
 from mmv2v_baselines.policies.rows import LocalStrongest
 from mmv2v_baselines.policies.street import LocalStreet, StreetWeight
+from mmv2v_baselines.policies.tracker import Tracker
 from mmv2v_baselines.policies.waf import DaPso, WeightedAlphaFair
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.values import parse_assignments
@@ -38,6 +40,8 @@ _RULES: dict[str, Callable[..., Any]] = {
     "local-strongest": LocalStrongest,
     "street-weight": StreetWeight,
     "local-street": LocalStreet,
+    "priced": Priced,
+    "tracker": Tracker,
 }
 REFERENCE_POLICIES = ("random", "asyn", "mind", "waf", "da-pso", "max-weight")
 """The names that `evaluate` runs by default."""

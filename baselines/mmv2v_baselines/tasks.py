@@ -7,7 +7,11 @@ from mmv2v_gym import Scenario, make_scenario
 _DEFINING_SETTINGS = ("channel", "rate_model", "min_beamwidth_deg", "association_ms")
 FIRST_BASELINES = ("random", "asyn", "mind", "waf", "da-pso")  # chance, and the paper's
 # The agents that learned from a rule, and not from nothing
-STARTING_RULES = {"trained-backlog-v1": "drain", "trained-local-backlog": "local-drain"}
+STARTING_RULES = {
+    "trained-backlog-v1": "drain",
+    "trained-local-backlog": "local-drain",
+    "trained-local-jam": "local-drain",
+}
 
 _RULES_OF_EVERY_TASK = ("random", "asyn", "mind", "waf", "da-pso", "local-weight", "max-weight")
 
@@ -39,13 +43,21 @@ _JAM = Task(
         "local-strongest",
         "max-weight",
         "local-search",
+        "priced",
         "trained",
         "trained-jam",
+        "trained-local-jam",
     ),
-    levels=("da-pso", "local-strongest", "max-weight", "local-search"),
+    levels=("da-pso", "local-strongest", "max-weight", "local-search", "priced"),
     algorithm="rivals",
-    rules=(*_RULES_OF_EVERY_TASK, "local-search", "local-strongest"),
-    agents=("trained", "trained-jam", "trained-jam@untrained=true"),
+    rules=(*_RULES_OF_EVERY_TASK, "local-search", "local-strongest", "priced"),
+    agents=(
+        "trained",
+        "trained-jam",
+        "trained-jam@untrained=true",
+        "trained-local-jam",
+        "trained-local-jam@untrained=true",
+    ),
 )
 _BACKLOG = Task(
     compared=(
@@ -80,17 +92,37 @@ _BACKLOG = Task(
     ),
 )
 _TOWN = Task(
-    compared=("mind", "da-pso", "local-street", "max-weight", "street-weight", "trained"),
-    levels=("da-pso", "local-street", "street-weight"),
-    rules=(*_RULES_OF_EVERY_TASK, "local-strongest", "street-weight", "local-street"),
+    compared=(
+        "mind",
+        "da-pso",
+        "local-street",
+        "max-weight",
+        "street-weight",
+        "tracker",
+        "trained-town",
+        "trained-local-town",
+    ),
+    levels=("da-pso", "local-street", "street-weight", "tracker"),
+    rules=(*_RULES_OF_EVERY_TASK, "local-strongest", "street-weight", "local-street", "tracker"),
+    agents=(
+        *Task().agents,
+        "trained-town",
+        "trained-town@untrained=true",
+        "trained-local-town",
+        "trained-local-town@untrained=true",
+    ),
 )
 TASKS_BY_ID = {
     "MmV2V-Ultra-v0": Task(),
-    "MmV2V-UltraHeavy-v0": Task(),
+    "MmV2V-UltraHeavy-v0": Task(rules=(*Task().rules, "priced")),
     "MmV2V-Jam-v0": _JAM,
     "MmV2V-Backlog-v0": _BACKLOG,
+    "MmV2V-TownTest-v0": _TOWN,
     "MmV2V-Town-v0": _TOWN,
 }
+# The tasks to train on, each with the one that its results are reported on
+TEST_IDS = {"MmV2V-Town-v0": "MmV2V-TownTest-v0"}
+LEADERBOARD_IDS = tuple(env_id for env_id in TASKS_BY_ID if env_id not in TEST_IDS)
 
 
 def task_of(env_id: str | None) -> Task:

@@ -1,5 +1,6 @@
 """Which vehicles stand between two antennas: any third one whose rectangle meets the segment."""
 
+from mmv2v_gym.core.geometry import Vector
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.road import (
@@ -34,7 +35,6 @@ from mmv2v_gym.core.simd import (
     where,
 )
 
-Vector = tuple[Pack, Pack]
 _LOW = 2**31 - 1  # as a mask, it turns a negative number into a huge one
 _GROUP = 4 * WIDTH  # vehicles screened before any is tested slot by slot: the bits of one integer
 

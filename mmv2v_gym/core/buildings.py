@@ -2,7 +2,8 @@
 
 import math
 
-from mmv2v_gym.core.blockage import Vector, meets
+from mmv2v_gym.core.blockage import meets
+from mmv2v_gym.core.geometry import Sweep, Vector
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Array, Record, Walls
 from mmv2v_gym.core.simd import (
@@ -24,8 +25,6 @@ HIDDEN = 1e6  # the obstruction of such a path, which no vehicle's height reache
 NO_WALL, SEVERAL_WALLS = -2, -1  # what `_search` gives in place of one wall's first corner
 _CLEARANCE_M = 0.01  # by which a path must cross a wall to be sure of it, in spite of rounding
 _FIRST_REACH_M = 40.0  # from one end, within which a wall is looked for first
-
-Sweep = tuple[Vector, Vector]  # a place in the middle of some slots, and its sway to either side
 
 
 @inline

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import Beam, lobe_margin, may_cover
-from mmv2v_gym.core.buildings import NO_WALL, Sweep, behind_wall, near_hiding_wall, sweep_of
+from mmv2v_gym.core.buildings import NO_WALL, behind_wall, near_hiding_wall, sweep_of
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import Sweep
 from mmv2v_gym.core.jit import inline, routine
 from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.packmath import from_db, padded, rough_db, rough_from_db
@@ -99,23 +99,6 @@ def open_air_ceiling(walls: Walls | None, radio: Radio, paths: Sweep) -> Pack:
     distance_m = maximum(_nearest_m(paths), 1)
     loss_db = least_loss_at_db(radio, distance_m, rough_db(distance_m))
     return rough_from_db(radio.budget_db - loss_db)
-
-
-@inline
-def gain_ceiling(
-    walls: Walls | None, radio: Radio, tx_beams: Beam, rx_beam: Beam, paths: Sweep
-) -> Pack:
-    """Both ends' gains: that of the main lobe at each end whose beam could touch the path."""
-    (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
-    if walls is None:
-        tx_covers = may_cover(tx_beams, dx_m, dy_m, sway_x_m, sway_y_m)
-        rx_covers = may_cover(rx_beam, -dx_m, -dy_m, sway_x_m, sway_y_m)
-    else:  # roughly again: as if all of the sway led towards the lobe
-        sway_m = abs(sway_x_m) + abs(sway_y_m)
-        tx_covers = lobe_margin(tx_beams, dx_m, dy_m) >= -sway_m
-        rx_covers = lobe_margin(rx_beam, -dx_m, -dy_m) >= -sway_m
-    gain = where(tx_covers, tx_beams.main_gain, radio.sidelobe_gain)
-    return gain * where(rx_covers, rx_beam.main_gain, radio.sidelobe_gain)
 
 
 @inline

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import Beam, antenna_gain
+from mmv2v_gym.core.antenna import antenna_gain
 from mmv2v_gym.core.blockage import obstruction_now, obstruction_over_slots
 from mmv2v_gym.core.buildings import HIDDEN, hidden_at, mark_hidden
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.geometry import Motion, motion_of, moved_m, square_distance_m2
 from mmv2v_gym.core.jit import inline, routine
-from mmv2v_gym.core.model import Array, Radio, Record
+from mmv2v_gym.core.model import Array, Beam, Radio, Record
 from mmv2v_gym.core.packmath import from_db, padded
 from mmv2v_gym.core.pathloss import loss_3gpp_db, paper_loss_db
 from mmv2v_gym.core.road import Road

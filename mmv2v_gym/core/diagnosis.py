@@ -1,14 +1,15 @@
 """The state of each link in one slot, for pictures."""
 
+import math
+
 import numpy as np
 
-from mmv2v_gym.core.antenna import lobe_margin
 from mmv2v_gym.core.blockage import obstruction_now
 from mmv2v_gym.core.buildings import hidden_at
 from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import offset_m
+from mmv2v_gym.core.geometry import direction, offset_m
 from mmv2v_gym.core.jit import kernel
-from mmv2v_gym.core.links import beam_of, form_links
+from mmv2v_gym.core.links import form_links
 from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.road import survey
 from mmv2v_gym.core.simd import WIDTH
@@ -26,11 +27,12 @@ def link_states(radio: Radio, fleet: Fleet, partner: Array, width_deg: Array, sl
         if links.end_slot[link] <= slot:
             continue
         tx, rx = links.tx[link], links.rx[link]
+        aim_x, aim_y = direction(*offset_m(fleet[tx], fleet[rx], 0.0))
         dx_m, dy_m = offset_m(fleet[tx], fleet[rx], slot * radio.slot_s)
-        tx_margin = lobe_margin(beam_of(links.tx_beams, link), dx_m, dy_m)
+        turn_rad = math.atan2(abs(aim_x * dy_m - aim_y * dx_m), aim_x * dx_m + aim_y * dy_m)
         if hidden_at(radio.walls, fleet[tx], fleet[rx], slot * radio.slot_s, pack):
             states[tx] = BEHIND_BUILDING
-        elif min(tx_margin, lobe_margin(beam_of(links.rx_beams, link), -dx_m, -dy_m)) < 0:
+        elif 2 * math.degrees(turn_rad) > min(width_deg[tx], width_deg[rx]):
             states[tx] = MISALIGNED
         else:
             states[tx] = BLOCKED if obstruction_now(radio, road, tx, rx) > 0 else GOOD

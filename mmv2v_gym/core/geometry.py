@@ -1,9 +1,13 @@
 """Where one vehicle is, seen from another."""
 
+import math
+
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Record
 from mmv2v_gym.core.simd import Pack
 
+Vector = tuple[Pack, Pack]
+Sweep = tuple[Vector, Vector]  # a place in the middle of some slots, and its sway to either side
 Motion = tuple[float, float, float, float]  # of b from a: x and y at the start, and their rates
 
 
@@ -11,6 +15,13 @@ Motion = tuple[float, float, float, float]  # of b from a: x and y at the start,
 def square_distance_m2(a: Record, b: Record) -> float:
     """At the period's start."""
     return (b.x_m - a.x_m) ** 2 + (b.y_m - a.y_m) ** 2
+
+
+@inline
+def direction(dx_m: float, dy_m: float) -> Vector:
+    """The unit vector along (dx, dy); east for two antennas in one place."""
+    distance_m = math.sqrt(dx_m * dx_m + dy_m * dy_m)
+    return (dx_m / distance_m, dy_m / distance_m) if distance_m > 0 else (1.0, 0.0)
 
 
 @inline

@@ -1,14 +1,14 @@
 """How far along the road a receiver must listen, so that cost grows in line with the road.
 
 The bound. No 100 m of road holds more senders than the busiest does, and none delivers more than
-the narrowest main lobes at both ends give under the most favourable loss. Adding those ceilings up
+the peak gain at both ends gives under the most favourable loss. Adding those ceilings up
 from the far end inwards, on both sides, gives a distance beyond which all senders together stay
 within a budget, whatever their beams and blockers.
 """
 
 import math
 
-from mmv2v_gym.core.antenna import main_lobe_gain
+from mmv2v_gym.core.antenna import peak_gain
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Array, Radio
@@ -38,7 +38,7 @@ def horizon_m(radio: Radio, along_m: Array, blur_m: float, budget: float) -> flo
         crowd = max(crowd, last - first + 1)
     if not crowd:
         return math.inf
-    gain = main_lobe_gain(radio, radio.min_beamwidth_deg) ** 2
+    gain = peak_gain(radio) ** 2
     found_m, reach_m, senders = math.inf, along_m[-1] - along_m[0], len(along_m)
     while reach_m > blur_m:
         power = from_db(radio.budget_db - least_loss_db(radio, spread((reach_m - blur_m) ** 2)))

@@ -1,8 +1,8 @@
 """SINR (eq. 6): which interferers matter, what each delivers in each slot, and their sum.
 
 The bound. For a block of slots, an interferer's power is at most its power at its least possible
-distance, under the most favourable loss that the walls allow, with main-lobe gain at each end whose
-beam could touch the path in any slot. A receiver skips its weakest interferers only while these
+distance, under the most favourable loss that the walls allow, with a ceiling on each end's gain
+towards the path in any slot. A receiver skips its weakest interferers only while these
 ceilings, with that of all senders beyond its horizon, add up to at most `SKIPPED_POWER` times the
 noise. Since SINR = S / (noise + I), skipping them raises SINR by at most
 10·log10(1 + SKIPPED_POWER) = `SINR_ERROR_DB`.
@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmv2v_gym.core.antenna import gain_ceiling
 from mmv2v_gym.core.ceilings import (
     Senders,
-    gain_ceiling,
     list_senders,
     lower_behind_walls,
     open_air_ceiling,
@@ -141,7 +141,7 @@ def _bound_powers(
     rx_beam = beam_of(links.rx_beams, link)
     for k in near:
         paths = paths_to(receiver, senders.table, k)
-        gain = gain_ceiling(radio.walls, radio, beams_from(links.tx_beams, k), rx_beam, paths)
+        gain = gain_ceiling(radio, radio.walls, beams_from(links.tx_beams, k), rx_beam, paths)
         power = open_air_ceiling(radio.walls, radio, paths)
         store(senders.ceilings, k, gain * power * load(alive, k))
     senders.ceilings[link] = 0

@@ -1,4 +1,4 @@
-"""How the core is compiled: three decorators.
+"""How the core is compiled: three decorators, and a switch.
 
 Kernels are serial and release the GIL. Threads go above them, since a process that has run one of
 Numba's `parallel=True` kernels can no longer fork safely.
@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from mmv2v_gym.core.cache import keep_on_disk
 from mmv2v_gym.core.parts import PartCompiler
@@ -26,6 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # NumPy's error model leaves out the test for zero before each division.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _PART_OPTIONS = {"pipeline_class": PartCompiler, **_OPTIONS}
+_INLINE_OPTIONS = {"_nrt": False, "forceinline": True, **_PART_OPTIONS}
 _notice = Notice()
 event.register("numba:compile", _notice)
 _entries: dict[tuple[Any, object], Callable[..., Any]] = {}
@@ -55,4 +56,24 @@ def routine(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A part of a hot loop: inlined, with no allocation and so no reference counting."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_PART_OPTIONS)(function))
+    return cast(Function, register_jitable(**_INLINE_OPTIONS)(function))
+
+
+def by_field(
+    name: str, if_given: Callable[..., Any], if_none: Callable[..., Any]
+) -> Callable[..., Any]:
+    """An `inline` part that is one of two plain functions, by a field of its first argument.
+
+    That argument is a named tuple. None is a type of its own, so only one of the two is compiled.
+    """
+
+    def call(first: Any, *others: Any) -> Any:
+        chosen = if_none if getattr(first, name) is None else if_given
+        return chosen(first, *others)
+
+    @overload(call, jit_options=_INLINE_OPTIONS, strict=False)
+    def choose(*kinds: Any) -> Callable[..., Any]:
+        field_kind = kinds[0].types[kinds[0].fields.index(name)]
+        return if_none if field_kind == numba.none else if_given
+
+    return call

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import Beam, alignment_share, steer
+from mmv2v_gym.core.antenna import alignment_share, steer
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, routine
-from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.model import Array, Beam, Radio
 from mmv2v_gym.core.packmath import padded
 from mmv2v_gym.core.road import sort_by, spreads_along_x
 from mmv2v_gym.core.simd import load
@@ -22,7 +22,7 @@ class Links(NamedTuple):
     start_slot: Array  # the first usable slot: 0, unless the two must associate
     end_slot: Array  # the first slot without one of the two
     data_share: Array  # 1 − τ/Tt of eq. 5, for the first usable slot
-    tx_beams: Array  # (5, L + padding), float32: the fields of `Beam`
+    tx_beams: Array  # (5, L + padding), float32: a `Beam` for each link
     rx_beams: Array
     section_m: Array  # ascending: where the vTx's section of the road starts
     rx_along_m: Array  # where the vRx is, on the same axis
@@ -89,13 +89,13 @@ def put_beam(beams: Array, k: int, beam: Beam) -> None:
 
 @inline
 def beam_of(beams: Array, k: int) -> Beam:
-    return Beam(beams[0, k], beams[1, k], beams[2, k], beams[3, k], beams[4, k])
+    return beams[0, k], beams[1, k], beams[2, k], beams[3, k], beams[4, k]
 
 
 @inline
 def beams_from(beams: Array, k: int) -> Beam:
     """The beams of the 16 links from k."""
-    return Beam(
+    return (
         load(beams, (0, k)),
         load(beams, (1, k)),
         load(beams, (2, k)),

@@ -11,6 +11,7 @@ from mmv2v_gym.scenario import Scenario
 
 Array = NDArray[Any]
 Record = Any  # one element of a structured array
+Beam = tuple[Any, Any, Any, Any, Any]  # held in one compass direction; see `antenna`
 
 POISSON_GUIDE_SIZE = 1024
 
@@ -33,7 +34,7 @@ class Radio(NamedTuple):
     pilot_share: float
     sector_deg: float
     min_beamwidth_deg: float
-    sidelobe_gain: float
+    sidelobe_gain: Any  # None under antenna="array", which makes it another type, as `walls` does
     bandwidth_hz: float
     budget_db: float  # transmit power over noise; the core counts all power in units of noise
     oxygen_db_per_m: float
@@ -69,7 +70,7 @@ def radio_of(scenario: Scenario, walls: Walls | None = None) -> Radio:
         pilot_share=scenario.pilot_share,
         sector_deg=scenario.sector_deg,
         min_beamwidth_deg=scenario.min_beamwidth_deg,
-        sidelobe_gain=scenario.sidelobe_gain,
+        sidelobe_gain=scenario.sidelobe_gain if scenario.antenna == "sector" else None,
         bandwidth_hz=scenario.bandwidth_hz,
         budget_db=scenario.tx_power_dbm - noise_dbm - scenario.noise_figure_db,
         oxygen_db_per_m=scenario.oxygen_db_per_km / 1000,

@@ -5,8 +5,8 @@ packs they say so outright and still read as plain arithmetic: `+ - * / abs`, co
 `& | ~` on the resulting masks all work, and a scalar stands for sixteen copies of itself. LLVM
 splits a pack to fit the registers at hand, so no instruction set is required.
 
-This file is compiler plumbing and holds no physics. `where`, `minimum`, `maximum` and `sqrt` also
-take NumPy arrays when called from Python, so an equation is written once for both.
+This file is compiler plumbing and holds no physics. `where`, `minimum`, `maximum`, `sqrt` and
+`rounded` also take plain scalars, and from Python NumPy arrays, so an equation is written once.
 """
 
 import operator
@@ -21,6 +21,7 @@ from numba.extending import (
     intrinsic,
     lower_builtin,
     models,
+    overload,
     register_model,
     type_callable,
 )
@@ -61,6 +62,11 @@ def maximum(a: Pack, b: Pack) -> Pack:
 
 def sqrt(a: Pack) -> Pack:
     return np.sqrt(a)
+
+
+def rounded(a: Pack) -> Pack:
+    """To the nearest whole number, and from a half to the even one."""
+    return np.rint(a)
 
 
 def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
@@ -130,6 +136,7 @@ def _define_operators() -> None:
     _define(operator.neg, _pack, lambda builder, a: builder.fneg(a), one)
     _define(abs, _pack, lambda builder, a: _call(builder, "fabs", a), one)
     _define(sqrt, _pack, lambda builder, a: _call(builder, "sqrt", a), one)
+    _define(rounded, _pack, lambda builder, a: _call(builder, "rint", a), one)
     _define(operator.and_, _mask, lambda builder, a, b: builder.and_(a, b), masks)
     _define(operator.or_, _mask, lambda builder, a, b: builder.or_(a, b), masks)
     _define(operator.invert, _mask, lambda builder, a: builder.not_(a), (MaskType,))
@@ -137,7 +144,19 @@ def _define_operators() -> None:
     _define(where, _pack, lambda builder, mask, a, b: builder.select(mask, a, b), *choices)
 
 
+def _define_for_scalars(function: Any, plain: Callable[..., Any]) -> None:
+    @overload(function, strict=False)
+    def choose(*kinds: Any) -> Any:
+        are_scalars = all(isinstance(kind, types.Number | types.Boolean) for kind in kinds)
+        return plain if are_scalars else None
+
+
 _define_operators()
+_define_for_scalars(where, lambda mask, yes, no: yes if mask else no)
+_define_for_scalars(minimum, lambda a, b: min(a, b))
+_define_for_scalars(maximum, lambda a, b: max(a, b))
+_define_for_scalars(sqrt, lambda a: np.sqrt(a))
+_define_for_scalars(rounded, lambda a: np.rint(a))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -10,6 +10,7 @@ from mmv2v_gym.core.diagnosis import ASSOCIATING, NO_LINK, link_states
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.model import Array, Record
 from mmv2v_gym.render import palette
+from mmv2v_gym.render.beams import beam_outlines
 from mmv2v_gym.render.camera import AREA_PX, STRIP_GAP_PX, Camera
 from mmv2v_gym.render.ground import Lanes, Trails
 from mmv2v_gym.render.legend import draw_legend, draw_link, font
@@ -19,8 +20,7 @@ SIDE_PX = 8
 HEADER_PX = 40
 LEGEND_PX = 40
 FRAME_PX = AREA_PX[0] + 2 * SIDE_PX, HEADER_PX + AREA_PX[1] + LEGEND_PX
-BEAM_LENGTH_M = 30  # at most: a wedge shows direction and width, not range
-_ARC_POINTS = 17
+BEAM_LENGTH_M = 30  # at most: an outline shows direction and shape, not range
 _HEADER_COLUMNS_PX = (0, 110, 280, 470, 650, 860)
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 - 1j, -1 + 1j]) / 2
 
@@ -68,8 +68,9 @@ class Renderer:
         else:
             canvas = self._still_ground.copy()
         pen = ImageDraw.Draw(canvas, "RGBA")
-        self._draw_beams(pen, place[tx], start[rx] - start[tx], width_deg[tx], states[tx])
-        self._draw_beams(pen, place[rx], start[tx] - start[rx], width_deg[rx], states[tx])
+        for own, other in ((tx, rx), (rx, tx)):
+            aim_m = start[other] - start[own]
+            self._draw_beams(pen, fleet[own], place[own], aim_m, width_deg[own], states[tx])
         self._draw_vehicles(pen, fleet[present], place[present])
         if simulator.reports is not None:
             error = reported["x_m"] + 1j * reported["y_m"] - start
@@ -145,15 +146,16 @@ class Renderer:
         self.camera.aim(places[ids == self._followed[road]][0])
 
     def _draw_beams(
-        self, pen: Any, apex: Array, aim: Array, width_deg: Array, states: Array
+        self, pen: Any, fleet: Fleet, place: Array, aim_m: Array, width_deg: Array, states: Array
     ) -> None:
-        reach = np.minimum(abs(aim), BEAM_LENGTH_M) * np.exp(1j * np.angle(aim))
-        fan = np.exp(1j * np.radians(width_deg)[:, None] * np.linspace(-0.5, 0.5, _ARC_POINTS))
-        arcs = apex[:, None] + reach[:, None] * fan
-        wedges = self.camera.pixels(np.column_stack([apex, arcs]))
-        for k in self._in_view(wedges):
+        aim = np.exp(1j * np.angle(aim_m))
+        heading = fleet["heading_x"] + 1j * fleet["heading_y"]
+        outlines = beam_outlines(self.simulator.scenario, aim, heading, width_deg)
+        reach_m = np.minimum(abs(aim_m), BEAM_LENGTH_M)
+        shapes = self.camera.pixels(place[:, None] + reach_m[:, None] * outlines)
+        for k in self._in_view(shapes):
             _, colour = palette.STATES[states[k]]
-            pen.polygon(wedges[k].ravel().tolist(), (*colour, palette.BEAM_OPACITY))
+            pen.polygon(shapes[k].ravel().tolist(), (*colour, palette.BEAM_OPACITY))
 
     def _draw_vehicles(self, pen: Any, fleet: Fleet, place: Array) -> None:
         along_m = np.outer(fleet["length_m"], _CORNERS.real)

@@ -103,11 +103,12 @@ def leaderboard(
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Rank policies on Ultra, UltraHeavy, Jam, Backlog and Town, on the fixed test seeds."""
-    from mmv2v_baselines.leaderboard.board import TASKS, board_path, run_leaderboard
+    """Rank policies on Ultra, UltraHeavy, Jam, Backlog and TownTest, on the fixed test seeds."""
+    from mmv2v_baselines.leaderboard.board import board_path, run_leaderboard
+    from mmv2v_baselines.tasks import LEADERBOARD_IDS
 
     own = options.resolve_policies(policies or "")
-    env_ids = env or list(TASKS)
+    env_ids = env or list(LEADERBOARD_IDS)
     board = run_leaderboard(out, own, env_ids, quick=quick, processes=jobs, scheduler=scheduler)
     page = board_path(out, quick).with_suffix(".md")
     print(page.read_text(encoding="utf-8"))

@@ -42,7 +42,8 @@ _GOOD_LOSS_DB = 112  # or loses less than this
 class Evolved(Policy):
     """The shipped weights, or `scorer`, or with `untrained` weights drawn from the seed."""
 
-    algorithm: ClassVar[str]  # its name for `mmv2v train`, and that of its shipped file
+    algorithm: ClassVar[str]  # its name for `mmv2v train`
+    shipped_file: ClassVar[str] = ""  # without its suffix, where that is not the algorithm's name
     features: ClassVar[tuple[str, ...]]
 
     def __init__(
@@ -56,7 +57,7 @@ class Evolved(Policy):
         super().__init__(env, seed)
         if checks.flag("untrained", untrained):
             scorer = Scorer.untrained(self.features, self.rng)
-        self.scorer = scorer or _shipped(self.algorithm, self.features)
+        self.scorer = scorer or _shipped(self.shipped_file or self.algorithm, self.features)
 
     def _judge_links(self, values: Mapping[str, ArrayLike], shape: tuple[int, ...]) -> Array:
         """(2, *shape): the network's score and width for each link, from its features by name."""
@@ -275,6 +276,19 @@ class LocalDrainAgent(Evolved, LocalDrain):
         return rule_score + score / 2, least_packets * np.exp(-score), width_deg * np.exp(width / 2)
 
 
+class LocalTownAgent(LocalAgent):
+    """`LocalAgent`, as it was trained on Town."""
+
+    shipped_file = "local-town"
+
+
+class LocalJamAgent(LocalDrainAgent):
+    """`LocalDrainAgent`, as it was trained on Jam. Unlike `LocalAgent` it sees the path loss, which
+    capped rates hide."""
+
+    shipped_file = "local-jam"
+
+
 AGENTS: dict[str, type[Evolved]] = {
     agent.algorithm: agent
     for agent in (LocalAgent, RivalsAgent, BacklogAgent, DrainAgent, LocalDrainAgent)
@@ -294,8 +308,8 @@ def _choices(tx: Array, rx: Array, is_good: Array) -> dict[str, Array]:
 
 
 @functools.cache
-def _shipped(algorithm: str, features: tuple[str, ...]) -> Scorer:
-    with files(__package__).joinpath(f"{algorithm}.npz").open("rb") as file:
+def _shipped(name: str, features: tuple[str, ...]) -> Scorer:
+    with files(__package__).joinpath(f"{name}.npz").open("rb") as file:
         return Scorer.load(file, "the shipped agent", features)
 
 

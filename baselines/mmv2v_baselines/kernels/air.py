@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import Beam, antenna_gain, direction, half_angle, main_lobe_gain
+from mmv2v_gym.core.antenna import aimed_gain, antenna_gain, beam_along
 from mmv2v_gym.core.channel import losses_now_db
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import Vector, direction
 from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.links import beams_from, put_beam
-from mmv2v_gym.core.model import Array, Radio
+from mmv2v_gym.core.model import Array, Beam, Radio
 from mmv2v_gym.core.packmath import from_db, log2, padded
 from mmv2v_gym.core.road import survey
 from mmv2v_gym.core.simd import (
@@ -41,32 +42,70 @@ _RIVALS = len(RIVAL_FEATURES)
 class Air(NamedTuple):
     paths: Array  # (2, most, 3, padded): from each vehicle of a side to all of the other
     state: Array  # (2, 10, padded)
+    headings: Array  # (2, most, 2): each vehicle's, as a unit vector
 
 
 @kernel
 def survey_air(radio: Radio, key: int, fleet: Fleet, senders: Array, listeners: Array) -> Air:
     """`fleet` stands where it will be in the middle of the period. No link is made yet."""
-    most, road = max(len(senders), len(listeners)), survey(radio, fleet, 0, 1)
-    paths = np.zeros((2, most, 3, padded(most)), np.float32)
+    road = survey(radio, fleet, 0, 1)
+    power = np.empty((len(senders), padded(len(listeners))), np.float32)
     own = np.empty(len(listeners), np.int64)
     for t in range(len(senders)):
         own.fill(senders[t])
-        power = losses_now_db(radio, key, fleet, road, own, listeners)
-        for k in range(0, len(power), WIDTH):
-            store(power, k, from_db(radio.budget_db - load(power, k)))
+        loss_db = losses_now_db(radio, key, fleet, road, own, listeners)
+        for k in range(0, len(loss_db), WIDTH):
+            store(power, (t, k), from_db(radio.budget_db - load(loss_db, k)))
+    return air_between(fleet, senders, listeners, power)
+
+
+@kernel
+def air_between(fleet: Fleet, senders: Array, listeners: Array, power: Array) -> Air:
+    """The same from known powers over the noise, (senders, listeners), before antenna gains."""
+    most = max(len(senders), len(listeners))
+    paths = np.zeros((2, most, 3, padded(most)), np.float32)
+    for t in range(len(senders)):
         for r in range(len(listeners)):
-            a, b = fleet[senders[t]], fleet[listeners[r]]
-            paths[TX, t, POWER, r] = paths[RX, r, POWER, t] = power[r]
-            paths[TX, t, DX, r], paths[RX, r, DX, t] = b.x_m - a.x_m, a.x_m - b.x_m
-            paths[TX, t, DY, r], paths[RX, r, DY, t] = b.y_m - a.y_m, a.y_m - b.y_m
-    return Air(paths, np.zeros((2, SHARE + 1, padded(most)), np.float32))
+            a = fleet[senders[t]]
+            b = fleet[listeners[r]]
+            paths[TX, t, POWER, r] = power[t, r]
+            paths[TX, t, DX, r] = b.x_m - a.x_m
+            paths[TX, t, DY, r] = b.y_m - a.y_m
+            paths[RX, r, POWER, t] = power[t, r]
+            paths[RX, r, DX, t] = a.x_m - b.x_m
+            paths[RX, r, DY, t] = a.y_m - b.y_m
+    headings = np.zeros((2, most, 2))
+    for side, rows in enumerate((senders, listeners)):
+        for k in range(len(rows)):
+            headings[side, k, 0] = fleet[rows[k]].heading_x
+            headings[side, k, 1] = fleet[rows[k]].heading_y
+    return Air(paths, np.zeros((2, SHARE + 1, padded(most)), np.float32), headings)
 
 
 @inline
 def beams_of(radio: Radio, air: Air, t: int, r: int, width_deg: float) -> tuple[Beam, Beam]:
-    x, y = direction(air.paths[TX, t, DX, r], air.paths[TX, t, DY, r])
-    (cos_half, sin_half), gain = half_angle(width_deg), main_lobe_gain(radio, width_deg)
-    return Beam(x, y, cos_half, sin_half, gain), Beam(-x, -y, cos_half, sin_half, gain)
+    """The two ends' beams, aimed where they are in the middle of the period."""
+    aim = direction(air.paths[TX, t, DX, r], air.paths[TX, t, DY, r])
+    return beams_along(radio, air, t, r, aim, width_deg)
+
+
+@inline
+def beams_along(
+    radio: Radio, air: Air, t: int, r: int, aim: Vector, width_deg: float
+) -> tuple[Beam, Beam]:
+    """The sender's beam along a unit vector, and the listener's against it."""
+    tx_heading = air.headings[TX, t, 0], air.headings[TX, t, 1]
+    rx_heading = air.headings[RX, r, 0], air.headings[RX, r, 1]
+    tx_beam = beam_along(radio, aim, tx_heading, width_deg)
+    return tx_beam, beam_along(radio, (-aim[0], -aim[1]), rx_heading, width_deg)
+
+
+@inline
+def signal_of(radio: Radio, air: Air, t: int, r: int, beams: tuple[Beam, Beam]) -> float:
+    """Over the noise, while the two beams point at each other."""
+    return air.paths[TX, t, POWER, r] * (
+        aimed_gain(radio, beams[TX]) * aimed_gain(radio, beams[RX])
+    )
 
 
 @inline
@@ -83,8 +122,9 @@ def coupling(radio: Radio, paths: Array, beam: Beam, others: Array, k: int, mate
 
 @inline
 def _beam(state: Array, k: int) -> Beam:
+    """As float64, like a new beam, so that `coupling` is compiled once."""
     wide = np.float64
-    return Beam(
+    return (
         wide(state[0, k]),
         wide(state[1, k]),
         wide(state[2, k]),
@@ -117,7 +157,7 @@ def link(radio: Radio, air: Air, t: int, r: int, width_deg: float, share: float)
     put_beam(state[TX], t, beams[TX])
     put_beam(state[RX], r, beams[RX])
     state[TX, ON, t], state[TX, MATE, t], state[RX, ON, r], state[RX, MATE, r] = 1, r, 1, t
-    state[RX, SIGNAL, r] = air.paths[TX, t, POWER, r] * beams[TX].main_gain ** 2
+    state[RX, SIGNAL, r] = signal_of(radio, air, t, r, beams)
     state[RX, HEARD, r], state[RX, SHARE, r] = _heard(radio, air, r, beams[RX], t), share
     _radiate(radio, air, t, 1.0)
 
@@ -148,7 +188,7 @@ def rival_features(
         beams = beams_of(radio, air, t, r, width_deg[k])
         rival = int(listeners[MATE, r]) if listeners[ON, r] else t
         was_on, air.state[TX, ON, rival] = air.state[TX, ON, rival], 0
-        signal = air.paths[TX, t, POWER, r] * beams[TX].main_gain ** 2
+        signal = signal_of(radio, air, t, r, beams)
         out[0, k] = signal / (1 + _heard(radio, air, r, beams[RX], t))
         air.state[TX, ON, rival] = was_on
         low, high = spread(0), spread(0)

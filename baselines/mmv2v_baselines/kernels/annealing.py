@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from mmv2v_baselines.kernels.air import HEARD, MATE, ON, RX, SHARE, SIGNAL, TX, Air, link, unlink
+from mmv2v_baselines.kernels.worth import lines_of, reward_of
+from mmv2v_gym.core.antenna import under_drift
 from mmv2v_gym.core.draws import below, derive, uniform
 from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.model import Array, Radio
-from mmv2v_gym.core.packmath import DB_PER_OCTAVE, log2
-from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, spread, store, total
+from mmv2v_gym.core.simd import WIDTH, load, spread, store, total
 
 _HOT, _COLD = 0.05, 0.005  # temperatures, in one link's reward
 _SWITCH_OFF, _OTHER_WIDTH, _RE_PAIR = 0.05, 0.1, 0.9  # the chances of each part of a move
@@ -39,10 +40,7 @@ def anneal(
     for k in range(start.shape[1]):
         t, r = start[0, k], start[1, k]
         widths[t] = _make(radio, air, needed_deg, stay, t, r, 1.0)
-    lines = np.empty((2, ramps.shape[1]), np.float32)  # each knot's span and slope from the last
-    for knot in range(1, ramps.shape[1]):
-        lines[0, knot] = ramps[0, knot] - ramps[0, knot - 1]
-        lines[1, knot] = (ramps[1, knot] - ramps[1, knot - 1]) / lines[0, knot]
+    lines = lines_of(ramps)
     worth, best = _worth(air, ramps, lines), -1.0
     for trial in range(trials + 1):
         if worth > best:
@@ -84,7 +82,9 @@ def _make(
     """Link the two with `scale` times the covering width, and return that width."""
     width_deg = max(needed_deg[t, r], radio.min_beamwidth_deg) * scale
     width_deg = min(max(width_deg, radio.min_beamwidth_deg), radio.sector_deg)
-    link(radio, air, t, r, width_deg, stay[t, r] * min(width_deg / needed_deg[t, r], 1.0))
+    held_share, gain_share = under_drift(radio, width_deg, needed_deg[t, r])
+    link(radio, air, t, r, width_deg, stay[t, r] * held_share)
+    air.state[RX, SIGNAL, r] *= gain_share * gain_share
     return width_deg
 
 
@@ -98,15 +98,12 @@ def _accepts(gain: float, progress: float, draw: float) -> bool:
 
 @inline
 def _worth(air: Air, ramps: Array, lines: Array) -> float:
-    """`ramps` is (2, knots): a link's reward as straight lines between SINRs in dB."""
-    listeners, summed = air.state[RX], spread(0)
+    """The summed reward of the links that are made."""
+    listeners = air.state[RX]
+    summed = spread(0)
     for k in range(0, listeners.shape[1], WIDTH):
         sinr = load(listeners, (SIGNAL, k)) / (1 + load(listeners, (HEARD, k)))
-        sinr_db, reward = log2(maximum(sinr, 1e-9)) * DB_PER_OCTAVE, spread(ramps[1, 0])
-        for knot in range(1, ramps.shape[1]):
-            span_db, slope = lines[0, knot], lines[1, knot]
-            reward += slope * minimum(maximum(sinr_db - ramps[0, knot - 1], 0), span_db)
-        summed += reward * load(listeners, (SHARE, k))
+        summed += reward_of(sinr, ramps, lines) * load(listeners, (SHARE, k))
     return total(summed)
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import main_lobe_gain
+from mmv2v_gym.core.antenna import gain_beside_beam, peak_gain
 from mmv2v_gym.core.ceilings import (
     Senders,
     list_above,
@@ -108,8 +108,8 @@ def list_audible(
         ceiling = where(may_pair, _NEVER_SKIPPED, open_air_ceiling(walls, radio, paths))
         store(ceilings, k, where(ramp() + k < stop, ceiling, 0))
 
-    side = np.float32(radio.sidelobe_gain)
-    extra = np.float32(max(main_lobe_gain(radio, radio.min_beamwidth_deg) - side, 0.0))
+    side = np.float32(gain_beside_beam(radio))
+    extra = np.float32(max(peak_gain(radio) - side, 0.0))
     rx_lit = lit[0, rx]
     for place in range(np.uint64(packs.start), np.uint64(stop)):
         sector, is_unsteady = np.int32(bearings[place]), bearings[place] < 0

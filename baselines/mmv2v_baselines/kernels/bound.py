@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import main_lobe_gain
+from mmv2v_gym.core.antenna import best_width_gain
 from mmv2v_gym.core.channel import isotropic_power, separation_m
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.geometry import motion_of
-from mmv2v_gym.core.jit import kernel
-from mmv2v_gym.core.model import Array, Packets, Radio
+from mmv2v_gym.core.jit import inline, kernel
+from mmv2v_gym.core.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.queues import DELAY_BINS, QUEUE, Queues, admit, earned, serve
 from mmv2v_gym.core.rates import rate_mbps
 from mmv2v_gym.core.road import BLOCK_SLOTS, survey
-from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, sqrt, store
+from mmv2v_gym.core.simd import WIDTH, Pack, load, store
 
-_DEG_PER_RAD = 180 / np.pi
 _ROUNDING = 1.001  # on the SNR, to stay above float32's errors
 
 
@@ -23,8 +22,8 @@ def best_earnings(
 ) -> Array:
     """`arrivals` is (slots, V): the packets that come just before each slot, to an empty queue.
 
-    The link has the air to itself, aligns for nothing, and in each slot has the narrowest beams
-    that still cover it. Its drift is taken as its sine, which is less.
+    The link has the air to itself, aligns for nothing, and in each slot has the widths that
+    give it the most gain.
     """
     queues = Queues(
         np.zeros(len(tx), QUEUE),
@@ -40,17 +39,21 @@ def best_earnings(
             if slots <= 0:
                 continue
             isotropic_power(radio, key, fleet, road, tx[link], rx[link], values)
-            x_m, y_m = b.x_m - a.x_m, b.y_m - a.y_m
             for k in range(0, slots, WIDTH):
                 dx_m, dy_m = separation_m(radio, motion_of(a, b), first + k)
-                lengths_m2 = sqrt((dx_m * dx_m + dy_m * dy_m) * (x_m * x_m + y_m * y_m)) + 1e-9
-                width_deg = abs(dx_m * y_m - dy_m * x_m) / lengths_m2 * (2 * _DEG_PER_RAD)
-                width_deg = minimum(maximum(width_deg, radio.min_beamwidth_deg), radio.sector_deg)
-                gain = main_lobe_gain(radio, width_deg)
-                store(values, k, rate_mbps(radio, load(values, k) * gain * gain * _ROUNDING))
+                tx_gain = _best_gain(radio, a, b, dx_m, dy_m)
+                rx_gain = _best_gain(radio, b, a, -dx_m, -dy_m)
+                snr = load(values, k) * tx_gain * rx_gain * _ROUNDING
+                store(values, k, rate_mbps(radio, snr))
             for k in range(slots):
                 admit(packets, queues, link, first + k, arrivals[first + k, tx[link]], True)
                 serve(packets, queues, link, first + k, values[k] * 1e6 * radio.slot_s, True)
     for link in range(len(tx)):
         earnings[link] = earned(packets, queues.state[link])
     return earnings
+
+
+@inline
+def _best_gain(radio: Radio, vehicle: Record, target: Record, dx_m: Pack, dy_m: Pack) -> Pack:
+    aim_m = target.x_m - vehicle.x_m, target.y_m - vehicle.y_m
+    return best_width_gain(radio, aim_m, (vehicle.heading_x, vehicle.heading_y), dx_m, dy_m)

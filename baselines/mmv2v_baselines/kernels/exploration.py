@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_baselines.kernels.bearings import list_audible, lit_sectors
-from mmv2v_gym.core.antenna import Beam, alignment_share, antenna_gain, half_angle, main_lobe_gain
+from mmv2v_gym.core.antenna import aimed_gain, alignment_share, antenna_gain, narrowest_beams, steer
 from mmv2v_gym.core.ceilings import list_senders
 from mmv2v_gym.core.channel import isotropic_power, losses_now_db, separation_m
 from mmv2v_gym.core.draws import below, derive
@@ -17,7 +17,7 @@ from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.packmath import from_db
 from mmv2v_gym.core.rates import rate_mbps
 from mmv2v_gym.core.road import BLOCK_SLOTS, Road, X, is_city, survey
-from mmv2v_gym.core.simd import WIDTH, load, spread, store, where
+from mmv2v_gym.core.simd import WIDTH, load, store, where
 
 HALVINGS_PER_PERIOD = 4  # of eq. 26's weights, going back in time
 SINR_ERROR_DB = 0.05  # on a long road, the most that far senders can change a policy's estimate
@@ -29,7 +29,7 @@ class Probes(NamedTuple):
     """The control channel's pairings in one block. Each array is (V, BLOCK_SLOTS), float32."""
 
     partner: Array  # a row, or −1
-    aim_x: Array
+    aim_x: Array  # towards the partner, in metres
     aim_y: Array
     rate_mbps: Array  # in the vRx's row
 
@@ -75,9 +75,14 @@ def explored_rates_mbps(
 def exact_rates_mbps(radio: Radio, channel_key: int, fleet: Fleet, tx: Array, rx: Array) -> Array:
     """What exploration estimates, from the true gains now and with no interference."""
     values = losses_now_db(radio, channel_key, fleet, survey(radio, fleet, 0, 1), tx, rx)
-    gain = main_lobe_gain(radio, radio.min_beamwidth_deg) ** 2
+    gains = np.zeros(len(values), np.float32)
+    for link in range(len(tx)):
+        a = fleet[tx[link]]
+        b = fleet[rx[link]]
+        tx_gain = aimed_gain(radio, steer(radio, a, b, radio.min_beamwidth_deg))
+        gains[link] = tx_gain * aimed_gain(radio, steer(radio, b, a, radio.min_beamwidth_deg))
     for k in range(0, len(tx), WIDTH):
-        snr = gain * from_db(radio.budget_db - load(values, k))
+        snr = load(gains, k) * from_db(radio.budget_db - load(values, k))
         store(values, k, _data_share(radio) * rate_mbps(radio, snr))
     rates = np.empty(len(tx))
     for link in range(len(tx)):
@@ -186,7 +191,6 @@ def _pair_at_random(
         tx = options[below(key, 2 * turn + 1, np.int64(count))]  # type: ignore[arg-type]
         free[tx] = 0
         dx_m, dy_m = offset_m(fleet[tx], fleet[rx], time_s)
-        # Eq. 2 only tests a sign, so an aim need not be a unit vector.
         probes.partner[tx, slot], probes.partner[rx, slot] = rx, tx
         probes.aim_x[tx, slot], probes.aim_x[rx, slot] = dx_m, -dx_m
         probes.aim_y[tx, slot], probes.aim_y[rx, slot] = dy_m, -dy_m
@@ -205,22 +209,21 @@ def _measure(
 ) -> None:
     """Eqs. 6 and 5 at one vRx, 16 slots at a time: each vTx is its signal or its interference."""
     path, signal, interference = powers[0], powers[1], powers[2]
-    cosine, sine = half_angle(radio.min_beamwidth_deg)
-    cos_half, sin_half = spread(cosine), spread(sine)
-    gain = spread(main_lobe_gain(radio, radio.min_beamwidth_deg))
+    rx_heading = fleet[rx].heading_x, fleet[rx].heading_y
     for slot in range(0, road.slots, WIDTH):
         store(signal, slot, 0)
         store(interference, slot, 0)
     for tx in senders:
         isotropic_power(radio, channel_key, fleet, road, tx, rx, path)
         motion = motion_of(fleet[tx], fleet[rx])
+        tx_heading = fleet[tx].heading_x, fleet[tx].heading_y
         for slot in range(0, road.slots, WIDTH):
             at_tx, at_rx = (tx, slot), (rx, slot)
             dx_m, dy_m = separation_m(radio, motion, road.first_slot + slot)
             tx_aim = load(probes.aim_x, at_tx), load(probes.aim_y, at_tx)
             rx_aim = load(probes.aim_x, at_rx), load(probes.aim_y, at_rx)
-            tx_beam = Beam(tx_aim[0], tx_aim[1], cos_half, sin_half, gain)
-            rx_beam = Beam(rx_aim[0], rx_aim[1], cos_half, sin_half, gain)
+            tx_beam = narrowest_beams(radio, tx_aim, tx_heading)
+            rx_beam = narrowest_beams(radio, rx_aim, rx_heading)
             power = load(path, slot) * antenna_gain(radio, tx_beam, dx_m, dy_m)
             power *= antenna_gain(radio, rx_beam, -dx_m, -dy_m)
             target = load(probes.partner, at_tx)

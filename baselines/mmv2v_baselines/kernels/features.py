@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import main_lobe_gain
+from mmv2v_gym.core.antenna import main_lobe_gain, usual_sidelobe
 from mmv2v_gym.core.entries import (
     DRIFT,
     DVX,
@@ -271,6 +271,7 @@ def _in_line(frame: Frame, rows: Array, line: _Line, row: int, aim: tuple[float,
 def _finish(radio: Radio, packets: Packets, out: Array) -> None:
     """Scale the raw terms to the features that `mmv2v_agents.features.FEATURES` names."""
     gain = main_lobe_gain(radio, radio.min_beamwidth_deg)
+    side_gain = gain * usual_sidelobe(radio)  # of a main lobe that faces a sidelobe
     deadline_s = packets.deadline_slots * radio.slot_s
     per_deadline = math.log10(packets.per_period / radio.slots * packets.deadline_slots)
     for k in range(0, out.shape[1], WIDTH):
@@ -293,6 +294,6 @@ def _finish(radio: Radio, packets: Packets, out: Array) -> None:
         for line in range(9, 11):
             store(out, (line, k), (load(out, (line, k)) - 1) * 2)
         for line in range(12, 18):
-            store(out, (line, k), log10(1 + load(out, (line, k)) * (gain * radio.sidelobe_gain)))
+            store(out, (line, k), log10(1 + load(out, (line, k)) * side_gain))
         for line in range(18, 20):
             store(out, (line, k), log2_1p(load(out, (line, k))) * _LN2 - 0.7)

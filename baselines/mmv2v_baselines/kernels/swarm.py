@@ -2,7 +2,7 @@
 
 Fitness is the mean of eq. 5 at the period's start, with its alignment factor and every link
 transmitting. The geometry is fixed, so each interfering path reduces to three numbers: its power,
-and the width at each end from which the main lobe takes it in.
+and the antenna's term for its bearing at each end.
 """
 
 import math
@@ -11,10 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_baselines.kernels.exploration import SKIPPED_POWER
-from mmv2v_gym.core.antenna import Beam, alignment_share, half_angle, main_lobe_gain
+from mmv2v_gym.core.antenna import (
+    alignment_share,
+    any_width_ceiling,
+    bearing_terms,
+    gain_at,
+    lobe_at,
+)
 from mmv2v_gym.core.ceilings import (
     Senders,
-    gain_ceiling,
     list_above,
     list_senders,
     lower_behind_walls,
@@ -25,17 +30,18 @@ from mmv2v_gym.core.ceilings import (
 )
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.fleet import Fleet
+from mmv2v_gym.core.geometry import offset_m
 from mmv2v_gym.core.horizon import within
 from mmv2v_gym.core.interference import link_horizon
 from mmv2v_gym.core.jit import inline, kernel, routine
-from mmv2v_gym.core.links import SECTION_M, Links, form_links
+from mmv2v_gym.core.links import SECTION_M, Links, beam_of, beams_from, form_links
 from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.packmath import from_db
 from mmv2v_gym.core.rates import rate_mbps
 from mmv2v_gym.core.reports import Keys, measured_losses_db
 from mmv2v_gym.core.road import Road, is_city, survey
 from mmv2v_gym.core.shadowing import CLIP_SIGMAS
-from mmv2v_gym.core.simd import WIDTH, Pack, load, maximum, minimum, ramp, spread, store, where
+from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, spread, store, where
 
 PARTICLES, ITERATIONS = 30, 50
 INERTIA, OWN_PULL, SWARM_PULL = 0.5, 1.5, 1.5
@@ -44,10 +50,10 @@ _ROUNDING_DEG = 0.1
 
 
 class _Problem(NamedTuple):
-    signal: Array  # (L,) powers over the noise, before antenna gains
+    signal: Array  # (L,) powers over the noise, times both antennas' factors
     first: Array  # (L + 1,): link k hears the paths first[k] to first[k + 1]
     source: Array  # (paths,) links
-    paths: Array  # (paths, 3): power, and the width in degrees that covers it at the vTx and vRx
+    paths: Array  # (paths, 3): such a power, and the bearing's term at the vTx and at the vRx
 
 
 class _Swarm(NamedTuple):
@@ -56,7 +62,7 @@ class _Swarm(NamedTuple):
     width_deg: Array
     velocity_deg: Array
     own_best_deg: Array
-    gain: Array  # main-lobe gain at `width_deg`
+    lobe: Array  # at `width_deg`
     fitness: Array  # (2, columns): now, and each particle's best
 
 
@@ -87,7 +93,7 @@ def _optimise(
     lines = np.empty((4, 2 * len(links.tx), _COLUMNS), np.float32)
     swarm = _Swarm(lines[0], lines[1], lines[2], lines[3], np.zeros((2, _COLUMNS), np.float32))
     draws = np.empty(lines[0].size // 2, np.int64)
-    leader = _fly(radio, problem, swarm, key, draws, draws.view(np.uint16))
+    leader = _fly(radio, links, problem, swarm, key, draws, draws.view(np.uint16))
     for line in range(2 * len(links.tx)):
         row = links.rx[line // 2] if line % 2 else links.tx[line // 2]
         best_deg = swarm.own_best_deg[line, leader]
@@ -173,15 +179,13 @@ def _heard(
         rx, packs = links.rx[link], range(start // WIDTH * WIDTH, stop, WIDTH)
         seen_rx = receiver_among(radio, fleets[0], road, seen, rx)
         true_rx = receiver_among(radio, fleets[1], road, true, rx)
-        cosine, sine = half_angle(min(radio.sector_deg + _ROUNDING_DEG, 360))
-        lobe = spread(cosine), spread(sine), spread(main_lobe_gain(radio, radio.min_beamwidth_deg))
-        rx_beam = _aimed(spread(links.rx_beams[0, link]), spread(links.rx_beams[1, link]), lobe)
+        widest_deg = min(radio.sector_deg + _ROUNDING_DEG, 360)
+        rx_beam = beam_of(links.rx_beams, link)
         luck = 10 ** (CLIP_SIGMAS * radio.loss_error_db / 10)  # in the measurement
         for k in packs:
-            tx_beams = _aimed(load(links.tx_beams, (0, k)), load(links.tx_beams, (1, k)), lobe)
-            gain = gain_ceiling(
-                radio.walls, radio, tx_beams, rx_beam, paths_to(seen_rx, seen.table, k)
-            )
+            (dx_m, dy_m), _ = paths_to(seen_rx, seen.table, k)
+            gain = any_width_ceiling(radio, beams_from(links.tx_beams, k), widest_deg, dx_m, dy_m)
+            gain *= any_width_ceiling(radio, rx_beam, widest_deg, -dx_m, -dy_m)
             power = open_air_ceiling(radio.walls, radio, paths_to(true_rx, true.table, k))
             store(true.ceilings, k, where(ramp() + k < stop, luck * gain * power, 0))
         lower_behind_walls(walls, radio, fleets[1], road, true, rx, packs, budget)
@@ -191,11 +195,6 @@ def _heard(
     for k in range(stop - start):
         out[k] = start + k
     return stop - start
-
-
-@inline
-def _aimed(aim_x: Pack, aim_y: Pack, lobe: tuple[Pack, Pack, Pack]) -> Beam:
-    return Beam(aim_x, aim_y, lobe[0], lobe[1], lobe[2])
 
 
 @inline
@@ -211,46 +210,43 @@ def _list_paths(
     problem: _Problem,
 ) -> None:
     """Keep the paths to a link that could matter under some widths, by the core's own bound."""
-    peak_gain = main_lobe_gain(radio, radio.min_beamwidth_deg)
-    cos_half, sin_half = half_angle(radio.sector_deg)
+    rx_beam = beam_of(links.rx_beams, link)
     for k in range(len(sources)):
-        if sources[k] == link:
-            problem.signal[link] = power[k]
-        ceiling = power[k] * (sources[k] != link)
-        for along, across in _off_aim(fleet, links, sources[k], link):
-            ceiling *= peak_gain if along * sin_half >= across * cos_half else radio.sidelobe_gain
-        ceilings[k] = ceiling
+        tx_beam = beam_of(links.tx_beams, sources[k])
+        dx_m, dy_m = offset_m(fleet[links.tx[sources[k]]], fleet[links.rx[link]], 0.0)
+        ceiling = power[k] * any_width_ceiling(radio, tx_beam, radio.sector_deg, dx_m, dy_m)
+        ceiling *= any_width_ceiling(radio, rx_beam, radio.sector_deg, -dx_m, -dy_m)
+        ceilings[k] = ceiling * (sources[k] != link)
     store(ceilings, len(sources), 0)
     threshold = skip_threshold(ceilings, range(0, len(sources), WIDTH), budget)
+
     path = problem.first[link]
     for k in range(len(sources)):
-        if ceilings[k] > threshold:
-            tx_side, rx_side = _off_aim(fleet, links, sources[k], link)
-            problem.source[path], problem.paths[path, 0] = sources[k], power[k]
-            problem.paths[path, 1] = 2 * math.degrees(math.atan2(tx_side[1], tx_side[0]))
-            problem.paths[path, 2] = 2 * math.degrees(math.atan2(rx_side[1], rx_side[0]))
-            path += 1
+        if sources[k] != link and ceilings[k] <= threshold:
+            continue
+        dx_m, dy_m = offset_m(fleet[links.tx[sources[k]]], fleet[links.rx[link]], 0.0)
+        tx_factor, tx_term = bearing_terms(radio, beam_of(links.tx_beams, sources[k]), dx_m, dy_m)
+        rx_factor, rx_term = bearing_terms(radio, rx_beam, -dx_m, -dy_m)
+        if sources[k] == link:
+            problem.signal[link] = power[k] * tx_factor * rx_factor
+            continue
+        problem.source[path] = sources[k]
+        problem.paths[path, 0] = power[k] * tx_factor * rx_factor
+        problem.paths[path, 1] = tx_term
+        problem.paths[path, 2] = rx_term
+        path += 1
     problem.first[link + 1] = path
 
 
 @inline
-def _off_aim(
-    fleet: Fleet, links: Links, source: int, link: int
-) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The path from one link's vTx to another's vRx: along and across the aim of each end."""
-    a, b = fleet[links.tx[source]], fleet[links.rx[link]]
-    dx_m, dy_m = b.x_m - a.x_m, b.y_m - a.y_m
-    tx_x, tx_y = links.tx_beams[0, source], links.tx_beams[1, source]
-    rx_x, rx_y = links.rx_beams[0, link], links.rx_beams[1, link]
-    return (
-        (tx_x * dx_m + tx_y * dy_m, abs(tx_x * dy_m - tx_y * dx_m)),
-        (-rx_x * dx_m - rx_y * dy_m, abs(rx_x * dy_m - rx_y * dx_m)),
-    )
-
-
-@inline
 def _fly(
-    radio: Radio, problem: _Problem, swarm: _Swarm, key: int, draws: Array, shorts: Array
+    radio: Radio,
+    links: Links,
+    problem: _Problem,
+    swarm: _Swarm,
+    key: int,
+    draws: Array,
+    shorts: Array,
 ) -> int:
     """Run the swarm, and return the particle whose own best is the swarm's best.
 
@@ -264,12 +260,12 @@ def _fly(
             swarm.own_best_deg[line, column] = radio.min_beamwidth_deg
             share = shorts[line * _COLUMNS + column] * 2.0**-16
             swarm.velocity_deg[line, column] = radio.min_beamwidth_deg + span_deg * share
-    _evaluate(radio, problem, swarm)
+    _evaluate(radio, links, problem, swarm)
     leader = _remember(swarm)
     for iteration in range(ITERATIONS):
         _draw(derive(key, iteration), draws)
         _move(radio, swarm, leader, shorts)
-        _evaluate(radio, problem, swarm)
+        _evaluate(radio, links, problem, swarm)
         leader = _remember(swarm)
     return leader
 
@@ -298,22 +294,27 @@ def _move(radio: Radio, swarm: _Swarm, leader: int, shorts: Array) -> None:
 
 
 @inline
-def _evaluate(radio: Radio, problem: _Problem, swarm: _Swarm) -> None:
+def _evaluate(radio: Radio, links: Links, problem: _Problem, swarm: _Swarm) -> None:
     """Every particle's summed rate: eqs. 2, 3, 6 and 5."""
-    width_deg, gain, sidelobe = swarm.width_deg, swarm.gain, spread(radio.sidelobe_gain)
+    width_deg = swarm.width_deg
+    lobe = swarm.lobe
     for column in range(0, _COLUMNS, WIDTH):
-        for line in range(len(gain)):
-            store(gain, (line, column), main_lobe_gain(radio, load(width_deg, (line, column))))
+        for line in range(len(lobe)):
+            beam = beam_of(links.rx_beams if line % 2 else links.tx_beams, line // 2)
+            store(lobe, (line, column), lobe_at(radio, beam, load(width_deg, (line, column))))
         rates = spread(0)
         for link in range(len(problem.signal)):
-            tx, rx = (2 * link, column), (2 * link + 1, column)
-            rx_deg, rx_gain = load(width_deg, rx), load(gain, rx)
+            tx = (2 * link, column)
+            rx = (2 * link + 1, column)
+            rx_deg = load(width_deg, rx)
+            rx_lobe = load(lobe, rx)
             noise = spread(1)
             for path in range(np.uint64(problem.first[link]), np.uint64(problem.first[link + 1])):
-                source, terms = (2 * problem.source[path], column), problem.paths[path]
-                sent = where(load(width_deg, source) >= terms[1], load(gain, source), sidelobe)
-                noise += terms[0] * sent * where(rx_deg >= terms[2], rx_gain, sidelobe)
-            sinr = problem.signal[link] * load(gain, tx) * rx_gain / noise
+                source = (2 * problem.source[path], column)
+                terms = problem.paths[path]
+                tx_gain = gain_at(radio, load(width_deg, source), load(lobe, source), terms[1])
+                noise += terms[0] * tx_gain * gain_at(radio, rx_deg, rx_lobe, terms[2])
+            sinr = problem.signal[link] * load(lobe, tx) * rx_lobe / noise
             data_share = 1 - alignment_share(radio, load(width_deg, tx), rx_deg)
             rates += data_share * rate_mbps(radio, sinr)
         store(swarm.fitness, (0, column), rates)

@@ -21,7 +21,7 @@ from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
 from mmv2v_baselines.sweep import Sweep, run_sweep
 from mmv2v_baselines.sweep.code import code_of
 from mmv2v_baselines.sweep.plan import portable
-from mmv2v_baselines.tasks import TASKS_BY_ID
+from mmv2v_baselines.tasks import LEADERBOARD_IDS, TASKS_BY_ID
 from mmv2v_gym import __version__, checks, make_scenario
 from mmv2v_gym.registry import short_name
 
@@ -47,7 +47,7 @@ _Runs = dict[str, list[dict[str, Any]]]  # by label, and then by seed
 def run_leaderboard(
     out: str | Path,
     policies: Iterable[object] | Mapping[str, object] = (),
-    env_ids: Sequence[str] = tuple(TASKS),
+    env_ids: Sequence[str] = LEADERBOARD_IDS,
     *,
     quick: bool = False,
     processes: int | None = None,
@@ -61,7 +61,7 @@ def run_leaderboard(
     Args:
         out: The board's folder.
         policies: Your own, as for `evaluate`. One that does not fit is listed with the cause.
-        env_ids: The tasks to run.
+        env_ids: The tasks to run. By default TownTest stands for Town, which runs only if named.
         quick: 4 seeds of 2 s. Beside a full board, its files are named `leaderboard-quick`.
         processes: How many local workers; by default one for each core.
         scheduler: The address of a Dask cluster to run on in their place.

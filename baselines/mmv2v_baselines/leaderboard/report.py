@@ -7,7 +7,7 @@ from typing import Any
 from mmv2v_baselines.files import replacing
 from mmv2v_baselines.intervals import Estimate
 from mmv2v_baselines.markdown import code, table
-from mmv2v_baselines.tasks import STARTING_RULES
+from mmv2v_baselines.tasks import STARTING_RULES, TEST_IDS
 from mmv2v_gym.registry import short_name
 
 _COLOURS = {"classical": "#555555", "shipped": "#0072B2", "own": "#CC3311"}
@@ -38,7 +38,10 @@ def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
         f"![Each policy against its task's best classical one]({picture})",
     ]
     for env_id, task in board["tasks"].items():
-        parts += [f"## {env_id}", task_table(task)]
+        parts.append(f"## {env_id}")
+        if env_id in TEST_IDS:
+            parts.append(f"Agents train on this very recording, so report {TEST_IDS[env_id]}.")
+        parts.append(task_table(task))
         parts += [
             f"{code(label)} was not run: {code(why)}" for label, why in task["not_run"].items()
         ]

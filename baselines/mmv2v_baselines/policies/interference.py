@@ -55,7 +55,7 @@ class Scene(NamedTuple):
             rank=np.arange(len(t)) - t.searchsorted(t),
             distance_m=distance_m[order],
             needed_deg=_needed_deg(snapshot, tx, rx),
-            stay=_usable_share(snapshot, tx, rx),
+            stay=usable_share(snapshot, tx, rx),
         )
 
 
@@ -83,16 +83,21 @@ def _air_midway(snapshot: Snapshot, senders: Array, listeners: Array) -> Air:
     return air
 
 
+def drift_width_deg(first_m: Array, last_m: Array) -> Array:
+    """The width that covers a partner from its first offset to its last. Both are complex."""
+    return 2 * abs(np.angle(last_m * first_m.conj(), deg=True)) + _SPARE_DEG
+
+
 def _needed_deg(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
     first, last = _first_and_last_places(snapshot)
-    turn_deg = np.angle((last[rx] - last[tx]) * (first[rx] - first[tx]).conj(), deg=True)
-    needed_deg = 2 * abs(turn_deg) + _SPARE_DEG
+    needed_deg = drift_width_deg(first[rx] - first[tx], last[rx] - last[tx])
     if snapshot.scenario.has_errors:
         return np.maximum(needed_deg, link_covering_deg(snapshot, tx, rx))
     return needed_deg
 
 
-def _usable_share(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
+def usable_share(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
+    """The share of the period in which each link could send."""
     slots = snapshot.scenario.slots_per_period
     leave_slot = np.minimum(snapshot.fleet["leave_slot"], slots)
     end_slot = np.minimum(leave_slot[tx], leave_slot[rx])
@@ -130,7 +135,7 @@ class LocalSearch(Policy):
             _by_sender_and_listener(scene, scene.needed_deg),
             _by_sender_and_listener(scene, scene.stay),
             np.ascontiguousarray(links[:, is_made]),
-            _reward_by_sinr(scenario, self.blur_db),
+            reward_by_sinr(scenario, self.blur_db),
             self.trials * len(scene.senders),
             self.draw_key(),
         )
@@ -147,7 +152,7 @@ def _by_sender_and_listener(scene: Scene, by_link: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=64)
-def _reward_by_sinr(scenario: Scenario, blur_db: float) -> Array:
+def reward_by_sinr(scenario: Scenario, blur_db: float) -> Array:
     """(2, knots) of dB and reward, close enough to the curve to stand in for it."""
     level_db = _SINR_GRID_DB
     mbps = rates_mbps(radio_for(scenario), (10 ** (level_db / 10)).astype(np.float32))

@@ -21,12 +21,15 @@ GRAZING_SHARE = 0.005  # of the links, where rounding decides whether a body or 
 
 
 @pytest.fixture(scope="module")
-def road(tmp_path_factory):
-    files = city(tmp_path_factory.mktemp("city"), side=2)
+def files(tmp_path_factory):
+    return city(tmp_path_factory.mktemp("city"), side=2)
 
+
+@pytest.fixture(params=["sector", "array"])
+def road(files, request):
     def started(**settings):
         exact = {"position_error_m": 0, "path_loss_error_db": 0}
-        env = make(TOWN, record_slots=True, **files, **exact, **settings)
+        env = make(TOWN, record_slots=True, antenna=request.param, **files, **exact, **settings)
         env.reset(seed=0)
         assert env.snapshot().present.sum() > CITY_VEHICLES
         return env

@@ -1,0 +1,86 @@
+"""`priced`: rounds of optimal assignment, in which each link pays for the harm that it does.
+
+It follows the manner of interference pricing and of FPLinQ (Shen and Yu, 2017).
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mmv2v_baselines.kernels.pricing import Bids, Rivals, line_up, net_worth, summed_reward
+from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.interference import Scene, reward_by_sinr
+from mmv2v_gym import Scenario, Schedule, Snapshot, checks
+from mmv2v_gym.assignment import best_links
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.packmath import padded
+from mmv2v_gym.radio import radio_for
+from mmv2v_gym.schedule import with_link_widths
+
+_STEP = 0.4  # each round moves the links' weights this share of the way to its assignment
+_LEAST_WEIGHT = 0.02  # a link with less counts as off the air, which saves time
+
+
+class Priced(Policy):
+    """It weighs each vTx's `candidates` nearest vRx, in `rounds` of optimal assignment.
+
+    As for `local-search`, a link is judged by its SINR in the middle of the period, through the
+    reward of the real queue, blurred by `blur_db`.
+    """
+
+    def __init__(
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        rounds: int = 20,
+        candidates: int = 16,
+        blur_db: float = 2.0,
+    ) -> None:
+        super().__init__(env, seed)
+        self.rounds = checks.whole("rounds", rounds, 1, 10_000)
+        self.candidates = checks.whole("candidates", candidates, 1, 10_000)
+        self.blur_db = checks.number("blur_db", blur_db, 0.1, 10)
+
+    def schedule(self, snapshot: Snapshot) -> Schedule:
+        scenario = snapshot.scenario
+        scene = Scene.of(snapshot)
+        near = scene.rank < self.candidates
+        t = scene.t[near]
+        r = scene.r[near]
+        tx = scene.senders[t]
+        rx = scene.listeners[r]
+        place_m = snapshot.x_m + 1j * snapshot.y_m
+        needed_deg = scene.needed_deg[near]
+        width_deg = needed_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
+        bids = Bids(t, r, place_m[rx] - place_m[tx], width_deg, needed_deg, scene.stay[near])
+        rivals = line_up(radio_for(scenario), scene.air, bids)
+        made = priced_links(scenario, [rivals], t, r, self.rounds, self.blur_db)
+        return with_link_widths(scenario, snapshot.vehicles, tx[made], rx[made], width_deg[made])
+
+
+def priced_links(
+    scenario: Scenario, guesses: Sequence[Rivals], t: Array, r: Array, rounds: int, blur_db: float
+) -> Array:
+    """The indices of the links to make, by their mean worth over guesses at the same road."""
+    radio = radio_for(scenario)
+    ramps = reward_by_sinr(scenario, blur_db)
+
+    weights = np.zeros(padded(len(t)), np.float32)
+    best = np.zeros(0, np.int64)
+    best_reward = 0.0
+    for _ in range(rounds):
+        worth = np.mean([net_worth(radio, rivals, weights, ramps) for rivals in guesses], axis=0)
+        chosen = best_links(t, r, worth[: len(t)])
+        is_chosen = np.zeros_like(weights)
+        is_chosen[chosen] = 1
+
+        # The rounds need not settle, so keep the assignment that earns the most by itself.
+        reward = sum(summed_reward(radio, rivals, is_chosen, ramps) for rivals in guesses)
+        if reward > best_reward:
+            best = chosen
+            best_reward = reward
+        weights += _STEP * (is_chosen - weights)
+        weights[weights < _LEAST_WEIGHT] = 0
+    return best
