@@ -50,7 +50,7 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
     ) -> None:
         self.credit = checks.choice("reward", reward, CREDITS)
         self.env: Any = _made(env_id, settings)
-        road = self.env.unwrapped
+        road: Any = self.env.unwrapped
         self.vehicle_form = VehicleForm(road.scenario, action, observation)
         self.action = action
         self.render_mode = self.env.render_mode

@@ -59,6 +59,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
             self.vehicle_form.observation_space(),
             self.vehicle_form.action_space(),
         )
+        self.metadata: dict[str, Any]
         self.metadata["render_fps"] = frames_per_second(self.scenario)
         vars(self.observation_space)["as_layer"] = self.as_layer()  # which a checkpoint then keeps
 

@@ -26,9 +26,12 @@ def test_it_beats_da_pso_and_its_untrained_twin(env_id):
         ("UltraHeavy", "trained-local", "da-pso", 0.06),
         ("Jam", "trained-jam", "da-pso", 0.045),
         ("Backlog", "trained-backlog", "lookahead", 0.015),
+        ("Jam", "trained-local-jam", "local-strongest", 0),
+        ("TownTest", "trained-town", "trained", 0.005),
+        ("TownTest", "trained-local-town", "trained-local", 0.005),
     ],
 )
-def test_each_evolved_agent_beats_its_bar_and_its_untrained_twin(task, agent, bar, margin):
+def test_each_later_agent_beats_its_bar_and_its_untrained_twin(task, agent, bar, margin):
     twin = f"{agent}@untrained=true"
     result = evaluate([bar, twin, agent], f"MmV2V-{task}-v0", episodes=5, episode_ms=4000)
     assert result.difference(agent, bar).mean > margin

@@ -2,6 +2,7 @@
 
 import collections
 import copy
+import inspect
 import json
 import pickle
 from pathlib import Path
@@ -21,7 +22,12 @@ LOW, JAM, MINE = "MmV2V-Low-v0", "MmV2V-Jam-v0", "mind@beamwidth_deg=40"
 
 @pytest.mark.parametrize("task", ["Ultra", "UltraHeavy", "Jam"])
 @pytest.mark.parametrize(
-    "settings", [{"episode_ms": 500}, {"episode_ms": 300, "road_length_m": 40}]
+    "settings",
+    [
+        {"episode_ms": 500},
+        {"episode_ms": 300, "road_length_m": 40},
+        {"episode_ms": 300, "road_length_m": 40, "antenna": "array"},
+    ],
 )
 def test_no_policy_passes_the_bound_on_any_seed(task, settings):
     env_id = f"MmV2V-{task}-v0"
@@ -70,11 +76,12 @@ def test_the_board_pairs_by_seed_resumes_and_takes_a_user_s_policies(tmp_path, m
     assert "`mind@beamwidth_deg=5` was not run" in shown
 
     task = json.loads((tmp_path / "leaderboard.json").read_text())["tasks"][JAM]
-    assert task["best_classical"] == "local-search"
+    best = task["best_classical"]
+    assert best == "priced"
     distributed = task["policies"][task["best_distributed_classical"]]
     assert (distributed["pairing"], distributed["minus_best_distributed"]) == ("distributed", 0)
-    direct = evaluate([MINE, "local-search"], JAM, episodes=4, seed=100, episode_ms=200)
-    mine, gap = task["policies"][MINE], direct.difference(MINE, "local-search")
+    direct = evaluate([MINE, best], JAM, episodes=4, seed=100, episode_ms=200)
+    mine, gap = task["policies"][MINE], direct.difference(MINE, best)
     assert (mine["minus_best"], mine["minus_best_ci95"]) == pytest.approx(tuple(gap))
     assert mine["kind"] == "own"
     assert all(
@@ -82,6 +89,26 @@ def test_the_board_pairs_by_seed_resumes_and_takes_a_user_s_policies(tmp_path, m
         for own in task["policies"].values()
     )
     assert (tmp_path / "leaderboard.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_town_test_stands_for_town_and_a_stored_board_keeps_the_two_apart(tmp_path, monkeypatch):
+    town, town_test = "MmV2V-Town-v0", "MmV2V-TownTest-v0"
+    monkeypatch.setattr(board, "QUICK_EPISODE_MS", 200)
+    monkeypatch.setattr(board, "has_bound", lambda scenario: False)
+    for env_id in (town, town_test):
+        monkeypatch.setitem(board.TASKS, env_id, board.Entrants(("da-pso",), ()))
+    keywords = {"quick": True, "processes": 1}
+    first = run_leaderboard(tmp_path, (), [town], **keywords)["tasks"]
+    second = run_leaderboard(tmp_path, (), [town_test], **keywords)["tasks"]
+    assert list(first) == [town]
+    by_default = inspect.signature(run_leaderboard).parameters["env_ids"].default
+    assert [env_id for env_id in by_default if "Town" in env_id] == [town_test]
+    assert not second[town]["policies"]["da-pso"]["rechecked"]
+    for env_id in (town, town_test):
+        direct = evaluate(["da-pso"], env_id, episodes=4, seed=100, episode_ms=200)
+        shown = second[env_id]["policies"]["da-pso"]["reward"]
+        assert shown == pytest.approx(direct.estimate("da-pso").mean)
+    assert f"so report {town_test}" in (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
 
 
 def test_bad_requests_are_refused_before_any_work(tmp_path):

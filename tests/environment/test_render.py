@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
+from mmv2v_gym import Scenario
 from mmv2v_gym.render import palette
+from mmv2v_gym.render.beams import beam_outlines
 from mmv2v_gym.render.renderer import HEADER_PX, LEGEND_PX
 from mmv2v_gym.traces import EXAMPLE_TRACE
+from reference_model import array_gain
 from scenes import command, make, place, refusal, run, vehicle
 
 
@@ -107,3 +110,23 @@ def test_associating_links_show_and_a_gif_keeps_colours_that_its_first_frame_lac
         [(abs(f - shade).max(-1) <= 6).sum() > 1000 for shade in (good, waiting)] for f in frames
     ]
     assert seen == [[False, True], [True, False]]
+
+
+@pytest.mark.parametrize("width_deg", [5, 45])
+def test_an_array_s_outline_is_its_pattern_in_decibels(width_deg):
+    aim, heading = np.exp(1j * np.radians([[130], [10]]))
+    (outline,) = beam_outlines(Scenario(antenna="array"), aim, heading, np.array([width_deg]))
+    drawn = outline[outline != 0]
+    gain, aimed_gain = (array_gain(width_deg, aim, to, heading) for to in (drawn, aim))
+    np.testing.assert_allclose(abs(drawn), 1 + 10 * np.log10(gain / aimed_gain) / 30, atol=1e-4)
+    assert abs(np.angle(drawn / aim, deg=True)).max() > 60
+
+
+def test_an_array_s_sidelobes_are_drawn():
+    bare = []
+    for antenna in ("sector", "array"):
+        pair = [vehicle("tx", 20, 9), vehicle("rx", 100, 9)]
+        env = place(pair, render_mode="rgb_array", antenna=antenna)
+        run(env, [(0, 1)])
+        bare.append(road_pixels(env, palette.ASPHALT).sum())
+    assert bare[0] - bare[1] > 5_000

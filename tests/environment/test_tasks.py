@@ -100,3 +100,19 @@ def test_run_fork_and_the_batch_all_equal_step(task):
         fork.run(policy.schedule(fork.snapshot()))  # which must leave the original alone
         assert data_equivalence(env.step(action), ran, exact=True)
         assert batch.step(np.stack([action] * 2))[1][0] == ran[1]
+
+
+def test_town_test_is_town_with_other_traffic():
+    town, test = (make(f"MmV2V-{name}-v0") for name in ("Town", "TownTest"))
+    assert test.observation_space == town.observation_space
+    assert test.frame == pytest.approx(town.frame, abs=0.01)
+    settings = town.scenario.settings() | {"trace": "mmv2v_gym:town-test.npz"}
+    assert test.scenario.settings() == settings
+
+    def moving(env):  # those that queue at a light stand in the same places in both
+        tracks = env.simulator.traffic.tracks
+        samples = np.c_[tracks.time_s, tracks.x_m, tracks.y_m].round(1)
+        is_moving = np.hypot(np.diff(tracks.x_m), np.diff(tracks.y_m)) > 1
+        return set(map(tuple, samples[1:][is_moving].tolist()))
+
+    assert len(moving(town) & moving(test)) < 0.01 * len(moving(test))

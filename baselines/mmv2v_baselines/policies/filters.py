@@ -46,7 +46,8 @@ class Belief(NamedTuple):
             last.channel_key,
             last.scenario,
         )
-        if is_same_road and snapshot.period == last.period:
+        is_same_period = is_same_road and snapshot.period == last.period
+        if is_same_period and np.array_equal(snapshot.x_m, last.x_m):
             return self
         fresh = Belief.from_one(snapshot)
         if not is_same_road or snapshot.period != last.period + 1:

@@ -70,7 +70,11 @@ class Sweep:
 
     def scenarios(self) -> list[Scenario]:
         """Each point's scenario. A bad setting raises a ValueError or a TypeError."""
-        return list(self._scenarios)
+        asked = [{**self.settings, **point} for point in self.points]
+        for fields in asked:
+            if repr(fields) not in self._made:
+                self._made[repr(fields)] = make_scenario(self.env_id, **fields)
+        return [self._made[repr(fields)] for fields in asked]
 
     def jobs(self) -> list[Job]:
         """Every episode, by point, policy and seed."""
@@ -81,7 +85,7 @@ class Sweep:
         jobs = []
         for point_number, scenario in enumerate(self.scenarios()):
             point = {name: scenario.settings()[name] for name in varied}
-            files = {name: self._files[name] for name in self._file_names[scenario]}
+            files = self._files_of(scenario)
             for policy_number, (label, policy) in enumerate(self._policies.items()):
                 for seed in seeds:
                     job = Job(
@@ -100,10 +104,13 @@ class Sweep:
     def identity(self) -> dict[str, Any]:
         """Everything but the seeds that a result depends on, as it reads back from JSON."""
         policies = label_policies(self.policies)
+        files: dict[str, str] = {}
+        for scenario in self.scenarios():
+            files |= self._files_of(scenario)
         described = {
             "env": self.env_id,
             "points": [scenario.settings() for scenario in self.scenarios()],
-            "trace contents": list(self._files.values()),
+            "trace contents": [files[name] for name in sorted(files)],
             "policies": list(policies),
             "policy contents": [_fingerprint(policy) for policy in policies.values()],
             "policy code": [code.digest for code in self._codes.values()],
@@ -112,8 +119,9 @@ class Sweep:
         return json.loads(json.dumps(described))
 
     @functools.cached_property
-    def _scenarios(self) -> list[Scenario]:
-        return [make_scenario(self.env_id, **{**self.settings, **point}) for point in self.points]
+    def _made(self) -> dict[str, Scenario]:
+        """By their settings, which a user may still edit. Each warns of its doubts only once."""
+        return {}
 
     @functools.cached_property
     def _policies(self) -> dict[str, Any]:
@@ -124,13 +132,16 @@ class Sweep:
         return {label: code_of(policy) for label, policy in self._policies.items()}
 
     @functools.cached_property
-    def _file_names(self) -> dict[Scenario, list[str]]:
-        return {one: [*map(name_of, files_read(one))] for one in self._scenarios}
+    def _digests(self) -> dict[str, str]:
+        """By file name, so that each file is read once."""
+        return {}
 
-    @functools.cached_property
-    def _files(self) -> dict[str, str]:
-        names = sorted({name for names in self._file_names.values() for name in names})
-        return {name: file_digest(Path(path_of(name))) for name in names}
+    def _files_of(self, scenario: Scenario) -> dict[str, str]:
+        names = [name_of(path) for path in files_read(scenario)]
+        for name in names:
+            if name not in self._digests:
+                self._digests[name] = file_digest(Path(path_of(name)))
+        return {name: self._digests[name] for name in names}
 
 
 def portable(policy: Any) -> Any:

@@ -11,7 +11,7 @@ from stable_baselines3 import PPO, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv
 from torch import nn
 
-from mmv2v_agents import PPO_SETTINGS, PairingHead, V2VNetwork, V2VPolicy
+from mmv2v_agents import PPO_SETTINGS, PairingHead, StreetNetwork, V2VNetwork, V2VPolicy
 from mmv2v_baselines import evaluate, make_policy
 from mmv2v_gym import Schedule
 from scenes import make, place, vehicle
@@ -52,7 +52,7 @@ def model_with(network, env, **keywords):
     return PPO(V2VPolicy, env, policy_kwargs={"network_class": network, **keywords}, **TINY)
 
 
-@pytest.mark.parametrize("network", [V2VNetwork, Attentive, Masked])
+@pytest.mark.parametrize("network", [V2VNetwork, StreetNetwork, Attentive, Masked])
 @pytest.mark.parametrize("tx_shares", [(0.5,), (0,), (1,), (0, 0.5)])
 def test_they_train_with_and_without_senders(network, tx_shares):
     envs = DummyVecEnv([lambda share=share: gym.make(LOW, tx_share=share) for share in tx_shares])
@@ -217,3 +217,13 @@ def test_weights_from_mixed_roads_beat_da_pso_on_another(tmp_path):
         PPO.load(tmp_path / "model", env=batch(70))
     models[0].set_parameters(str(tmp_path / "model"))
     assert models[0].policy.head.log_std == model.policy.head.log_std
+
+
+def test_a_street_network_sees_the_speed_of_parting_and_the_rivals():
+    vehicles = [vehicle("tx", 60, vx_mps=10.0), vehicle("rx", 100), vehicle("tx", 116)]
+    env = place(vehicles, association_ms=10)
+    links = PairingHead()(env.simulator.observe(0)[None], env.layout).links
+    own = StreetNetwork().features(links)[:, 0, -5:].numpy()
+    first = np.log([4.4, 0.2 / 0.44 + 0.2, 0.44 / 0.2, 3, 1]) - [0, 0, 0.5, 1.5, 0]
+    second = np.log([0.4, 0.2, 1, 3, 1]) - [0, 0, 0.5, 1.5, 0]
+    np.testing.assert_allclose(own, [first, second], atol=1e-4)

@@ -19,8 +19,9 @@ def _worth_of(radio, state, t, r, width_deg, ramps, lines):
     return annealing._worth(state, ramps, lines)
 
 
-def test_annealing_judges_a_state_by_every_link_s_true_sinr():
-    env = make("MmV2V-Jam-v0", lane_speeds_kmh=(0,) * 6, shadowing=False)
+@pytest.mark.parametrize("antenna", ["sector", "array"])
+def test_annealing_judges_a_state_by_every_link_s_true_sinr(antenna):
+    env = make("MmV2V-Jam-v0", lane_speeds_kmh=(0,) * 6, shadowing=False, antenna=antenna)
     env.reset(seed=0)
     snapshot, schedule = env.snapshot(), make_policy("mind", env).schedule(env.snapshot())
     scene, tx = Scene.of(snapshot), np.flatnonzero(snapshot.is_tx & (schedule.partner >= 0))

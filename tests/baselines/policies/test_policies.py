@@ -18,6 +18,8 @@ from mmv2v_gym.assignment import best_links
 from mmv2v_gym.core.road import survey
 from scenes import make, place, run, vehicle
 
+EACH_ANTENNA = pytest.mark.parametrize("antenna", ["sector", "array"])
+
 
 def partners(name, vehicles, **settings):
     env = place(vehicles, **settings)
@@ -129,8 +131,9 @@ def _probe(radio, fleet, key):
     return probe(radio, 0, fleet, survey(radio, fleet, 0, radio.slots), key)
 
 
-def test_exploration_follows_eqs_6_and_26():
-    env = make()
+@EACH_ANTENNA
+def test_exploration_follows_eqs_6_and_26(antenna):
+    env = make(antenna=antenna)
     env.reset(seed=2)
     snapshot, radio = env.snapshot(), env.simulator.radio
     past, (tx, rx, _) = snapshot.past_fleet, snapshot.feasible_links()
@@ -150,6 +153,14 @@ def test_exploration_follows_eqs_6_and_26():
     np.testing.assert_allclose(explored_rates_mbps(radio, 0, past, 7, tx, rx), expected, rtol=1e-3)
 
 
+@EACH_ANTENNA
+def test_exact_rates_are_those_of_a_link_alone(antenna):
+    env = place([vehicle("tx", 100), vehicle("rx", 110, 9)], antenna=antenna)
+    link = np.array([0]), np.array([1])
+    (found,) = make_policy("waf@csi=exact", env).rates_mbps(env.snapshot(), *link)
+    assert found == pytest.approx(fitness_mbps(env.snapshot(), np.array([1, 0]), [5, 5]), rel=1e-4)
+
+
 def fitness_mbps(snapshot, partner, widths_deg):
     schedule = Schedule(partner, np.asarray(widths_deg, float))
     tx = np.flatnonzero(snapshot.is_tx & (partner >= 0))
@@ -159,8 +170,9 @@ def fitness_mbps(snapshot, partner, widths_deg):
 
 @pytest.mark.parametrize("pilot_share", [0.01, 0.0005, 0])
 @pytest.mark.parametrize("seed", range(3))
-def test_pso_reports_the_true_fitness_and_never_ends_below_its_start(seed, pilot_share):
-    env = make(pilot_share=pilot_share)
+@EACH_ANTENNA
+def test_pso_reports_the_true_fitness_and_never_ends_below_its_start(seed, pilot_share, antenna):
+    env = make(pilot_share=pilot_share, antenna=antenna)
     env.reset(seed=seed)
     snapshot = env.snapshot()
     partner = make_policy("mind", env).schedule(snapshot).partner
@@ -183,11 +195,12 @@ def test_pso_comes_near_a_grid_search_on_two_links():
     assert fitness_mbps(snapshot, partner, widths_deg) > 0.99 * best
 
 
-def test_max_weight_covers_the_drift_and_foresees_the_reward():
+@EACH_ANTENNA
+def test_max_weight_covers_the_drift_and_foresees_the_reward(antenna):
     vehicles = [vehicle("tx", 100), vehicle("rx", 100, 7.5, 10.0)]
     rewards = []
     for seed in range(60):
-        env = place(vehicles, seed=seed, packet_bits=1e7, packets_per_ms=0.5)
+        env = place(vehicles, seed=seed, packet_bits=1e7, packets_per_ms=0.5, antenna=antenna)
         policy = make_policy("max-weight", env)
         (foreseen,), (width_deg,) = policy.forecast(env.snapshot(), np.array([0]), np.array([1]))
         rewards.append(run(env, [(0, 1)], width_deg)["reward"])
@@ -245,3 +258,12 @@ def test_no_policy_foresees_shadowing(name):
 def test_every_policy_runs_on_every_task(env_id):
     result = evaluate(policy_names(), env_id, episodes=1, episode_ms=200)
     assert all(result.estimate(name).mean > 0 for name in policy_names() if name != "random")
+
+
+def test_every_policy_runs_with_arrays_and_none_reads_the_sidelobe_gain():
+    brief = {"episodes": 1, "episode_ms": 200, "antenna": "array", "density_per_km": 70}
+    usual = evaluate(policy_names(), "MmV2V-UltraHeavy-v0", **brief)
+    with pytest.warns(UserWarning, match="sidelobe_gain: no effect under antenna='array'"):
+        other = evaluate(policy_names(), "MmV2V-UltraHeavy-v0", sidelobe_gain=0.5, **brief)
+    for name in policy_names():
+        assert usual.estimate(name).mean == other.estimate(name).mean > 0, name

@@ -78,6 +78,8 @@ def test_a_local_policy_s_rows_are_judged_apart(name):
         ("Backlog", "trained-local-backlog", "local-drain", 0.005, 6, 6000),
         ("Jam", "local-strongest", "da-pso", 0.01, 6, 2000),
         ("Town", "street-weight", "max-weight", 0, 6, 2000),
+        ("Jam", "priced", "local-search", 0.002, 10, 1000),
+        ("TownTest", "tracker", "street-weight", 0.005, 6, 2000),
         ("Town", "local-street", "local-weight", 0, 6, 2000),
     ],
 )

@@ -166,3 +166,12 @@ def test_a_run_keeps_the_mean_time_of_a_decision(monkeypatch):
     monkeypatch.setattr(driver, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
     (job,) = Sweep([{}], ["mind"], [0], settings={"episode_ms": 500}).jobs()
     assert measure(job)["decision_ms"] == pytest.approx(2)
+
+
+def test_a_sweep_follows_settings_that_are_edited_after_its_first_use():
+    settings = {"episode_ms": 200}
+    plan = Sweep([{}], ["mind"], [0], settings=settings)
+    before = plan.identity()
+    settings["packet_bits"] = 1e6
+    assert plan.jobs()[0].scenario.packet_bits == 1e6
+    assert plan.identity() != before

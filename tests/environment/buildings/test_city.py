@@ -21,15 +21,12 @@ GRAZING_SHARE = 0.005  # of the links, where rounding decides whether a body or 
 
 
 @pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    return city(tmp_path_factory.mktemp("city"), side=2)
+def road(tmp_path_factory):
+    files = city(tmp_path_factory.mktemp("city"), side=2)
 
-
-@pytest.fixture(params=["sector", "array"])
-def road(files, request):
     def started(**settings):
         exact = {"position_error_m": 0, "path_loss_error_db": 0}
-        env = make(TOWN, record_slots=True, antenna=request.param, **files, **exact, **settings)
+        env = make(TOWN, record_slots=True, **files, **exact, **settings)
         env.reset(seed=0)
         assert env.snapshot().present.sum() > CITY_VEHICLES
         return env
@@ -45,9 +42,12 @@ def assert_within(sinr, expected, bound_db):
     assert is_outside.mean() < GRAZING_SHARE
 
 
-@pytest.mark.parametrize(("policy", "shadowing"), [("mind", False), ("random", True)])
-def test_a_step_keeps_within_its_bound(road, policy, shadowing):
-    env = road(slot_ms=25, packets_per_ms=0.2, deadline_ms=100, shadowing=shadowing)
+@pytest.mark.parametrize(
+    ("policy", "settings"),
+    [("mind", {"shadowing": False}), ("random", {}), ("random", {"antenna": "array"})],
+)
+def test_a_step_keeps_within_its_bound(road, policy, settings):
+    env = road(slot_ms=25, packets_per_ms=0.2, deadline_ms=100, **settings)
     ((info, expected),) = side_by_side(env, policy, periods=1, seed=0, force_rates=True)
     on = info["slots"]["transmitting"]
     assert_within(info["slots"]["sinr"][on], expected["sinr"][on], 0.005)
@@ -58,8 +58,9 @@ def probes_of(radio, fleet):
     return probe(radio, 0, fleet, survey(radio, fleet, 0, radio.slots), 7)
 
 
-def test_exploration_keeps_within_its_bound(road):
-    env = road(slot_ms=50, shadowing=False)
+@pytest.mark.parametrize("antenna", ["sector", "array"])
+def test_exploration_keeps_within_its_bound(road, antenna):
+    env = road(slot_ms=50, shadowing=False, antenna=antenna)
     fleet = env.snapshot().fleet
     probes = probes_of(env.simulator.radio, fleet)
     for slot in range(2):
@@ -70,8 +71,9 @@ def test_exploration_keeps_within_its_bound(road):
         assert_within(np.expm1(rate_mbps / 2160 * np.log(2)), expected, 0.05)
 
 
-def test_the_swarm_s_fitness_keeps_within_its_bound(road):
-    env = road(shadowing=False, pilot_share=0.0005)
+@pytest.mark.parametrize("antenna", ["sector", "array"])
+def test_the_swarm_s_fitness_keeps_within_its_bound(road, antenna):
+    env = road(shadowing=False, pilot_share=0.0005, antenna=antenna)
     snapshot = env.snapshot()
     partner = make_policy("mind", env).schedule(snapshot).partner
     widths_deg, claimed = swarm_beamwidths_deg(env.simulator.radio, 0, snapshot.fleet, partner, 0)
