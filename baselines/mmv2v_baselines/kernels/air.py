@@ -46,8 +46,8 @@ class Air(NamedTuple):
 
 
 @kernel
-def survey_air(radio: Radio, key: int, fleet: Fleet, senders: Array, listeners: Array) -> Air:
-    """`fleet` stands where it will be in the middle of the period. No link is made yet."""
+def powers_between(radio: Radio, key: int, fleet: Fleet, senders: Array, listeners: Array) -> Array:
+    """(senders, listeners + padding), float32: powers over the noise, before antenna gains."""
     road = survey(radio, fleet, 0, 1)
     power = np.empty((len(senders), padded(len(listeners))), np.float32)
     own = np.empty(len(listeners), np.int64)
@@ -56,12 +56,12 @@ def survey_air(radio: Radio, key: int, fleet: Fleet, senders: Array, listeners: 
         loss_db = losses_now_db(radio, key, fleet, road, own, listeners)
         for k in range(0, len(loss_db), WIDTH):
             store(power, (t, k), from_db(radio.budget_db - load(loss_db, k)))
-    return air_between(fleet, senders, listeners, power)
+    return power
 
 
 @kernel
 def air_between(fleet: Fleet, senders: Array, listeners: Array, power: Array) -> Air:
-    """The same from known powers over the noise, (senders, listeners), before antenna gains."""
+    """`fleet` stands where it will be in the middle of the period. No link is made yet."""
     most = max(len(senders), len(listeners))
     paths = np.zeros((2, most, 3, padded(most)), np.float32)
     for t in range(len(senders)):
@@ -75,10 +75,12 @@ def air_between(fleet: Fleet, senders: Array, listeners: Array, power: Array) ->
             paths[RX, r, DX, t] = a.x_m - b.x_m
             paths[RX, r, DY, t] = a.y_m - b.y_m
     headings = np.zeros((2, most, 2))
-    for side, rows in enumerate((senders, listeners)):
-        for k in range(len(rows)):
-            headings[side, k, 0] = fleet[rows[k]].heading_x
-            headings[side, k, 1] = fleet[rows[k]].heading_y
+    for t in range(len(senders)):
+        headings[TX, t, 0] = fleet[senders[t]].heading_x
+        headings[TX, t, 1] = fleet[senders[t]].heading_y
+    for r in range(len(listeners)):
+        headings[RX, r, 0] = fleet[listeners[r]].heading_x
+        headings[RX, r, 1] = fleet[listeners[r]].heading_y
     return Air(paths, np.zeros((2, SHARE + 1, padded(most)), np.float32), headings)
 
 

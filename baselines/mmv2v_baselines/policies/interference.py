@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.kernels.air import POWER, RX, TX, Air, survey_air
+from mmv2v_baselines.kernels.air import Air, air_between, powers_between
 from mmv2v_baselines.kernels.annealing import anneal
 from mmv2v_baselines.kernels.forecast import rates_mbps
 from mmv2v_baselines.policies.base import Policy
@@ -72,15 +72,13 @@ def _air_midway(snapshot: Snapshot, senders: Array, listeners: Array) -> Air:
     midway = copy_records(fleet)
     midway["x_m"] = (first + last).real / 2
     midway["y_m"] = (first + last).imag / 2
-    air = survey_air(radio, snapshot.channel_key, midway, senders, listeners)
+    power = powers_between(radio, snapshot.channel_key, midway, senders, listeners)
     if snapshot.scenario.has_errors:  # each path starts from its measured loss
         every_tx = senders.repeat(len(listeners))
         every_rx = np.tile(listeners, len(senders))
         scales = 10 ** (surplus_db(snapshot, radio, fleet, every_tx, every_rx) / -10)
-        scales = scales.reshape(len(senders), len(listeners))
-        air.paths[TX, : len(senders), POWER, : len(listeners)] *= scales
-        air.paths[RX, : len(listeners), POWER, : len(senders)] *= scales.T
-    return air
+        power[:, : len(listeners)] *= scales.reshape(len(senders), len(listeners))
+    return air_between(midway, senders, listeners, power)
 
 
 def drift_width_deg(first_m: Array, last_m: Array) -> Array:
