@@ -105,9 +105,8 @@ def beams_along(
 @inline
 def signal_of(radio: Radio, air: Air, t: int, r: int, beams: tuple[Beam, Beam]) -> float:
     """Over the noise, while the two beams point at each other."""
-    return air.paths[TX, t, POWER, r] * (
-        aimed_gain(radio, beams[TX]) * aimed_gain(radio, beams[RX])
-    )
+    gain = aimed_gain(radio, beams[TX]) * aimed_gain(radio, beams[RX])
+    return air.paths[TX, t, POWER, r] * gain
 
 
 @inline
