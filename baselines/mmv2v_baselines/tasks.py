@@ -99,6 +99,7 @@ _TOWN = Task(
         "max-weight",
         "street-weight",
         "tracker",
+        "trained",
         "trained-town",
         "trained-local-town",
     ),
