@@ -89,17 +89,15 @@ class RivalsAgent(Evolved):
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         scenario = snapshot.scenario
-        scene = Scene.of(snapshot)
-        near = scene.rank < self.nearest
-        t = scene.t[near]
-        r = scene.r[near]
-        needed_deg = scene.needed_deg[near]
+        scene = Scene.of(snapshot).nearest(self.nearest)
+        t = scene.t
+        r = scene.r
         values = {
             "snr": np.log10(scene.air.paths[TX, t, POWER, r]) - 1,
-            "distance": np.log10(np.maximum(scene.distance_m[near], 1)) * 2 - 2,
-            "cover": action_in_ratio(scenario, needed_deg),
-            "uncovered": 4 - 4 * np.minimum(scenario.sector_deg / needed_deg, 1),
-            "stay": 2 * scene.stay[near] - 2,
+            "distance": np.log10(np.maximum(scene.distance_m, 1)) * 2 - 2,
+            "cover": action_in_ratio(scenario, scene.needed_deg),
+            "uncovered": 4 - 4 * np.minimum(scenario.sector_deg / scene.needed_deg, 1),
+            "stay": 2 * scene.stay - 2,
         }
         chosen = np.zeros(0, np.int64)
         width_deg = np.full(len(t), scenario.min_beamwidth_deg)

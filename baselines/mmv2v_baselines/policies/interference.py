@@ -58,6 +58,18 @@ class Scene(NamedTuple):
             stay=usable_share(snapshot, tx, rx),
         )
 
+    def nearest(self, count: int) -> "Scene":
+        """With only each sender's `count` nearest links."""
+        near = self.rank < count
+        return self._replace(
+            t=self.t[near],
+            r=self.r[near],
+            rank=self.rank[near],
+            distance_m=self.distance_m[near],
+            needed_deg=self.needed_deg[near],
+            stay=self.stay[near],
+        )
+
 
 def _first_and_last_places(snapshot: Snapshot) -> tuple[Array, Array]:
     """Each row's, in the coming period, as complex numbers."""

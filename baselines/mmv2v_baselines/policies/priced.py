@@ -45,18 +45,15 @@ class Priced(Policy):
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         scenario = snapshot.scenario
-        scene = Scene.of(snapshot)
-        near = scene.rank < self.candidates
-        t = scene.t[near]
-        r = scene.r[near]
-        tx = scene.senders[t]
-        rx = scene.listeners[r]
+        scene = Scene.of(snapshot).nearest(self.candidates)
+        tx = scene.senders[scene.t]
+        rx = scene.listeners[scene.r]
         place_m = snapshot.x_m + 1j * snapshot.y_m
-        needed_deg = scene.needed_deg[near]
-        width_deg = needed_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
-        bids = Bids(t, r, place_m[rx] - place_m[tx], width_deg, needed_deg, scene.stay[near])
+        aim_m = place_m[rx] - place_m[tx]
+        width_deg = scene.needed_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
+        bids = Bids(scene.t, scene.r, aim_m, width_deg, scene.needed_deg, scene.stay)
         rivals = line_up(radio_for(scenario), scene.air, bids)
-        made = priced_links(scenario, [rivals], t, r, self.rounds, self.blur_db)
+        made = priced_links(scenario, [rivals], scene.t, scene.r, self.rounds, self.blur_db)
         return with_link_widths(scenario, snapshot.vehicles, tx[made], rx[made], width_deg[made])
 
 

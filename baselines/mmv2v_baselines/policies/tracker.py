@@ -73,9 +73,9 @@ class Tracker(Policy):
         power = (10 ** ((radio.budget_db - loss_db) / 10)).astype(np.float32)
         midway = copy_records(snapshot.fleet)
         guesses = []
-        for place_m, aim_m in zip(places_m[: self.guesses], aims_m):
-            midway["x_m"] = (place_m + stride_m / 2).real
-            midway["y_m"] = (place_m + stride_m / 2).imag
+        for place_m, aim_m in zip(places_m[: self.guesses] + stride_m / 2, aims_m):
+            midway["x_m"] = place_m.real
+            midway["y_m"] = place_m.imag
             air = air_between(midway, senders, listeners, power)
             guesses.append(line_up(radio, air, Bids(t, r, aim_m, width_deg, usual_deg, stay)))
 
