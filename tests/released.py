@@ -1,7 +1,9 @@
 """What each release gave. Run on that release's code, this file wrote `data/released/RELEASE/`."""
 
-import ast
+import dataclasses
 import functools
+import importlib
+import inspect
 import json
 import os
 import pickle
@@ -37,13 +39,31 @@ _THIRD = [
     "trained-local-backlog",
     "trained-local-backlog@untrained=true",
 ]
-POLICIES = {"0.1.0": _FIRST, "0.2.0": _FIRST + _SECOND, "0.3.0": _FIRST + _SECOND + _THIRD}
+_FOURTH = [
+    "priced",
+    "tracker",
+    "trained-town",
+    "trained-town@untrained=true",
+    "trained-local-town",
+    "trained-local-jam",
+]
+POLICIES = {
+    "0.1.0": _FIRST,
+    "0.2.0": _FIRST + _SECOND,
+    "0.3.0": _FIRST + _SECOND + _THIRD,
+    "0.4.0": _FIRST + _SECOND + _THIRD + _FOURTH,
+}
 
 _HIGHWAYS = [f"MmV2V-{name}-v0" for name in ("Low", "Mid", "High", "Ultra", "UltraHeavy")]
 IDS = {
     "0.1.0": _HIGHWAYS,
     "0.2.0": [*_HIGHWAYS, "MmV2V-Jam-v0", "MmV2V-Backlog-v0"],
     "0.3.0": [*_HIGHWAYS, "MmV2V-Jam-v0", "MmV2V-Backlog-v0", "MmV2V-Town-v0"],
+    "0.4.0": [
+        *_HIGHWAYS,
+        *(f"MmV2V-{name}-v0" for name in ("Jam", "Backlog", "Town", "TownTest")),
+        "MmV2V-UltraHeavy-v0 with arrays",
+    ],
 }
 
 SMALL = ("--env", "MmV2V-Low-v0", "--set", "density_per_km=8", "--set", "episode_ms=1000")
@@ -51,10 +71,12 @@ TRAINED = {
     "0.1.0": ["link", "ppo"],
     "0.2.0": ["local", "rivals", "backlog"],
     "0.3.0": ["drain", "local-drain"],
+    "0.4.0": ["link", "local"],
 }
 AGENTS = {  # `save_agent`'s folders
     "0.2.0": ["wrapped", "vector", "vehicles"],
     "0.3.0": ["grafted", "rebatched", "workers", "holding", "pairing"],
+    "0.4.0": ["choices", "subclassed", "stated", "street", "holding", "plain.zip"],
 }
 
 _SWEEP = ("sweep", "--grid", "density_per_km=40,70", "--set", "episode_ms=500", "--policies")
@@ -63,18 +85,35 @@ SWEEP = {
     "0.1.0": (*_SWEEP, "da-pso,max-weight,trained,released_policy:Wide,link"),
     "0.2.0": (*_SWEEP, "da-pso,local-weight,vehicles,released_policy:Wide,backlog"),
     "0.3.0": (*_TOWN_SWEEP, "da-pso,local-street,pairing,released_policy:Wide,drain"),
+    "0.4.0": (*_SWEEP, "priced,trained-town,choices,released_policy:Wide,local"),
 }
 _BOARD = ("leaderboard", "--quick", "--out", "board", "--policies", "released_policy:Wide")
 BOARD = {
     "0.2.0": (*_BOARD, "--env", "MmV2V-Backlog-v0"),
     "0.3.0": (*_BOARD, "--env", "MmV2V-Town-v0"),
+    "0.4.0": (*_BOARD, "--env", "MmV2V-Jam-v0"),
+}
+
+# What the manual shows users to call, beside each package's `__all__`
+_PACKAGES = ("mmv2v_gym", "mmv2v_baselines", "mmv2v_agents")
+_IN_THE_MANUAL = {
+    "mmv2v_gym.env": ["MmV2VEnv"],
+    "mmv2v_gym.multi_agent": ["MmV2VParallelEnv", "parallel_env"],
+    "mmv2v_gym.wrappers": ["DiscreteChoices", "LinkScores"],
+    "mmv2v_baselines.wrappers": ["BeamwidthOnly"],
 }
 
 
+def _id_and_settings(case):
+    env_id, _, antenna = case.partition(" with ")
+    return env_id, {"antenna": "array"} if antenna else {}
+
+
 @functools.cache
-def episode(env_id):
+def episode(case):
     """A whole episode under random actions, in tenths: rewards, packets and observations."""
-    env, rng = gym.make(env_id), np.random.default_rng(1)
+    env_id, settings = _id_and_settings(case)
+    env, rng = gym.make(env_id, **settings), np.random.default_rng(1)
     observation, _ = env.reset(seed=7)
     weights, periods, truncated = rng.normal(size=observation.shape), [], False
     while not truncated:
@@ -87,8 +126,9 @@ def episode(env_id):
 
 
 @functools.cache  # as the releases share most of them
-def score(policy, env_id):
-    found = evaluate([policy], env_id, episodes=2, seed=3, episode_ms=2000)
+def score(policy, case):
+    env_id, settings = _id_and_settings(case)
+    found = evaluate([policy], env_id, episodes=2, seed=3, episode_ms=2000, **settings)
     return found.episodes[policy]["reward"].round(8).tolist()
 
 
@@ -96,74 +136,99 @@ def scores(release, env_id):
     return {policy: score(policy, env_id) for policy in POLICIES[release]}
 
 
-def _names(body):
-    for node in body:
-        if isinstance(node, ast.FunctionDef):
-            yield node.name, [a.arg for a in node.args.args + node.args.kwonlyargs]
-        elif isinstance(node, ast.ClassDef):
-            yield node.name, []
-            methods = [one for one in node.body if isinstance(one, ast.FunctionDef)]
-            yield from ((f"{node.name}.{name}", known) for name, known in _names(methods))
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            for target in getattr(node, "targets", None) or [node.target]:
-                yield from ((one.id, []) for one in ast.walk(target) if isinstance(one, ast.Name))
+def _arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    named = [one for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
+    return " ".join(one.name for one in named if one.name != "self" and one.name[0] != "_")
 
 
-def _is_private(name):
-    return name.startswith("_") and name != "__init__"
+def _members(kind):
+    """The public methods and properties that we wrote, less those that the manual hides."""
+    for name in dir(kind):
+        owner = next(base for base in kind.__mro__ if name in vars(base))
+        member = getattr(kind, name)
+        is_ours = owner.__module__.startswith(_PACKAGES) and not name.startswith("_")
+        is_field = dataclasses.is_dataclass(kind) and name in kind.__dataclass_fields__
+        if is_ours and not is_field and ":meta private:" not in (member.__doc__ or ""):
+            yield name, _arguments(member) if callable(member) else ""
 
 
-def interface(root):
-    """By module, each public name with its arguments. Of the kernels, only the modules count."""
+def interface():
+    """By module, each name that the release offers, with its arguments."""
+    offered = {name: importlib.import_module(name).__all__ for name in _PACKAGES}
     found = {}
-    for package in (root / "mmv2v_gym", *root.glob("*/mmv2v_*s")):
-        for path in sorted(package.rglob("*.py")):
-            parts = path.relative_to(package.parent).with_suffix("").parts
-            if any(_is_private(part) for part in parts):
-                continue
-            body = [] if {"core", "kernels"} & set(parts) else ast.parse(path.read_text()).body
-            found[".".join(parts).removesuffix(".__init__")] = {
-                name: " ".join(one for one in arguments if one not in ("self", "cls"))
-                for name, arguments in _names(body)
-                if not any(_is_private(part) for part in name.split("."))
-            }
+    for module, names in (offered | _IN_THE_MANUAL).items():
+        found[module] = own = {}
+        for name in names:
+            value = getattr(importlib.import_module(module), name)
+            is_error = inspect.isclass(value) and issubclass(value, Exception)
+            own[name] = _arguments(value) if callable(value) and not is_error else ""
+            if inspect.isclass(value):
+                own.update((f"{name}.{member}", known) for member, known in _members(value))
     return found
 
 
 def store_agents():
     """Between them and the earlier releases', they name all that an `agent.zip` can."""
-    from released_policy import Doubled, Holding, Narrowing, NarrowRoad, Shifted
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+    from released_policy import Holding, Widest
+    from stable_baselines3 import DQN, PPO
+    from stable_baselines3.common.vec_env import VecNormalize
 
-    from mmv2v_agents import SB3VecEnv, V2VPolicy, save_agent
+    from mmv2v_agents import DQN_SETTINGS, StreetNetwork, V2VPolicy, VehicleVecEnv, save_agent
+    from mmv2v_baselines import Wrapped
 
     small = {"density_per_km": 8, "episode_ms": 1000}
-
-    def road():
-        return gym.make("MmV2V-Low-v0", **small)
-
-    envs = {
-        "grafted": Doubled(DummyVecEnv([lambda: NarrowRoad(**small)])),
-        "rebatched": Narrowing(gym.make_vec("MmV2V-Low-v0", 2, **small)),
-        "workers": SubprocVecEnv([lambda: Shifted(road(), -0.3)], "fork"),
-        "holding": Holding(road()),
-    }
+    choices = functools.partial(VehicleVecEnv, action="choice", observation="row", reward="team")
     tiny = {"n_steps": 16, "batch_size": 16, "seed": 0, "learning_rate": 0.01}
-    for name, env in envs.items():
-        model = PPO("MlpPolicy", env, policy_kwargs={"net_arch": [2]}, **tiny)
-        save_agent(model.learn(32), name)
-        env.close()
-    model = PPO(V2VPolicy, SB3VecEnv(gym.make_vec("MmV2V-Low-v0", 1, **small)), **tiny)
-    save_agent(model.learn(32), "pairing")
+
+    def flat(env):
+        return PPO("MlpPolicy", env, policy_kwargs={"net_arch": [2]}, **tiny).learn(32)
+
+    env = VehicleVecEnv("MmV2V-Low-v0", 2, action="choice", **small)
+    quick = DQN_SETTINGS | {"buffer_size": 64, "batch_size": 8, "learning_starts": 8}
+    model = DQN("MlpPolicy", env, policy_kwargs={"net_arch": [2]}, seed=0, **quick)
+    save_agent(model.learn(64), "choices")
+    save_agent(flat(Widest("MmV2V-Low-v0", 2, action="choice", **small)), "subclassed")
+    model = flat(VecNormalize(choices("MmV2V-Low-v0", **small)))
+    save_agent(Wrapped(model, choices), "stated")
+    own = {"network_class": StreetNetwork, "network_kwargs": {"hidden": 2}}
+    model = PPO(V2VPolicy, gym.make("MmV2V-Low-v0", **small), policy_kwargs=own, **tiny)
+    save_agent(model.learn(32), "street")
+    save_agent(flat(Holding(gym.make("MmV2V-Low-v0", **small))), "holding")
+    flat(VehicleVecEnv("MmV2V-Low-v0", **small)).save("plain.zip")
 
 
 def store_pickle():
-    """A `Wrapped` that a user has pickled."""
-    from mmv2v_baselines import Wrapped
+    """What a user may have pickled, in the middle of an episode."""
+    from mmv2v_agents import VehicleVecEnv
+    from mmv2v_gym.multi_agent import parallel_env
 
-    wrapped = Wrapped("mind", gym.wrappers.ClipAction)
-    Path("wrapped.pkl").write_bytes(pickle.dumps(wrapped))
+    small = {"density_per_km": 8, "buffer_packets": 4, "position_error_m": 1}
+    forms = {
+        "road": gym.make("MmV2V-Low-v0", **small),
+        "batch": gym.make_vec("MmV2V-Low-v0", 2, **small),
+        "parallel": parallel_env("MmV2V-Low-v0", action="choice", **small),
+        "vehicles": VehicleVecEnv("MmV2V-Low-v0", 2, action="choice", **small),
+    }
+    forms["vehicles"].seed(0)
+    forms["vehicles"].reset()
+    for name in ("road", "batch", "parallel"):
+        forms[name].reset(seed=0)
+    step_forms(forms)
+    Path("forms.pkl").write_bytes(pickle.dumps(forms))
+    Path("forms.json").write_text(json.dumps(step_forms(forms)) + "\n")
+
+
+def step_forms(forms):
+    """Each form's summed reward in one more period."""
+    by_agent = forms["parallel"].step(dict.fromkeys(forms["parallel"].agents, 33))[1]
+    rewards = {
+        "road": forms["road"].step(np.zeros(8))[1],
+        "batch": forms["batch"].step(np.zeros((2, 8)))[1],
+        "parallel": list(by_agent.values()),
+        "vehicles": forms["vehicles"].step(np.full(8, 33))[1],
+    }
+    return {name: float(np.sum(reward)) for name, reward in rewards.items()}
 
 
 def store_folders():
@@ -184,7 +249,7 @@ if __name__ == "__main__":
     pins = {
         "episodes": {env_id: episode(env_id) for env_id in IDS[__version__]},
         "scores": {env_id: scores(__version__, env_id) for env_id in IDS[__version__]},
-        "interface": interface(Path(sys.argv[1])),
+        "interface": interface(),
     }
     os.chdir(DATA / __version__)
     sys.path.append(str(Path.cwd()))

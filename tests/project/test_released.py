@@ -4,6 +4,7 @@ import importlib
 import inspect
 import json
 import operator
+import pickle
 import shutil
 import subprocess
 import sys
@@ -97,7 +98,13 @@ def test_a_pickled_wrapped_opens_in_a_new_process(stored, release):
     assert shown.startswith("Wrapped(policy='mind', wrap=<class 'gymnasium.wrappers")
 
 
-@pytest.mark.parametrize(("release", "reused"), [("0.2.0", 52), ("0.3.0", 64)])
+@pytest.mark.parametrize("release", ["0.4.0"])
+def test_pickled_environments_go_on(stored, release):
+    forms = pickle.loads((stored / "forms.pkl").read_bytes())
+    assert released.step_forms(forms) == pytest.approx(pinned(release, "forms"))
+
+
+@pytest.mark.parametrize(("release", "reused"), [("0.2.0", 52), ("0.3.0", 64), ("0.4.0", 64)])
 def test_a_leaderboard_resumes_with_every_row(stored, release, reused):
     def rewards():
         (task,) = json.loads((stored / "board/leaderboard.json").read_text())["tasks"].values()
