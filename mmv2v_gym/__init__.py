@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from mmv2v_gym.traces import EXAMPLE_TRACE, TraceError, TraceWarning
     from mmv2v_gym.vector import MmV2VVectorEnv
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "ENV_IDS",
     "EXAMPLE_TRACE",
