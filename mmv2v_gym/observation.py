@@ -8,8 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.observe import (
+from mmv2v_gym.core.fields import (
     DRIFT_SCALE_DEG,
     LAST_PARTNER,
     LENGTH_SCALE_M,
@@ -18,8 +17,9 @@ from mmv2v_gym.core.observe import (
     NEIGHBOUR_FIELDS,
     OWN_FIELDS,
     SPEED_SCALE_MPS,
-    Frame,
 )
+from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.observe import Frame
 from mmv2v_gym.scenario import Scenario
 
 

@@ -17,23 +17,7 @@ from mmv2v_gym.radio import radio_for
 CONES_DEG = kernels.CONES_DEG
 IN_LINE_DEG = kernels.IN_LINE_DEG
 IN_LINE_FADE_M = kernels.IN_LINE_FADE_M
-FEATURES = (
-    "snr",
-    "distance",
-    "air_time",
-    "log_air_time",
-    "packets_per_deadline",
-    "drift",
-    "log_drift",
-    "relative_speed",
-    "off_course",
-    "link_stay",
-    "tx_stay",
-    "queue",
-    *(f"{way}_within_{cone}_deg" for way in ("heard", "reached") for cone in CONES_DEG),
-    "tx_in_line",
-    "rx_in_line",
-)
+FEATURES = kernels.FEATURES
 
 
 class LinkFeatures(NamedTuple):

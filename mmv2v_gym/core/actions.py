@@ -13,6 +13,9 @@ from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.neighbours import nearest_partners, split_roles
 from mmv2v_gym.core.road import X, survey
 
+# What may be wrong with a row of a schedule, in the order of the messages in `schedule.py`
+_BAD_WIDTH, _NO_SUCH_ROW, _ITSELF, _ONE_SIDED, _ABSENT, _SAME_ROLE, _TOO_FAR, _LEGAL = range(8)
+
 
 @inline
 def pick_for(rank: Any, vehicles: int) -> Any:
@@ -44,7 +47,8 @@ def from_ranks(radio: Radio, rank: Array, width_deg: Array) -> Array:
 @routine
 def decode(radio: Radio, fleet: Fleet, action: Array, partner: Array, beamwidth_deg: Array) -> None:
     """Write the schedule that a finite action stands for."""
-    vehicles, roles = len(fleet), split_roles(fleet, survey(radio, fleet, 0, 1))
+    vehicles = len(fleet)
+    roles = split_roles(fleet, survey(radio, fleet, 0, 1))
     for row in range(vehicles):
         partner[row] = -1
         beamwidth_deg[row] = width_from(radio, action[2 * row + 1])
@@ -55,25 +59,29 @@ def decode(radio: Radio, fleet: Fleet, action: Array, partner: Array, beamwidth_
         rank = math.ceil(vehicles**pick) - 1 if pick > 0 else 0
         if rank >= roles.first_tx or nearest_partners(radio, roles, tx, rank + 1) <= rank:
             continue
-        rx = roles.rows[roles.found[1, rank]]
+        rx = roles.rows[roles.nearest[rank]]
         rival = partner[rx]
         if rival >= 0:
-            if square_distance_m2(fleet[rival], fleet[rx]) <= roles.squares_m2[1, rank]:
+            if square_distance_m2(fleet[rival], fleet[rx]) <= roles.nearest_m2[rank]:
                 continue
             partner[rival] = -1
-        partner[tx], partner[rx] = rx, tx
+        partner[tx] = rx
+        partner[rx] = tx
 
 
 @kernel
 def encode(radio: Radio, fleet: Fleet, partner: Array, beamwidth_deg: Array) -> Array:
     """The action for a legal schedule."""
-    vehicles, road = len(fleet), survey(radio, fleet, 0, 1)
-    action, along_m = np.empty(2 * vehicles, np.float32), road.table[X, : len(road.rows)]
+    vehicles = len(fleet)
+    road = survey(radio, fleet, 0, 1)
+    action = np.empty(2 * vehicles, np.float32)
+    along_m = road.table[X, : len(road.rows)]
     for row in range(vehicles):
         action[2 * row + 1] = width_action(radio, beamwidth_deg[row])
         action[2 * row] = 1.0
         if fleet[row].is_tx and partner[row] >= 0:
-            mine_m2, rank = square_distance_m2(fleet[row], fleet[partner[row]]), 0
+            mine_m2 = square_distance_m2(fleet[row], fleet[partner[row]])
+            rank = 0
             start, stop = within(along_m, along_m[road.places[row]], math.sqrt(mine_m2) + 0.1)
             for rx in road.rows[start:stop]:
                 square_m2 = square_distance_m2(fleet[row], fleet[rx])
@@ -88,30 +96,43 @@ def first_fault(
     radio: Radio, fleet: Fleet, partner: Array, beamwidth_deg: Array
 ) -> tuple[int, int]:
     """The first rule that a schedule breaks, as numbered in `schedule.py`, and where; or −1."""
-    low_deg, high_deg = radio.min_beamwidth_deg * (1 - 1e-6), radio.sector_deg * (1 + 1e-6)
-    first = (7, -1)
+    first_rule = _LEGAL
+    first_row = -1
     for row in range(len(fleet)):
-        if not low_deg <= beamwidth_deg[row] <= high_deg:
-            rule = 0
-        elif not -1 <= partner[row] < len(fleet) or partner[row] != math.floor(partner[row]):
-            rule = 1
-        elif partner[row] < 0:
-            continue
-        else:
-            other = int(partner[row])
-            a, b = fleet[row], fleet[other]
-            rule = 6 if square_distance_m2(a, b) > radio.coverage_m**2 else 7
-            rule = 5 if a.is_tx == b.is_tx else rule
-            rule = 4 if min(a.leave_slot, b.leave_slot) == 0 else rule
-            rule = 2 if other == row else 3 if partner[other] != row else rule
-        if rule < first[0]:
-            first = (rule, row)
-    return first
+        rule = _broken_rule(radio, fleet, partner, beamwidth_deg, row)
+        if rule < first_rule:
+            first_rule = rule
+            first_row = row
+    return first_rule, first_row
+
+
+@inline
+def _broken_rule(radio: Radio, fleet: Fleet, partner: Array, beamwidth_deg: Array, row: int) -> int:
+    low_deg = radio.min_beamwidth_deg * (1 - 1e-6)
+    high_deg = radio.sector_deg * (1 + 1e-6)
+    if not low_deg <= beamwidth_deg[row] <= high_deg:
+        return _BAD_WIDTH
+    if not -1 <= partner[row] < len(fleet) or partner[row] != math.floor(partner[row]):
+        return _NO_SUCH_ROW
+    other = int(partner[row])
+    if other < 0:
+        return _LEGAL
+    if other == row:
+        return _ITSELF
+    if partner[other] != row:
+        return _ONE_SIDED
+    if min(fleet[row].leave_slot, fleet[other].leave_slot) == 0:
+        return _ABSENT
+    if fleet[row].is_tx == fleet[other].is_tx:
+        return _SAME_ROLE
+    is_too_far = square_distance_m2(fleet[row], fleet[other]) > radio.coverage_m**2
+    return _TOO_FAR if is_too_far else _LEGAL
 
 
 @kernel
 def decoded(radio: Radio, fleet: Fleet, action: Array) -> tuple[Array, Array]:
     """`decode`, for callers in Python."""
-    partner, beamwidth_deg = np.empty(len(fleet), np.int64), np.empty(len(fleet))
+    partner = np.empty(len(fleet), np.int64)
+    beamwidth_deg = np.empty(len(fleet))
     decode(radio, fleet, action, partner, beamwidth_deg)
     return partner, beamwidth_deg

@@ -1,11 +1,27 @@
 """The optimal assignment on a long road, where each vehicle has only a few possible partners."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.model import Array
+
+
+class _Market(NamedTuple):
+    """The assignment so far, and room for one search. Each array goes by vRx, unless it says so."""
+
+    held: Array  # the link that a vRx has, or −1
+    holder: Array  # that link's sender
+    price: Array
+    mate: Array  # by sender: its vRx, or −1
+    profit: Array  # by sender: its link's score less that price
+    cost: Array  # of the cheapest chain that the search has found to a vRx
+    via: Array  # that chain's last link
+    via_sender: Array
+    frontier: Array  # a list of the vRx that the search has reached, and not settled
+    settled: Array  # a list of those whose cost is final
 
 
 @kernel
@@ -17,61 +33,102 @@ def assign_sparse(first: Array, rx: Array, score: Array, receivers: int) -> Arra
     a search touches only the vehicles that it reaches.
     """
     senders = len(first) - 1
-    whole, real = np.zeros((6, receivers), np.int64), np.zeros((2, receivers))
-    held, holder, via, via_sender, frontier, settled = (
-        whole[0], whole[1], whole[2], whole[3], whole[4], whole[5]
-    )  # fmt: skip
-    price, cost = real[0], real[1]
-    profit, mate = np.zeros(senders), np.zeros(senders, np.int64)
-    held.fill(-1)
-    cost.fill(math.inf)
+    market = _Market(
+        held=np.zeros(receivers, np.int64),
+        holder=np.zeros(receivers, np.int64),
+        price=np.zeros(receivers),
+        mate=np.zeros(senders, np.int64),
+        profit=np.zeros(senders),
+        cost=np.zeros(receivers),
+        via=np.zeros(receivers, np.int64),
+        via_sender=np.zeros(receivers, np.int64),
+        frontier=np.zeros(receivers, np.int64),
+        settled=np.zeros(receivers, np.int64),
+    )
+    market.held.fill(-1)
+    market.mate.fill(-1)
+    market.cost.fill(math.inf)
     for newcomer in range(senders):
-        sender, so_far, reached, done = newcomer, 0.0, 0, 0
-        least, quitter, end = math.inf, newcomer, -1
-        mate[newcomer] = -1
-        while True:
-            if so_far + profit[sender] < least:
-                least, quitter = so_far + profit[sender], sender
-            for link in range(first[sender], first[sender + 1]):
-                b = rx[link]
-                through = so_far + profit[sender] + price[b] - score[link]
-                if through < cost[b]:
-                    if cost[b] == math.inf:
-                        frontier[reached], reached = b, reached + 1
-                    cost[b], via[b], via_sender[b] = through, link, sender
-            nearest = _cheapest(cost, held, frontier, reached)
-            if nearest < 0 or cost[frontier[nearest]] >= least:
-                break
-            b, reached = frontier[nearest], reached - 1
-            frontier[nearest], so_far = frontier[reached], cost[b]
-            settled[done], done = b, done + 1
-            price[b], cost[b] = price[b] - so_far, -math.inf  # the rise is completed below
-            if held[b] < 0:
-                least, end = so_far, b
-                break
-            sender = holder[b]
-        if end < 0:
-            end, mate[quitter] = mate[quitter], -1
-        while end >= 0:
-            sender = via_sender[end]
-            held[end], holder[end] = via[end], sender
-            end, mate[sender] = mate[sender], end
-        for b in frontier[:reached]:
-            cost[b] = math.inf
-        for b in settled[:done]:
-            price[b], cost[b] = price[b] + least, math.inf
-            profit[holder[b]] = score[held[b]] - price[b]
-    return held
+        _let_in(market, first, rx, score, newcomer)
+    return market.held
 
 
 @inline
-def _cheapest(cost: Array, held: Array, frontier: Array, count: int) -> int:
+def _let_in(market: _Market, first: Array, rx: Array, score: Array, newcomer: int) -> None:
+    """Dijkstra's search for the cheapest chain. Then the chain is carried out, and prices rise."""
+    sender = newcomer
+    so_far = 0.0  # the cost of the chain up to `sender`
+    reached = 0
+    settled = 0
+    least = math.inf  # the cost of the cheapest whole chain,
+    quitter = newcomer  # which ends where this sender gives up,
+    end = -1  # or else at this vRx
+    while True:
+        if so_far + market.profit[sender] < least:
+            least = so_far + market.profit[sender]
+            quitter = sender
+        for link in range(first[sender], first[sender + 1]):
+            b = rx[link]
+            through = so_far + market.profit[sender] + market.price[b] - score[link]
+            if through < market.cost[b]:
+                if market.cost[b] == math.inf:
+                    market.frontier[reached] = b
+                    reached += 1
+                market.cost[b] = through
+                market.via[b] = link
+                market.via_sender[b] = sender
+
+        nearest = _cheapest(market, reached)
+        if nearest < 0 or market.cost[market.frontier[nearest]] >= least:
+            break
+        b = market.frontier[nearest]
+        reached -= 1
+        market.frontier[nearest] = market.frontier[reached]
+        market.settled[settled] = b
+        settled += 1
+        so_far = market.cost[b]
+        market.price[b] -= so_far  # the rise is completed below
+        market.cost[b] = -math.inf
+        if market.held[b] < 0:
+            least = so_far
+            end = b
+            break
+        sender = market.holder[b]
+
+    if end < 0:
+        end = market.mate[quitter]
+        market.mate[quitter] = -1
+    _shift_along_chain(market, end)
+    for b in market.frontier[:reached]:
+        market.cost[b] = math.inf
+    for b in market.settled[:settled]:
+        market.cost[b] = math.inf
+        market.price[b] += least
+        market.profit[market.holder[b]] = score[market.held[b]] - market.price[b]
+
+
+@inline
+def _shift_along_chain(market: _Market, end: int) -> None:
+    """From the chain's end backwards, each sender takes its new vRx and frees its old one."""
+    while end >= 0:
+        sender = market.via_sender[end]
+        freed = market.mate[sender]
+        market.held[end] = market.via[end]
+        market.holder[end] = sender
+        market.mate[sender] = end
+        end = freed
+
+
+@inline
+def _cheapest(market: _Market, count: int) -> int:
     """The place in `frontier` of the cheapest vRx, a free one if they tie; −1 if it is empty."""
-    best, least = -1, math.inf
+    best = -1
+    least = math.inf
     for k in range(count):
-        b = frontier[k]
-        if cost[b] < least or (cost[b] == least and held[b] < 0):
-            best, least = k, cost[b]
+        b = market.frontier[k]
+        if market.cost[b] < least or (market.cost[b] == least and market.held[b] < 0):
+            best = k
+            least = market.cost[b]
     return best
 
 
@@ -86,18 +143,23 @@ def tabulate(tx: Array, rx: Array, score: Array, most: int) -> tuple[Array, Arra
         if min(tx[link], rx[link]) < 0 or score[link] == math.inf:
             raise ValueError("tx and rx must be rows from 0 on, and no score may be infinite")
         rows = max(rows, tx[link] + 1, rx[link] + 1)
-    places, sizes = np.zeros((2, rows), np.int64), np.zeros(2, np.int64)
+    places = np.zeros((2, rows), np.int64)
+    sizes = np.zeros(2, np.int64)
     for link in range(len(tx)):
         if score[link] > 0:
             places[0, tx[link]] = places[1, rx[link]] = 1
     for row in range(rows):
         for end in range(2):
-            places[end, row], sizes[end] = sizes[end], sizes[end] + places[end, row]
+            is_used = places[end, row]
+            places[end, row] = sizes[end]
+            sizes[end] += is_used
     shape = (sizes[0], sizes[1]) if sizes[0] * sizes[1] <= most else (0, 0)
-    scores, index = np.zeros(shape), np.empty(shape, np.int64)
+    scores = np.zeros(shape)
+    index = np.empty(shape, np.int64)
     index.fill(-1)
     for link in range(len(tx) if scores.size else 0):
         if score[link] > 0:
             at = places[0, tx[link]], places[1, rx[link]]
-            scores[at], index[at] = score[link], link
+            scores[at] = score[link]
+            index[at] = link
     return scores, index

@@ -57,14 +57,18 @@ def run_roads(
         b = take_ticket(outcome.tickets, len(fleets))
         if b >= len(fleets):
             break
-        fleet, clock, width_deg = fleets[b], world.clock[b], world.beamwidth_deg[b]
-        partner, kept = world.partner[b], world.last_partner[b]
+        fleet = fleets[b]
+        clock = world.clock[b]
+        width_deg = world.beamwidth_deg[b]
+        partner = world.partner[b]
+        kept = world.last_partner[b]
         queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
         if len(actions):
             decode(radio, reported[b], actions[b], partner, width_deg)
         links = form_links(radio, fleet, partner, width_deg, kept)
         pooled_slots = run_period(radio, packets, clock, fleet, links, queues, outcome.slots[b])
-        metrics, shares = outcome.metrics[b], outcome.vehicle_reward[b]
+        metrics = outcome.metrics[b]
+        shares = outcome.vehicle_reward[b]
         summarise(radio, packets, fleet, links, width_deg, queues.state, metrics, shares)
         pooled_metrics(radio, links, queues.state, pooled_slots, metrics)
         _remember_links(radio, fleet, links, kept, world.associated[b])
@@ -77,12 +81,15 @@ def _remember_links(
     radio: Radio, fleet: Fleet, links: Links, last_partner: Array, associated: Array
 ) -> None:
     for row in range(len(fleet)):
-        last_partner[row], associated[row] = -1, False
+        last_partner[row] = -1
+        associated[row] = False
     for link in range(len(links.tx)):
-        tx, rx = links.tx[link], links.rx[link]
+        tx = links.tx[link]
+        rx = links.rx[link]
         associated[tx] = links.start_slot[link] > 0
         if min(fleet[tx].leave_slot, fleet[rx].leave_slot) > radio.slots:
-            last_partner[tx], last_partner[rx] = rx, tx
+            last_partner[tx] = rx
+            last_partner[rx] = tx
 
 
 @kernel
@@ -104,5 +111,6 @@ def observe_roads(
     for b in range(len(fleets)):
         if swap(tickets, b, 0) == READY:
             queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
-            clock, kept = world.clock[b], world.last_partner[b]
+            clock = world.clock[b]
+            kept = world.last_partner[b]
             observe(radio, packets, frame, clock, reported[b], fleets[b], queues, kept, out[b])

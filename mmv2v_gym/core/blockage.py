@@ -3,6 +3,7 @@
 from mmv2v_gym.core.geometry import Vector
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Array, Radio, Walls
+from mmv2v_gym.core.packmath import without_lowest_bit
 from mmv2v_gym.core.road import (
     HALF_LENGTH,
     HALF_WIDTH,
@@ -74,11 +75,13 @@ def _span(road: Road, a: int, b: int) -> range:
 @inline
 def _ends(radio: Radio, road: Road, row_a: int, row_b: int) -> tuple[int, int]:
     """The places of two rows: in a city, in whichever order has fewer vehicles between them."""
-    a, b = place_of(road, row_a), place_of(road, row_b)
+    a = place_of(road, row_a)
+    b = place_of(road, row_b)
     if not is_city(radio.walls, len(road.rows)):
         return a, b
     second = len(road.places) // 2
-    other_a, other_b = place_of(road, second + row_a), place_of(road, second + row_b)
+    other_a = place_of(road, second + row_a)
+    other_b = place_of(road, second + row_b)
     is_shorter = len(_span(road, other_a, other_b)) < len(_span(road, a, b))
     return (other_a, other_b) if is_shorter else (a, b)
 
@@ -101,9 +104,11 @@ def _obstruct(radio: Radio, road: Road, obstruction: float, start: int, found: i
 @inline
 def obstruction_now(radio: Radio, road: Road, row_a: int, row_b: int) -> float:
     """The obstruction between two vehicles on a one-slot `road`, testing 16 bodies at a time."""
-    t, (a, b) = road.table, _ends(radio, road, row_a, row_b)
+    t = road.table
+    a, b = _ends(radio, road, row_a, row_b)
     path = (t[X, b] - t[X, a], t[Y, b] - t[Y, a])
-    obstruction, span = 0.0, _span(road, a, b)
+    obstruction = 0.0
+    span = _span(road, a, b)
     for k in span:
         hit = (load(t, (LEAVE, k)) > 0) & meets(
             (load(t, (X, k)) - t[X, a], load(t, (Y, k)) - t[Y, a]),
@@ -124,7 +129,8 @@ def _screen(walls: Walls | None, road: Road, a: int, b: int, k: int) -> tuple[in
     A body's offset from the line is quadratic in time, and its breadth nearly linear. `sway` bounds
     how far the two can move from their values at the block's middle.
     """
-    t, half = road.table, (road.slots - 1) / 2
+    t = road.table
+    half = (road.slots - 1) / 2
     dx, dy = t[X, b] - t[X, a], t[Y, b] - t[Y, a]
     ex, ey = (t[VX, b] - t[VX, a]) * half, (t[VY, b] - t[VY, a]) * half
     x = load(t, (X, k))
@@ -191,7 +197,9 @@ def obstruction_over_slots(
     tested slot by slot.
     """
     a, b = _ends(radio, road, row_a, row_b)
-    steady, passing, span = 0.0, 0, _span(road, a, b)
+    steady = 0.0
+    passing = 0
+    span = _span(road, a, b)
     for first in range(span.start, span.stop, _GROUP):
         unsure = 0
         for k in range(first, min(first + _GROUP, span.stop), WIDTH):
@@ -203,7 +211,8 @@ def obstruction_over_slots(
         if steady >= road.full_obstruction:
             break
         while unsure:
-            c, unsure = first + lowest_bit(unsure), unsure & (unsure - 1)
+            c = first + lowest_bit(unsure)
+            unsure = without_lowest_bit(unsure)
             if not radio.is_3gpp or road.table[WORTH, c] > steady:  # there, the tallest decides
                 _add_blocker(radio, road, a, b, c, out)
                 passing += 1

@@ -1,11 +1,13 @@
 """Whether a building hides one antenna from another: their segment touches its solid polygon."""
 
 import math
+from typing import NamedTuple
 
 from mmv2v_gym.core.blockage import meets
 from mmv2v_gym.core.geometry import Sweep, Vector
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Array, Record, Walls
+from mmv2v_gym.core.packmath import without_lowest_bit
 from mmv2v_gym.core.simd import (
     WIDTH,
     Mask,
@@ -22,9 +24,20 @@ from mmv2v_gym.core.simd import (
 )
 
 HIDDEN = 1e6  # the obstruction of such a path, which no vehicle's height reaches
-NO_WALL, SEVERAL_WALLS = -2, -1  # what `_search` gives in place of one wall's first corner
+# What `_search` gives in place of one wall's first corner
+NO_WALL = -2
+SEVERAL_WALLS = -1
 _CLEARANCE_M = 0.01  # by which a path must cross a wall to be sure of it, in spite of rounding
 _FIRST_REACH_M = 40.0  # from one end, within which a wall is looked for first
+_REACH_GROWS_BY = 8
+
+
+class Slots(NamedTuple):
+    """The instants at which a path is tested."""
+
+    start_s: float
+    slot_s: float
+    number: int
 
 
 @inline
@@ -42,15 +55,20 @@ def _touches(walls: Walls, building: int, a: Record, b: Record, time_s: Pack) ->
     """`HIDDEN` or 0 at each time: the path meets a wall, or the walls wind around its start."""
     path_x = b.x_m - a.x_m + (b.vx_mps - a.vx_mps) * time_s
     path_y = b.y_m - a.y_m + (b.vy_mps - a.vy_mps) * time_s
-    corners, first = walls.corners_m, walls.first[building]
+    corners = walls.corners_m
+    first = walls.first[building]
     x1 = corners[first, 0] - a.x_m - a.vx_mps * time_s  # from a, before float32 takes over
     y1 = corners[first, 1] - a.y_m - a.vy_mps * time_s
-    side1, met, winding = path_x * y1 - path_y * x1, spread(0), spread(0)
+    side1 = path_x * y1 - path_y * x1
+    met = spread(0)
+    winding = spread(0)
     for corner in range(first + 1, walls.first[building + 1]):
-        x0, y0, side0 = x1, y1, side1
+        x0, y0 = x1, y1
+        side0 = side1
         x1 = corners[corner, 0] - a.x_m - a.vx_mps * time_s
         y1 = corners[corner, 1] - a.y_m - a.vy_mps * time_s
-        side1, start_side = path_x * y1 - path_y * x1, x0 * y1 - y0 * x1
+        side1 = path_x * y1 - path_y * x1
+        start_side = x0 * y1 - y0 * x1
         straddle = (side0 * side1 <= 0) & (start_side * (start_side + side0 - side1) <= 0)
         overlap = (  # which decides for a wall in line with the path
             (minimum(x0, x1) <= maximum(path_x, 0))
@@ -97,17 +115,17 @@ def behind_wall(walls: Walls, corner: int, a: Sweep, path: Sweep) -> Mask:
 
 
 @inline
-def sweep_of(v: Record, start_s: float, slot_s: float, slots: int) -> Sweep:
+def sweep_of(v: Record, when: Slots) -> Sweep:
     """Where a vehicle is in the middle of these slots, and how far it goes from there."""
-    half_s = (slots - 1) / 2 * slot_s
-    middle_s = start_s + half_s
+    half_s = (when.number - 1) / 2 * when.slot_s
+    middle_s = when.start_s + half_s
     place_m = v.x_m + v.vx_mps * middle_s, v.y_m + v.vy_mps * middle_s
     return place_m, (v.vx_mps * half_s, v.vy_mps * half_s)
 
 
 @inline
 def _mark_building(
-    walls: Walls, building: int, a: Record, b: Record, when: tuple[float, float, int], out: Array
+    walls: Walls, building: int, a: Record, b: Record, when: Slots, out: Array
 ) -> bool:
     """Raise `out` to `HIDDEN` in the slots in which it hides b. True if all slots now are."""
     start_s, slot_s, slots = when
@@ -125,7 +143,7 @@ def _search(
     walls: Walls,
     a: Record,
     b: Record,
-    when: tuple[float, float, int],
+    when: Slots,
     share: float,
     out: Array | None,
 ) -> int:
@@ -133,9 +151,9 @@ def _search(
 
     Until one is found, each building is marked slot by slot in `out`, if that is given.
     """
-    own = sweep_of(a, when[0], when[1], when[2])
+    own = sweep_of(a, when)
     (x_m, y_m), sway_m = own
-    b_m, b_sway_m = sweep_of(b, when[0], when[1], when[2])
+    b_m, b_sway_m = sweep_of(b, when)
     path = (b_m[0] - x_m, b_m[1] - y_m), (b_sway_m[0] - sway_m[0], b_sway_m[1] - sway_m[1])
     stretch = (
         x_m - walls.origin_x_m,
@@ -147,13 +165,16 @@ def _search(
     for first in range(0, walls.top_boxes, WIDTH):
         districts = _boxes_met(walls, 0, first, stretch)
         while districts:
-            district, districts = first + lowest_bit(districts), districts & (districts - 1)
+            district = first + lowest_bit(districts)
+            districts = without_lowest_bit(districts)
             blocks = _boxes_met(walls, 1, WIDTH * district, stretch)
             while blocks:
-                block, blocks = WIDTH * district + lowest_bit(blocks), blocks & (blocks - 1)
+                block = WIDTH * district + lowest_bit(blocks)
+                blocks = without_lowest_bit(blocks)
                 near = _boxes_met(walls, 2, WIDTH * block, stretch)
                 while near:
-                    building, near = WIDTH * block + lowest_bit(near), near & (near - 1)
+                    building = WIDTH * block + lowest_bit(near)
+                    near = without_lowest_bit(near)
                     for corner in range(walls.first[building], walls.first[building + 1] - 1):
                         if behind_wall(walls, corner, own, path):
                             return corner
@@ -163,14 +184,14 @@ def _search(
 
 
 @inline
-def near_hiding_wall(walls: Walls, a: Record, b: Record, when: tuple[float, float, int]) -> int:
+def near_hiding_wall(walls: Walls, a: Record, b: Record, when: Slots) -> int:
     """A wall that hides b from a in every slot, or `NO_WALL`. One near a hides many others too."""
     share = _FIRST_REACH_M / max(abs(b.x_m - a.x_m) + abs(b.y_m - a.y_m), _FIRST_REACH_M)
     while True:
         corner = _search(walls, a, b, when, min(share, 1.0), None)
         if corner != NO_WALL or share >= 1:
             return corner
-        share *= 8
+        share *= _REACH_GROWS_BY
 
 
 @inline
@@ -180,7 +201,7 @@ def mark_hidden(
     """Raise `out` to `HIDDEN` in each slot in which a building hides b from a. True if in all."""
     if walls is None:
         return False
-    if _search(walls, a, b, (start_s, slot_s, slots), 1.0, out) == NO_WALL:
+    if _search(walls, a, b, Slots(start_s, slot_s, slots), 1.0, out) == NO_WALL:
         return False
     for slot in range(0, slots, WIDTH):
         store(out, slot, HIDDEN)

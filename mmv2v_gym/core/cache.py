@@ -82,7 +82,8 @@ def keep_on_disk(dispatcher: Any, waiting: Callable[[str], Any] = contextlib.nul
 
     `waiting(name)` is entered for as long as either takes, unless the kernel is stored already.
     """
-    function, compile_it = dispatcher.py_func, dispatcher.compile
+    function = dispatcher.py_func
+    compile_it = dispatcher.compile
     folder = cache_folder(Path(inspect.getfile(function)).parent)
     if folder is not None:
         dispatcher._cache = _Cache(function, folder)

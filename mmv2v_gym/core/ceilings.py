@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.buildings import NO_WALL, behind_wall, near_hiding_wall, sweep_of
+from mmv2v_gym.core.buildings import NO_WALL, Slots, behind_wall, near_hiding_wall, sweep_of
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.geometry import Sweep
-from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.jit import inline, routine, unsigned
 from mmv2v_gym.core.model import Array, Radio, Walls
-from mmv2v_gym.core.packmath import from_db, padded, rough_db, rough_from_db
+from mmv2v_gym.core.packmath import from_db, list_bits, padded, rough_db, rough_from_db
 from mmv2v_gym.core.pathloss import least_loss_at_db, least_loss_db, least_wall_loss_db
 from mmv2v_gym.core.road import Road, middle_slot
 from mmv2v_gym.core.simd import (
@@ -23,7 +23,6 @@ from mmv2v_gym.core.simd import (
     Pack,
     bits,
     load,
-    lowest_bit,
     maximum,
     spread,
     sqrt,
@@ -34,7 +33,7 @@ from mmv2v_gym.core.simd import (
 
 # Times budget / √senders. For a weaker sender, seeking a wall costs more than it saves.
 _EXAMINED_FROM = 0.25
-_HIDDEN = 4  # the line of `Senders.examined` after a place's four
+_X, _Y, _SWAY_X, _SWAY_Y, _HIDDEN = range(5)  # the lines of `examined`, and of `table` but the last
 
 
 class Senders(NamedTuple):
@@ -50,22 +49,29 @@ class Senders(NamedTuple):
 @routine
 def list_senders(radio: Radio, fleet: Fleet, road: Road, rows: Array) -> Senders:
     """The senders of these rows, in this order."""
-    lines = np.zeros((10, padded(len(rows))), np.float32)
-    senders = Senders(rows, lines[:4], lines[4], lines[5:], np.empty(len(rows), np.int64))
-    middle_s, half_s = middle_slot(road) * radio.slot_s, (road.slots - 1) / 2 * radio.slot_s
+    size = padded(len(rows))
+    senders = Senders(
+        rows=rows,
+        table=np.zeros((_HIDDEN, size), np.float32),
+        ceilings=np.zeros(size, np.float32),
+        examined=np.zeros((_HIDDEN + 1, size), np.float32),
+        places=np.empty(len(rows), np.int64),
+    )
+    table = senders.table
     for k in range(len(rows)):
-        v, origin = fleet[rows[k]], fleet[rows[0]]
-        lines[0, k] = v.x_m - origin.x_m + v.vx_mps * middle_s
-        lines[1, k] = v.y_m - origin.y_m + v.vy_mps * middle_s
-        lines[2, k], lines[3, k] = v.vx_mps * half_s, v.vy_mps * half_s
+        place_m, sway_m = receiver_among(radio, fleet, road, senders, rows[k])
+        table[_X, k], table[_Y, k] = place_m
+        table[_SWAY_X, k], table[_SWAY_Y, k] = sway_m
     return senders
 
 
 @inline
 def receiver_among(radio: Radio, fleet: Fleet, road: Road, senders: Senders, rx: int) -> Sweep:
-    """A vRx in the terms of `Senders.table`."""
-    middle_s, half_s = middle_slot(road) * radio.slot_s, (road.slots - 1) / 2 * radio.slot_s
-    v, origin = fleet[rx], fleet[senders.rows[0]]
+    """A vehicle in the terms of `Senders.table`."""
+    middle_s = middle_slot(road) * radio.slot_s
+    half_s = (road.slots - 1) / 2 * radio.slot_s
+    v = fleet[rx]
+    origin = fleet[senders.rows[0]]
     place_m = v.x_m - origin.x_m + v.vx_mps * middle_s, v.y_m - origin.y_m + v.vy_mps * middle_s
     return place_m, (v.vx_mps * half_s, v.vy_mps * half_s)
 
@@ -74,8 +80,8 @@ def receiver_among(radio: Radio, fleet: Fleet, road: Road, senders: Senders, rx:
 def paths_to(receiver: Sweep, table: Array, k: int) -> Sweep:
     """From the 16 senders at k to the receiver."""
     (x_m, y_m), (sway_x_m, sway_y_m) = receiver
-    path_m = x_m - load(table, (0, k)), y_m - load(table, (1, k))
-    return path_m, (sway_x_m - load(table, (2, k)), sway_y_m - load(table, (3, k)))
+    path_m = x_m - load(table, (_X, k)), y_m - load(table, (_Y, k))
+    return path_m, (sway_x_m - load(table, (_SWAY_X, k)), sway_y_m - load(table, (_SWAY_Y, k)))
 
 
 @inline
@@ -119,10 +125,7 @@ def list_above(ceilings: Array, packs: range, threshold: float, out: Array) -> i
     """Write the places of the ceilings above `threshold`, and count them."""
     count = 0
     for k in packs:
-        above = bits(load(ceilings, k) > threshold)
-        while above:
-            out[np.uint64(count)], above = k + lowest_bit(above), above & (above - 1)
-            count += 1
+        count = list_bits(bits(load(ceilings, k) > threshold), k, out, count)
     return count
 
 
@@ -140,12 +143,13 @@ def lower_behind_walls(
     """Lower the ceilings in these packs, which must be for the open air, wherever it may pay."""
     if walls is None:
         return
-    ceilings, examined = senders.ceilings, senders.examined
+    ceilings = senders.ceilings
+    examined = senders.examined
     worth_a_search = _EXAMINED_FROM * budget / math.sqrt(WIDTH * max(len(packs), 1))
     count = list_above(ceilings, packs, worth_a_search, senders.places)
-    for k in range(np.uint64(count)):
-        place = np.uint64(senders.places[k])
-        for line in range(4):
+    for k in range(unsigned(count)):
+        place = unsigned(senders.places[k])
+        for line in range(_HIDDEN):
             examined[line, k] = senders.table[line, place]
         examined[_HIDDEN, k] = 0
 
@@ -155,8 +159,8 @@ def lower_behind_walls(
         distance_m = maximum(_nearest_m(paths_to(receiver, examined, k)), 1)
         factor = rough_from_db(-least_wall_loss_db(radio, rough_db(distance_m)))
         store(examined, (_HIDDEN, k), where(load(examined, (_HIDDEN, k)) > 0, factor, 1))
-    for k in range(np.uint64(count)):
-        ceilings[np.uint64(senders.places[k])] *= examined[_HIDDEN, k]
+    for k in range(unsigned(count)):
+        ceilings[unsigned(senders.places[k])] *= examined[_HIDDEN, k]
 
 
 @inline
@@ -172,10 +176,10 @@ def _find_hidden(
 ) -> None:
     """A wall that hides one sender is tried on all that follow, so a few walls settle most."""
     examined = senders.examined
-    when = road.first_slot * radio.slot_s, radio.slot_s, road.slots
-    own = sweep_of(fleet[rx], when[0], when[1], when[2])
+    when = Slots(road.first_slot * radio.slot_s, radio.slot_s, road.slots)
+    own = sweep_of(fleet[rx], when)
     for k in range(count):
-        if examined[_HIDDEN, np.uint64(k)]:
+        if examined[_HIDDEN, unsigned(k)]:
             continue
         corner = near_hiding_wall(walls, fleet[rx], fleet[senders.rows[senders.places[k]]], when)
         if corner == NO_WALL:

@@ -7,13 +7,18 @@ from mmv2v_gym.core.blockage import obstruction_now, obstruction_over_slots
 from mmv2v_gym.core.buildings import HIDDEN, hidden_at, mark_hidden
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.geometry import Motion, motion_of, moved_m, square_distance_m2
-from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.jit import inline, routine, unsigned
 from mmv2v_gym.core.model import Array, Beam, Radio, Record
 from mmv2v_gym.core.packmath import from_db, padded
 from mmv2v_gym.core.pathloss import loss_3gpp_db, paper_loss_db
 from mmv2v_gym.core.road import Road
 from mmv2v_gym.core.shadowing import course_of, normals_now, normals_over_slots
 from mmv2v_gym.core.simd import WIDTH, Pack, load, maximum, ramp, spread, store
+
+Span = tuple[float, float]  # the least and the most obstruction that a path has in a block
+_ANY_OBSTRUCTION = (0.0, 99.0)
+# The lines of what `losses_now_db` gathers. Eq. 1 needs only the first two.
+_SQUARE_M2, _OBSTRUCTION, _HEIGHT_A_M, _HEIGHT_B_M, _SHADOW, _BLOCKAGE = range(6)
 
 
 @inline
@@ -27,28 +32,47 @@ def isotropic_power(
     radio: Radio, key: int, fleet: Fleet, road: Road, tx: int, rx: int, out: Array
 ) -> None:
     """Write p·g_c of eq. 6, over the noise, for each slot of the block: no antenna gains yet."""
-    a, b = fleet[np.uint64(tx)], fleet[np.uint64(rx)]
-    motion, start_s, span = motion_of(a, b), road.first_slot * radio.slot_s, (0.0, 0.0)
+    a = fleet[unsigned(tx)]
+    b = fleet[unsigned(rx)]
+    # `out` holds each slot's obstruction, then its loss, and at last its power. Short loops overlap
+    # better in a processor than one long one.
     for slot in range(0, road.slots, WIDTH):
         store(out, slot, 0)
+    start_s = road.first_slot * radio.slot_s
+    span = (0.0, 0.0)  # the least and the most obstruction by vehicles
     if not mark_hidden(radio.walls, a, b, start_s, radio.slot_s, road.slots, out):
         span = obstruction_over_slots(radio, road, tx, rx, out)
     if radio.is_3gpp:
-        course = course_of(key, a, b, road.first_slot, radio.slot_s)
-        heights_m = spread(a.height_m), spread(b.height_m)
-        for slot in range(0, road.slots, WIDTH):
-            normals = (
-                normals_over_slots(course, slot) if radio.shadowing else (spread(0), spread(0))
-            )
-            square_m2 = _square_m2(radio, motion, road.first_slot + slot)
-            tallest_m = maximum(load(out, slot), span[0])
-            store(out, slot, loss_3gpp_db(radio, square_m2, tallest_m, heights_m, normals))
+        _3gpp_losses_db(radio, key, road, a, b, span, out)
     else:
-        for slot in range(0, road.slots, WIDTH):
-            square_m2 = _square_m2(radio, motion, road.first_slot + slot)
-            store(out, slot, paper_loss_db(radio, square_m2, load(out, slot) + span[0], span))
-    for slot in range(0, road.slots, WIDTH):  # apart, as short loops overlap better in a processor
+        _paper_losses_db(radio, road, a, b, span, out)
+    for slot in range(0, road.slots, WIDTH):
         store(out, slot, from_db(radio.budget_db - load(out, slot)))
+
+
+@inline
+def _paper_losses_db(
+    radio: Radio, road: Road, a: Record, b: Record, span: Span, out: Array
+) -> None:
+    motion = motion_of(a, b)
+    for slot in range(0, road.slots, WIDTH):
+        square_m2 = _square_m2(radio, motion, road.first_slot + slot)
+        blockers = load(out, slot) + span[0]
+        store(out, slot, paper_loss_db(radio, square_m2, blockers, span))
+
+
+@inline
+def _3gpp_losses_db(
+    radio: Radio, key: int, road: Road, a: Record, b: Record, span: Span, out: Array
+) -> None:
+    motion = motion_of(a, b)
+    course = course_of(key, a, b, road.first_slot, radio.slot_s)
+    heights_m = spread(a.height_m), spread(b.height_m)
+    for slot in range(0, road.slots, WIDTH):
+        normals = normals_over_slots(course, slot) if radio.shadowing else (spread(0), spread(0))
+        square_m2 = _square_m2(radio, motion, road.first_slot + slot)
+        tallest_m = maximum(load(out, slot), span[0])
+        store(out, slot, loss_3gpp_db(radio, square_m2, tallest_m, heights_m, normals))
 
 
 @inline
@@ -74,31 +98,44 @@ def losses_now_db(
     radio: Radio, key: int, fleet: Fleet, road: Road, rows_a: Array, rows_b: Array
 ) -> Array:
     """The path loss of each pair of rows at the period's start, padded to whole packs."""
-    terms = np.zeros((7 if radio.is_3gpp else 2, padded(len(rows_a))), np.float32)
-    _gather_terms(radio, key, fleet, road, rows_a, rows_b, terms)
+    lines = _BLOCKAGE + 1 if radio.is_3gpp else _OBSTRUCTION + 1
+    terms = np.zeros((lines, padded(len(rows_a))), np.float32)
+    loss_db = np.zeros(padded(len(rows_a)), np.float32)
+    _gather_terms(radio, key, fleet, road, rows_a, rows_b, terms, loss_db)
     for k in range(0, len(rows_a), WIDTH):
-        square_m2, obstruction = load(terms, (0, k)), load(terms, (1, k))
+        square_m2 = load(terms, (_SQUARE_M2, k))
+        obstruction = load(terms, (_OBSTRUCTION, k))
         if radio.is_3gpp:
-            heights_m = (load(terms, (2, k)), load(terms, (3, k)))
-            normals = (load(terms, (4, k)), load(terms, (5, k)))
-            store(terms, (0, k), loss_3gpp_db(radio, square_m2, obstruction, heights_m, normals))
+            heights_m = load(terms, (_HEIGHT_A_M, k)), load(terms, (_HEIGHT_B_M, k))
+            normals = load(terms, (_SHADOW, k)), load(terms, (_BLOCKAGE, k))
+            store(loss_db, k, loss_3gpp_db(radio, square_m2, obstruction, heights_m, normals))
         else:
-            store(terms, (0, k), paper_loss_db(radio, square_m2, obstruction, (0.0, 99.0)))
-    return terms[0]
+            store(loss_db, k, paper_loss_db(radio, square_m2, obstruction, _ANY_OBSTRUCTION))
+    return loss_db
 
 
 @inline
 def _gather_terms(
-    radio: Radio, key: int, fleet: Fleet, road: Road, rows_a: Array, rows_b: Array, terms: Array
+    radio: Radio,
+    key: int,
+    fleet: Fleet,
+    road: Road,
+    rows_a: Array,
+    rows_b: Array,
+    terms: Array,
+    scratch: Array,
 ) -> None:
+    """What each pair's loss depends on, laid out so that 16 losses are worked out at once."""
     for k in range(len(rows_a)):
-        a, b = fleet[np.uint64(rows_a[k])], fleet[np.uint64(rows_b[k])]
-        terms[0, k] = square_distance_m2(a, b)
-        if hidden_at(radio.walls, a, b, 0.0, terms[-1]):
-            terms[1, k] = HIDDEN
+        a = fleet[unsigned(rows_a[k])]
+        b = fleet[unsigned(rows_b[k])]
+        terms[_SQUARE_M2, k] = square_distance_m2(a, b)
+        if hidden_at(radio.walls, a, b, 0.0, scratch):
+            terms[_OBSTRUCTION, k] = HIDDEN
         else:
-            terms[1, k] = obstruction_now(radio, road, rows_a[k], rows_b[k])
+            terms[_OBSTRUCTION, k] = obstruction_now(radio, road, rows_a[k], rows_b[k])
         if radio.is_3gpp:
-            terms[2, k], terms[3, k] = a.height_m, b.height_m
+            terms[_HEIGHT_A_M, k] = a.height_m
+            terms[_HEIGHT_B_M, k] = b.height_m
             if radio.shadowing:
-                terms[4, k], terms[5, k] = normals_now(key, a, b)
+                terms[_SHADOW, k], terms[_BLOCKAGE, k] = normals_now(key, a, b)

@@ -22,11 +22,13 @@ def link_states(radio: Radio, fleet: Fleet, partner: Array, width_deg: Array, sl
     """By vTx row. Of several faults a building counts first, and then misalignment."""
     states = np.zeros(len(fleet), np.int64)
     links = form_links(radio, fleet, partner, width_deg, partner)
-    road, pack = survey(radio, fleet, slot, 1), np.empty(WIDTH, np.float32)
+    road = survey(radio, fleet, slot, 1)
+    pack = np.empty(WIDTH, np.float32)
     for link in range(len(links.tx)):
         if links.end_slot[link] <= slot:
             continue
-        tx, rx = links.tx[link], links.rx[link]
+        tx = links.tx[link]
+        rx = links.rx[link]
         aim_x, aim_y = direction(*offset_m(fleet[tx], fleet[rx], 0.0))
         dx_m, dy_m = offset_m(fleet[tx], fleet[rx], slot * radio.slot_s)
         turn_rad = math.atan2(abs(aim_x * dy_m - aim_y * dx_m), aim_x * dx_m + aim_y * dy_m)

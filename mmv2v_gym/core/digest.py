@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from mmv2v_gym.core import entries
-from mmv2v_gym.core.jit import inline, kernel
+from mmv2v_gym.core import entries, fields
+from mmv2v_gym.core.jit import inline, kernel, unsigned
 from mmv2v_gym.core.model import Array, Packets, Radio
 from mmv2v_gym.core.packmath import padded
 from mmv2v_gym.core.simd import WIDTH, load, store
 
 # A digest has these of the vehicle's own fields, and then one list of neighbours after another.
-OWN_SHOWN = (entries.IS_TX, entries.STAY, entries.QUEUE, entries.OLDEST_AGE)
+OWN_SHOWN = (fields.IS_TX, fields.STAY, fields.QUEUE, fields.OLDEST_AGE)
 LISTS = ("valid", "air_time", "cover", "ahead", "last_partner")  # the last only if rows have it
 _VALID, _AIR_TIME, _COVER, _AHEAD, _LAST_PARTNER = range(len(LISTS))
 _LIST_COUNT = len(LISTS)
@@ -22,15 +22,15 @@ def digest_rows(radio: Radio, packets: Packets, rows: Array, each: int, shown: i
     _gather(rows, each, shown, lists)
     _scale(radio, packets, lists)
 
-    list_count = _LIST_COUNT if each > entries.LAST_PARTNER else _LAST_PARTNER
+    list_count = _LIST_COUNT if each > fields.IS_LAST_PARTNER else _LAST_PARTNER
     out = np.empty((len(rows), len(OWN_SHOWN) + list_count * shown), np.float32)
     for row in range(len(rows)):
         for place in range(len(OWN_SHOWN)):
             out[row, place] = rows[row, OWN_SHOWN[place]]
         for line in range(list_count):
-            start = np.uint64(len(OWN_SHOWN) + line * shown)
-            first = np.uint64(row * shown)
-            for rank in range(np.uint64(shown)):
+            start = unsigned(len(OWN_SHOWN) + line * shown)
+            first = unsigned(row * shown)
+            for rank in range(unsigned(shown)):
                 out[row, start + rank] = lists[line, first + rank]
     return out
 
@@ -39,17 +39,17 @@ def digest_rows(radio: Radio, packets: Packets, rows: Array, each: int, shown: i
 def _gather(rows: Array, each: int, shown: int, lists: Array) -> None:
     """Fill each list with the observed field that it is worked out from."""
     for row in range(len(rows)):
-        runs_along_x = abs(rows[row, entries.VX]) >= abs(rows[row, entries.VY])
-        offset = entries.DX if runs_along_x else entries.DY
+        runs_along_x = abs(rows[row, fields.VX]) >= abs(rows[row, fields.VY])
+        offset = fields.DX if runs_along_x else fields.DY
         for rank in range(shown):
-            entry = entries.OWN + rank * each
-            k = np.uint64(row * shown + rank)
-            lists[_VALID, k] = rows[row, np.uint64(entry + entries.VALID)]
-            lists[_AIR_TIME, k] = rows[row, np.uint64(entry + entries.PATH_LOSS)]
-            lists[_COVER, k] = rows[row, np.uint64(entry + entries.DRIFT)]
-            lists[_AHEAD, k] = rows[row, np.uint64(entry + offset)]
-            if each > entries.LAST_PARTNER:
-                lists[_LAST_PARTNER, k] = rows[row, np.uint64(entry + entries.LAST_PARTNER)]
+            entry = fields.OWN + rank * each
+            k = unsigned(row * shown + rank)
+            lists[_VALID, k] = rows[row, unsigned(entry + fields.VALID)]
+            lists[_AIR_TIME, k] = rows[row, unsigned(entry + fields.PATH_LOSS)]
+            lists[_COVER, k] = rows[row, unsigned(entry + fields.DRIFT)]
+            lists[_AHEAD, k] = rows[row, unsigned(entry + offset)]
+            if each > fields.IS_LAST_PARTNER:
+                lists[_LAST_PARTNER, k] = rows[row, unsigned(entry + fields.IS_LAST_PARTNER)]
 
 
 @inline

@@ -1,24 +1,14 @@
-"""The observed rows as kernels read them, and what a vehicle can work out from one entry."""
+"""What a vehicle can work out from one neighbour's entry in its row."""
 
 import math
 
 from mmv2v_gym.core.antenna import main_lobe_gain
+from mmv2v_gym.core.fields import DRIFT_SCALE_DEG, LOSS_CENTRE_DB, LOSS_SCALE_DB
 from mmv2v_gym.core.jit import inline
 from mmv2v_gym.core.model import Packets, Radio
-from mmv2v_gym.core.observe import (
-    DRIFT_SCALE_DEG,
-    LOSS_CENTRE_DB,
-    LOSS_SCALE_DB,
-    NEIGHBOUR_FIELDS,
-    OWN_FIELDS,
-)
 from mmv2v_gym.core.packmath import from_db, log2
 from mmv2v_gym.core.rates import rate_mbps
 from mmv2v_gym.core.simd import Pack, maximum, minimum
-
-OWN = len(OWN_FIELDS)  # a row's neighbour entries start here
-PRESENT, IS_TX, X, Y, VX, VY, LENGTH, STAY, QUEUE, OLDEST_AGE = range(OWN)
-VALID, ROW, DX, DY, DVX, DVY, DRIFT, PATH_LOSS, LAST_PARTNER = range(len(NEIGHBOUR_FIELDS) + 1)
 
 
 @inline

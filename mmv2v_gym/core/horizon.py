@@ -39,13 +39,17 @@ def horizon_m(radio: Radio, along_m: Array, blur_m: float, budget: float) -> flo
     if not crowd:
         return math.inf
     gain = peak_gain(radio) ** 2
-    found_m, reach_m, senders = math.inf, along_m[-1] - along_m[0], len(along_m)
+    found_m = math.inf
+    reach_m = along_m[-1] - along_m[0]
+    senders = len(along_m)
     while reach_m > blur_m:
         power = from_db(radio.budget_db - least_loss_db(radio, spread((reach_m - blur_m) ** 2)))
         budget -= senders * gain * total(power) / WIDTH
         if budget < 0:
             break
-        found_m, reach_m, senders = reach_m, reach_m - _STRETCH_M, 2 * crowd
+        found_m = reach_m
+        reach_m -= _STRETCH_M
+        senders = 2 * crowd  # one stretch on either side
     return found_m
 
 
@@ -57,7 +61,8 @@ def within(along_m: Array, centre_m: float, reach_m: float) -> tuple[int, int]:
 
 @inline
 def _count_below(ascending: Array, value: float) -> int:
-    start, stop = 0, len(ascending)
+    start = 0
+    stop = len(ascending)
     while start < stop:
         middle = (start + stop) // 2
         if ascending[middle] < value:

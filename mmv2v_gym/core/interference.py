@@ -26,18 +26,12 @@ from mmv2v_gym.core.ceilings import (
 from mmv2v_gym.core.channel import apply_beams, isotropic_power
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.horizon import closing_m, horizon_m, within
-from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.jit import inline, routine, unsigned
 from mmv2v_gym.core.links import SECTION_M, Links, beam_of, beams_from
 from mmv2v_gym.core.model import Array, Radio
-from mmv2v_gym.core.packmath import padded
+from mmv2v_gym.core.packmath import list_bits, padded
 from mmv2v_gym.core.road import Road
-from mmv2v_gym.core.simd import (
-    WIDTH,
-    bits,
-    load,
-    lowest_bit,
-    store,
-)
+from mmv2v_gym.core.simd import WIDTH, bits, load, store
 
 SINR_ERROR_DB = 0.005
 SKIPPED_POWER = 10 ** (SINR_ERROR_DB / 10) - 1
@@ -70,20 +64,31 @@ def trace_paths(
     radio: Radio, key: int, fleet: Fleet, road: Road, links: Links, sending: Array, keep: bool
 ) -> Paths:
     """`sending` is (L, slots): 1 where a link surely sends. If others may, `keep` the paths."""
-    count, size = len(links.tx), padded(len(links.tx))
-    senders, alive = list_senders(radio, fleet, road, links.tx), np.zeros(size, np.float32)
+    count = len(links.tx)
+    senders = list_senders(radio, fleet, road, links.tx)
+    alive = np.zeros(padded(count), np.float32)
     for link in range(count):
         alive[link] = links.end_slot[link] > road.first_slot
-    heard = np.zeros((count, size // WIDTH), np.uint16)
+    # One bit for each link's vTx at each link's vRx, as a list of them could be 32 times as large
+    heard = np.zeros((count, padded(count) // WIDTH), np.uint16)
     _choose_paths(radio, fleet, road, links, senders, alive, heard)
+
+    sources = np.empty(count + 1, np.int64)
     first = np.zeros(count + 1, np.int64)
     if keep:
-        _count_up_to_each_source(heard, first)
+        _count_up_to_each_source(heard, sources, first)
     kept = first[-1]
-    totals = np.zeros((2, count, padded(road.slots)), np.float32)
-    power = np.empty((kept + 1, padded(road.slots)), np.float32)
-    paths = Paths(totals[0], totals[1], first, np.empty(kept, np.uint32), power)
-    _fill_paths(radio, key, fleet, road, links, heard, sending, paths)
+    slots = padded(road.slots)
+    paths = Paths(
+        signal=np.zeros((count, slots), np.float32),
+        summed=np.zeros((count, slots), np.float32),
+        first=first,
+        hearer=np.empty(kept, np.uint32),
+        power=np.empty((kept + 1, slots), np.float32),
+    )
+    for link in range(count):
+        if alive[link]:
+            _listen(radio, key, fleet, road, links, link, heard, sources, sending, paths)
     return paths
 
 
@@ -113,14 +118,21 @@ def _choose_paths(
 
 
 @inline
-def _count_up_to_each_source(heard: Array, first: Array) -> None:
-    """Where each source's paths end. `_fill_paths` counts down from there, to where they start."""
+def _list_sources(heard: Array, link: int, out: Array) -> int:
+    """List the link itself, and then those that it hears. Returns how many that makes."""
+    out[0] = link
+    count = 1
+    for pack in range(heard.shape[1]):
+        count = list_bits(np.int64(heard[link, pack]), pack * WIDTH, out, count)
+    return count
+
+
+@inline
+def _count_up_to_each_source(heard: Array, sources: Array, first: Array) -> None:
+    """Where each source's paths end. `_line_for` counts down from there, to where they start."""
     for link in range(len(heard)):
-        for pack in range(heard.shape[1]):
-            kept = heard[link, pack] + 0  # as an int64
-            while kept:
-                first[np.uint64(pack * WIDTH + lowest_bit(kept))] += 1
-                kept &= kept - 1
+        for k in range(1, _list_sources(heard, link, sources)):
+            first[unsigned(sources[k])] += 1
     for source in range(1, len(first)):
         first[source] += first[source - 1]
 
@@ -148,50 +160,61 @@ def _bound_powers(
 
 
 @inline
-def _fill_paths(
+def _listen(
     radio: Radio,
     key: int,
     fleet: Fleet,
     road: Road,
     links: Links,
+    link: int,
     heard: Array,
+    sources: Array,
     sending: Array,
     paths: Paths,
 ) -> None:
-    path = 0
-    for link in range(len(links.tx)):
-        if links.end_slot[link] <= road.first_slot:
+    """Eq. 6 at one link's vRx, in each slot: its signal, and the sum over the other senders.
+
+    The signal and the interferers share one loop, so that a path's physics is compiled once.
+    """
+    rx = links.rx[link]
+    rx_beam = beam_of(links.rx_beams, link)
+    summed = paths.summed[link]
+    for k in range(_list_sources(heard, link, sources)):
+        source = sources[k]
+        tx = links.tx[source]
+        tx_beam = beam_of(links.tx_beams, source)
+        is_signal = source == link
+        power = paths.signal[link] if is_signal else paths.power[_line_for(paths, source, link)]
+        isotropic_power(radio, key, fleet, road, tx, rx, power)
+        apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, power)
+        if is_signal:
             continue
-        source, power, summed = link, paths.signal[link], paths.summed[link]
-        pack, kept, rx_beam = -1, 0, beam_of(links.rx_beams, link)
-        while True:  # the signal, and then each interferer: one call, so it is compiled once
-            tx, rx, tx_beam = links.tx[source], links.rx[link], beam_of(links.tx_beams, source)
-            isotropic_power(radio, key, fleet, road, tx, rx, power)
-            apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, power)
-            for slot in range(0, road.slots * (source != link), WIDTH):
-                heard_now = load(power, slot) * load(sending, (source, slot))
-                store(summed, slot, load(summed, slot) + heard_now)
-            while not kept and pack + 1 < heard.shape[1]:
-                pack, kept = pack + 1, heard[link, pack + 1] + 0  # as an int64
-            if not kept:
-                break
-            source, kept = pack * WIDTH + lowest_bit(kept), kept & (kept - 1)
-            if len(paths.hearer):
-                path = paths.first[source] = paths.first[source] - 1
-                paths.hearer[path] = link
-            power = paths.power[path]
+        for slot in range(0, road.slots, WIDTH):
+            interference = load(power, slot) * load(sending, (source, slot))
+            store(summed, slot, load(summed, slot) + interference)
+
+
+@inline
+def _line_for(paths: Paths, source: int, hearer: int) -> int:
+    """The line of `paths.power` for one path. If none is kept, all take turns in the first."""
+    if not len(paths.hearer):
+        return 0
+    paths.first[source] -= 1
+    line = paths.first[source]
+    paths.hearer[line] = hearer
+    return line
 
 
 @inline
 def add_sender(paths: Paths, source: int, slot: int) -> None:
     """Add the interference of a link that sends in one slot, though that was not sure."""
-    at = np.uint64(slot)
-    for path in range(np.uint64(paths.first[source]), np.uint64(paths.first[source + 1])):
+    at = unsigned(slot)
+    for path in range(unsigned(paths.first[source]), unsigned(paths.first[source + 1])):
         paths.summed[paths.hearer[path], at] += paths.power[path, at]
 
 
 @inline
 def sinr(paths: Paths, link: int, slot: int) -> float:
     """Eq. 6 in one slot of the block, once all who send in it are summed."""
-    at = link, np.uint64(slot)
+    at = link, unsigned(slot)
     return paths.signal[at] / (1 + paths.summed[at])

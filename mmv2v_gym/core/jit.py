@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import overload, register_jitable
 
@@ -30,6 +31,9 @@ _INLINE_OPTIONS = {"_nrt": False, "forceinline": True, **_PART_OPTIONS}
 _notice = Notice()
 event.register("numba:compile", _notice)
 _entries: dict[tuple[Any, object], Callable[..., Any]] = {}
+
+# Around an index that is never negative. It spares the test for one that counts from the end.
+unsigned: Any = np.uint64
 
 
 def kernel(function: Function) -> Function:

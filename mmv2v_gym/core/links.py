@@ -8,11 +8,12 @@ import numpy as np
 from mmv2v_gym.core.antenna import alignment_share, steer
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.jit import inline, routine
-from mmv2v_gym.core.model import Array, Beam, Radio
+from mmv2v_gym.core.model import Array, Beam, Radio, Record
 from mmv2v_gym.core.packmath import padded
 from mmv2v_gym.core.road import sort_by, spreads_along_x
 from mmv2v_gym.core.simd import load
 
+BEAM_SIZE = 5  # the numbers in a `Beam`
 SECTION_M = 600.0  # links are listed section by section along the road, and by row within one
 
 
@@ -33,23 +34,32 @@ def form_links(
     radio: Radio, fleet: Fleet, partner: Array, beamwidth_deg: Array, last_partner: Array
 ) -> Links:
     """Steer both ends of every pair at each other."""
-    rows, count = np.empty(len(fleet) + 1, np.int64), 0
+    rows = np.empty(len(fleet) + 1, np.int64)
+    count = 0
     for row in range(len(fleet)):
-        rows[count] = row
+        rows[count] = row  # which the next row overwrites, unless this is a linked vTx
         count += (partner[row] >= 0) & fleet[row].is_tx
-    whole, real = np.empty((3, count), np.int64), np.empty((3, count))
-    beams = np.zeros((2, 5, padded(count)), np.float32)
     links = Links(
-        rows[:count], whole[0], whole[1], whole[2], real[0], beams[0], beams[1], real[1], real[2]
+        tx=rows[:count],
+        rx=np.empty(count, np.int64),
+        start_slot=np.empty(count, np.int64),
+        end_slot=np.empty(count, np.int64),
+        data_share=np.empty(count),
+        tx_beams=np.zeros((BEAM_SIZE, padded(count)), np.float32),
+        rx_beams=np.zeros((BEAM_SIZE, padded(count)), np.float32),
+        section_m=np.empty(count),
+        rx_along_m=np.empty(count),
     )
     _order_by_section(fleet, partner, links)
     for link in range(count):
         tx = links.tx[link]
-        links.rx[link] = rx = partner[tx]
-        links.start_slot[link] = radio.association_slots * (last_partner[tx] != rx)
+        rx = partner[tx]
+        is_new = last_partner[tx] != rx
+        alignment = alignment_share(radio, beamwidth_deg[tx], beamwidth_deg[rx])
+        links.rx[link] = rx
+        links.start_slot[link] = radio.association_slots if is_new else 0
         links.end_slot[link] = min(fleet[tx].leave_slot, fleet[rx].leave_slot, radio.slots)
-        share = alignment_share(radio, beamwidth_deg[tx], beamwidth_deg[rx])
-        links.data_share[link] = max(1 - share, 0.0)
+        links.data_share[link] = max(1 - alignment, 0.0)
         put_beam(links.tx_beams, link, steer(radio, fleet[tx], fleet[rx], beamwidth_deg[tx]))
         put_beam(links.rx_beams, link, steer(radio, fleet[rx], fleet[tx], beamwidth_deg[rx]))
     return links
@@ -57,17 +67,23 @@ def form_links(
 
 @routine
 def _order_by_section(fleet: Fleet, partner: Array, links: Links) -> None:
-    along_x, origin_m = spreads_along_x(fleet, links.tx), math.inf
+    """Sort `links.tx`, and note where along the road each link's two ends are."""
+    along_x = spreads_along_x(fleet, links.tx)
+    origin_m = math.inf
     for tx in links.tx:
-        origin_m = min(origin_m, fleet[tx].x_m if along_x else fleet[tx].y_m)
+        origin_m = min(origin_m, _along_m(fleet[tx], along_x))
     for link in range(len(links.tx)):
-        v = fleet[links.tx[link]]
-        section = math.floor(((v.x_m if along_x else v.y_m) - origin_m) / SECTION_M)
-        links.section_m[link] = section * SECTION_M
+        tx_along_m = _along_m(fleet[links.tx[link]], along_x) - origin_m
+        links.section_m[link] = math.floor(tx_along_m / SECTION_M) * SECTION_M
     sort_by(links.section_m, links.tx)
     for link in range(len(links.tx)):
-        v = fleet[partner[links.tx[link]]]
-        links.rx_along_m[link] = (v.x_m if along_x else v.y_m) - origin_m
+        rx = partner[links.tx[link]]
+        links.rx_along_m[link] = _along_m(fleet[rx], along_x) - origin_m
+
+
+@inline
+def _along_m(vehicle: Record, along_x: bool) -> float:
+    return vehicle.x_m if along_x else vehicle.y_m
 
 
 @inline

@@ -29,13 +29,15 @@ def stable_partners(
     untried.fill(-1)
     following = np.empty(len(proposer), np.int64)  # chains each proposer's links from `untried`
     for link in range(len(proposer)):
-        following[link], untried[proposer[link]] = untried[proposer[link]], link
+        following[link] = untried[proposer[link]]
+        untried[proposer[link]] = link
     tried = np.zeros(len(proposer), np.bool_)
 
     for row in range(vehicles):
         suitor = row
         while suitor >= 0:
-            best, link = -1, untried[suitor]
+            best = -1
+            link = untried[suitor]
             while link >= 0:
                 if not tried[link] and (best < 0 or proposer_cost[link] <= proposer_cost[best]):
                     best = link
@@ -48,6 +50,8 @@ def stable_partners(
             if rival < 0 or chooser_cost[best] < chooser_cost[held[asked]]:
                 if rival >= 0:
                     partner[rival] = -1
-                partner[asked], partner[suitor], held[asked] = suitor, asked, best
+                partner[asked] = suitor
+                partner[suitor] = asked
+                held[asked] = best
                 suitor = rival
     return partner

@@ -54,7 +54,8 @@ def score(packets: Packets, fleet: Fleet, tallies: Array, out: Record, shares: A
 @inline
 def paper_metrics(radio: Radio, links: Links, tallies: Array, out: Record) -> None:
     """Eq. 10 averaged over the period's links, and eq. 11 over the packets that they settled."""
-    slot_means, dropped = 0.0, 0
+    slot_means = 0.0
+    dropped = 0
     for row in links.tx:
         slot_means += tallies[row].slot_means
         dropped += tallies[row].dropped_on_link

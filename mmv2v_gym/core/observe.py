@@ -5,25 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmv2v_gym.core import fields
+from mmv2v_gym.core.fields import (
+    DRIFT_SCALE_DEG,
+    LENGTH_SCALE_M,
+    LOSS_CENTRE_DB,
+    LOSS_SCALE_DB,
+    SPEED_SCALE_MPS,
+)
 from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.jit import inline, routine, unsigned
 from mmv2v_gym.core.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.neighbours import Roles, nearest_partners, split_roles
 from mmv2v_gym.core.queues import Queues
 from mmv2v_gym.core.reports import measured_losses_db
 from mmv2v_gym.core.road import Road, is_city, survey
 
-OWN_FIELDS = ("present", "is_tx", "x", "y", "vx", "vy", "length", "stay", "queue", "oldest_age")
-NEIGHBOUR_FIELDS = ("valid", "row", "dx", "dy", "dvx", "dvy", "drift", "path_loss")
-LAST_PARTNER = "last_partner"  # one more neighbour field, where changing partner takes time
-_OWN, _EACH = len(OWN_FIELDS), len(NEIGHBOUR_FIELDS)
+_EACH = len(fields.NEIGHBOUR_FIELDS)
 _NEARBY = 64  # a vTx notes its pairs with the vRx in this many places around it
 _NEARBY_IN_A_CITY = 256
-
-SPEED_SCALE_MPS = 100.0
-LENGTH_SCALE_M = 25.0
-DRIFT_SCALE_DEG = 45.0
-LOSS_CENTRE_DB, LOSS_SCALE_DB = 110.0, 60.0
 
 
 class Frame(NamedTuple):
@@ -34,6 +34,17 @@ class Frame(NamedTuple):
     half_x_m: float
     half_y_m: float
     neighbours: int
+
+
+class _Entries(NamedTuple):
+    """Every row's listed neighbours. Most pairs are listed from both ends, and measured once."""
+
+    row: Array  # (entries,)
+    other: Array
+    rank: Array
+    pair: Array
+    tx: Array  # (pairs,) rows
+    rx: Array
 
 
 @routine
@@ -50,16 +61,27 @@ def observe(
 ) -> None:
     """Fill `out`, which has a line for each row of the reported `fleet`."""
     road = survey(radio, fleet, 0, 1)
-    roles, most = split_roles(fleet, road), len(fleet) * frame.neighbours + 1
-    entries, pairs = np.empty((4, most), np.int32), np.empty((2, most), np.int64)
+    roles = split_roles(fleet, road)
+    most = len(fleet) * frame.neighbours + 1
+    entries = _Entries(
+        row=np.empty(most, np.int32),
+        other=np.empty(most, np.int32),
+        rank=np.empty(most, np.int32),
+        pair=np.empty(most, np.int32),
+        tx=np.empty(most, np.int64),
+        rx=np.empty(most, np.int64),
+    )
     nearby = _NEARBY_IN_A_CITY if is_city(radio.walls, len(road.rows)) else _NEARBY
     noted = np.zeros((len(roles.rows) - roles.first_tx, nearby), np.int32)
-    listed, count = _list_entries(radio, frame, roles, entries, pairs, noted)
-    tx, rx = pairs[0, :count], pairs[1, :count]
+    listed, pairs = _list_entries(radio, frame, roles, entries, noted)
+
     is_exact = true_fleet.ctypes.data == fleet.ctypes.data
     true_road = road if is_exact else survey(radio, true_fleet, 0, 1)
     keys = clock.channel_key, clock.error_key, clock.period
-    loss_db = measured_losses_db(radio, keys, true_fleet, true_road, tx, rx)
+    loss_db = measured_losses_db(
+        radio, keys, true_fleet, true_road, entries.tx[:pairs], entries.rx[:pairs]
+    )
+
     _clear(out)
     _write_own(radio, packets, frame, clock, fleet, road, queues, out)
     _write_neighbours(radio, fleet, entries, listed, loss_db, last_partner, out)
@@ -67,36 +89,42 @@ def observe(
 
 @inline
 def _list_entries(
-    radio: Radio, frame: Frame, roles: Roles, entries: Array, pairs: Array, noted: Array
+    radio: Radio, frame: Frame, roles: Roles, entries: _Entries, noted: Array
 ) -> tuple[int, int]:
-    """Each entry's row, neighbour, rank and pair. Most pairs are listed from both ends."""
-    listed = count = 0
+    """Count the entries and the pairs. `noted` holds a pair's number from 1, once it is met."""
+    listed = 0
+    pairs = 0
     nearby = noted.shape[1]
     for place in range(len(roles.rows) - 1, -1, -1):  # so that the vTx come first
         row = roles.rows[place]
-        for rank in range(
-            min(nearest_partners(radio, roles, row, frame.neighbours), frame.neighbours)
-        ):
-            other = roles.found[1, rank]
-            tx, rx = max(place, other), min(place, other)
+        found = nearest_partners(radio, roles, row, frame.neighbours)
+        for rank in range(min(found, frame.neighbours)):
+            other = roles.nearest[rank]
+            tx = max(place, other)
+            rx = min(place, other)
             note = rx - roles.abreast[roles.rows[tx]] + nearby // 2
-            pair = noted[tx - roles.first_tx, note] if 0 <= note < nearby else 0
-            if not pair:
-                pairs[0, count], pairs[1, count] = roles.rows[tx], roles.rows[rx]
-                pair = count = count + 1
-                if 0 <= note < nearby:
-                    noted[tx - roles.first_tx, note] = pair
-            entries[0, listed], entries[1, listed] = row, roles.rows[other]
-            entries[2, listed], entries[3, listed] = rank, pair - 1
+            has_note = 0 <= note < nearby
+            number = noted[tx - roles.first_tx, note] if has_note else 0
+            if not number:
+                entries.tx[pairs] = roles.rows[tx]
+                entries.rx[pairs] = roles.rows[rx]
+                pairs += 1
+                number = pairs
+                if has_note:
+                    noted[tx - roles.first_tx, note] = number
+            entries.row[listed] = row
+            entries.other[listed] = roles.rows[other]
+            entries.rank[listed] = rank
+            entries.pair[listed] = number - 1
             listed += 1
-    return listed, count
+    return listed, pairs
 
 
 @inline
 def _clear(out: Array) -> None:
     """Much quicker than `fill`, and quicker to compile."""
-    for row in range(np.uint64(len(out))):
-        for field in range(np.uint64(out.shape[1])):
+    for row in range(unsigned(len(out))):
+        for field in range(unsigned(out.shape[1])):
             out[row, field] = 0
 
 
@@ -117,17 +145,22 @@ def _write_own(
     out: Array,
 ) -> None:
     for row in road.rows:
-        v, queue, line = fleet[row], queues.state[row], out[row]
-        line[0], line[1] = 1, v.is_tx
-        line[2] = _unit((v.x_m - frame.centre_x_m) / frame.half_x_m)
-        line[3] = _unit((v.y_m - frame.centre_y_m) / frame.half_y_m)
-        line[4], line[5] = _unit(v.vx_mps / SPEED_SCALE_MPS), _unit(v.vy_mps / SPEED_SCALE_MPS)
-        line[6] = _unit(v.length_m / LENGTH_SCALE_M)
-        line[7] = _unit(v.leave_slot / radio.slots)
+        v = fleet[row]
+        queue = queues.state[row]
+        line = out[row]
+        line[fields.PRESENT] = 1
+        line[fields.IS_TX] = v.is_tx
+        line[fields.X] = _unit((v.x_m - frame.centre_x_m) / frame.half_x_m)
+        line[fields.Y] = _unit((v.y_m - frame.centre_y_m) / frame.half_y_m)
+        line[fields.VX] = _unit(v.vx_mps / SPEED_SCALE_MPS)
+        line[fields.VY] = _unit(v.vy_mps / SPEED_SCALE_MPS)
+        line[fields.LENGTH] = _unit(v.length_m / LENGTH_SCALE_M)
+        line[fields.STAY] = _unit(v.leave_slot / radio.slots)
         if queue.size:
-            line[8] = _unit(math.log(1 + queue.size) / math.log(1 + packets.buffer_packets))
+            fullness = math.log(1 + queue.size) / math.log(1 + packets.buffer_packets)
             waited = clock.period * radio.slots - queues.arrival_time[row, queue.head]
-            line[9] = _unit(waited / packets.deadline_slots)
+            line[fields.QUEUE] = _unit(fullness)
+            line[fields.OLDEST_AGE] = _unit(waited / packets.deadline_slots)
 
 
 @inline
@@ -143,22 +176,26 @@ def _turn_deg(across: float, along: float) -> float:
 def _write_neighbours(
     radio: Radio,
     fleet: Fleet,
-    entries: Array,
+    entries: _Entries,
     count: int,
     loss_db: Array,
     last_partner: Array,
     out: Array,
 ) -> None:
-    period_s, per_m, per_row = radio.slots * radio.slot_s, 1 / radio.coverage_m, 1 / len(fleet)
+    period_s = radio.slots * radio.slot_s
+    per_m = 1 / radio.coverage_m
+    per_row = 1 / len(fleet)
     marks = radio.association_slots > 0
-    for k in range(np.uint64(count)):
-        row, other = np.uint32(entries[0, k]), np.uint32(entries[1, k])
-        a, b = fleet[row], fleet[other]
+    for k in range(unsigned(count)):
+        row = np.uint32(entries.row[k])
+        other = np.uint32(entries.other[k])
+        a = fleet[row]
+        b = fleet[other]
         dx_m, dy_m = b.x_m - a.x_m, b.y_m - a.y_m
         dvx_mps, dvy_mps = b.vx_mps - a.vx_mps, b.vy_mps - a.vy_mps
         across = (dx_m * dvy_mps - dy_m * dvx_mps) * period_s
         along = dx_m * (dx_m + dvx_mps * period_s) + dy_m * (dy_m + dvy_mps * period_s)
-        at = np.uint64(_OWN + (_EACH + marks) * entries[2, k])
+        at = unsigned(fields.OWN + (_EACH + marks) * entries.rank[k])
         values = (
             1.0,
             other * per_row,
@@ -167,9 +204,9 @@ def _write_neighbours(
             _unit(dvx_mps * (1 / SPEED_SCALE_MPS)),
             _unit(dvy_mps * (1 / SPEED_SCALE_MPS)),
             _unit(_turn_deg(across, along) * (1 / DRIFT_SCALE_DEG)),
-            _unit((loss_db[np.uint32(entries[3, k])] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB)),
+            _unit((loss_db[np.uint32(entries.pair[k])] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB)),
         )  # in the order of `NEIGHBOUR_FIELDS`
         for field in range(_EACH):
-            out[row, at + np.uint64(field)] = values[field]
+            out[row, at + unsigned(field)] = values[field]
         if marks:
-            out[row, at + np.uint64(_EACH)] = last_partner[row] == other
+            out[row, at + unsigned(_EACH)] = last_partner[row] == other

@@ -1,12 +1,14 @@
 """Logarithms and powers of packs, as short series that need no library call."""
 
 import math
+from typing import Any
 
-from mmv2v_gym.core.jit import inline
+from mmv2v_gym.core.jit import inline, unsigned
 from mmv2v_gym.core.simd import (
     WIDTH,
     Pack,
     bits_as_number,
+    lowest_bit,
     maximum,
     nearest_exponent,
     number_as_bits,
@@ -25,6 +27,24 @@ _ROUNDER = 1.5 * 2**23  # adding this to a float32 rounds its fraction away
 def padded(count: int) -> int:
     """`count` rounded up to whole packs."""
     return (count + WIDTH - 1) // WIDTH * WIDTH
+
+
+@inline
+def list_bits(word: int, first: int, out: Any, count: int) -> int:
+    """Append `first` + k to the `count` entries of `out`, for each set bit k. Returns their count.
+
+    It visits the set bits alone, which is much quicker than testing all 16.
+    """
+    while word:
+        out[unsigned(count)] = first + lowest_bit(word)
+        count += 1
+        word = without_lowest_bit(word)
+    return count
+
+
+@inline
+def without_lowest_bit(word: int) -> int:
+    return word & (word - 1)
 
 
 @inline

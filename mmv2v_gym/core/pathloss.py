@@ -14,7 +14,8 @@ from mmv2v_gym.core.shadowing import CLIP_SIGMAS
 from mmv2v_gym.core.simd import Pack, maximum, minimum, spread, sqrt, where
 
 CARRIER_GHZ = 60
-SHADOWING_DB, _HIDDEN_SHADOWING_DB = 3.0, 4.0
+SHADOWING_DB = 3.0
+_HIDDEN_SHADOWING_DB = 4.0
 # The loss at 1 m in dB, and the exponent of the distance
 _HIGHWAY = 32.4 + 20 * math.log10(CARRIER_GHZ), 2.0
 _URBAN = 38.77 + 18.2 * math.log10(CARRIER_GHZ), 1.67
@@ -35,8 +36,10 @@ def paper_loss_db(radio: Radio, square_m2: Pack, blockers: Pack, span: tuple[flo
     `span` is the least and the most that this number can be.
     """
     table = radio.path_loss_table
-    first, last = min(int(span[0]), len(table) - 1) & 15, min(int(span[1]), len(table) - 1)
-    exponent, offset_db = spread(table[first, 0]), spread(table[first, 1])
+    first = min(int(span[0]), len(table) - 1) & 15  # masked, so that it is known not to be negative
+    last = min(int(span[1]), len(table) - 1)
+    exponent = spread(table[first, 0])
+    offset_db = spread(table[first, 1])
     for row in range(first + 1, last + 1):
         exponent = where(blockers >= row, table[row, 0], exponent)
         offset_db = where(blockers >= row, table[row, 1], offset_db)
@@ -53,7 +56,8 @@ def loss_3gpp_db(
     normals: tuple[Pack, Pack],
 ) -> Pack:
     """TR 37.885's loss, for two antenna heights and the pair's two random terms."""
-    low_m, high_m = minimum(heights_m[0], heights_m[1]), maximum(heights_m[0], heights_m[1])
+    low_m = minimum(heights_m[0], heights_m[1])
+    high_m = maximum(heights_m[0], heights_m[1])
     distance_m, distance_db = _distance(square_m2 + (high_m - low_m) * (high_m - low_m))
     at_1_m_db, exponent = _URBAN if radio.is_urban else _HIGHWAY
     clear_db = at_1_m_db + exponent * distance_db + radio.oxygen_db_per_m * distance_m

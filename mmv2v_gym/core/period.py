@@ -7,7 +7,7 @@ import numpy as np
 from mmv2v_gym.core.draws import derive
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.interference import Paths, add_sender, sinr, trace_paths
-from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.jit import inline, routine, unsigned
 from mmv2v_gym.core.links import Links, share_of_slot, usable
 from mmv2v_gym.core.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.packmath import padded
@@ -59,11 +59,11 @@ def run_period(
     """
     size = padded(len(links.tx))
     air = _Air(
-        np.zeros((size, BLOCK_SLOTS), np.float32),
-        np.zeros(size + 1, np.uint32),
-        np.zeros(size, np.float32),
-        np.zeros(size, np.float32),
-        np.empty((size, BLOCK_SLOTS), np.int32),
+        sure=np.zeros((size, BLOCK_SLOTS), np.float32),
+        senders=np.zeros(size + 1, np.uint32),
+        sinr=np.zeros(size, np.float32),
+        rate_mbps=np.zeros(size, np.float32),
+        arrivals=np.empty((size, BLOCK_SLOTS), np.int32),
     )
     outlive_slots = packets.deadline_slots > 1  # or else arrivals alone say who will send
     linked_until = np.zeros(len(fleet), np.int64)
@@ -77,7 +77,13 @@ def run_period(
         road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
         _draw_arrivals(radio, packets, clock, road, links, queues, keys, air)
         paths = trace_paths(radio, clock.channel_key, fleet, road, links, air.sure, outlive_slots)
-        pooled += _run_links(radio, packets, clock, road, links, paths, queues, air, record)
+        # Slot after slot, as who interferes in one depends on the queues before it
+        for slot in range(first_slot, first_slot + road.slots):
+            time = clock.period * radio.slots + slot
+            senders = _list_senders(road, links, paths, queues, air, slot)
+            _find_rates(radio, paths, air, senders, slot - first_slot)
+            pooled += _send(radio, packets, links, queues, air, senders, slot, time, record)
+            _end_slot(radio, packets, road, links, queues, air, slot, time, record)
     _run_unlinked(radio, packets, clock, fleet, queues, linked_until, keys, record)
     return pooled / radio.slots
 
@@ -92,6 +98,7 @@ def _open(
     linked_until: Array,
     keys: Array,
 ) -> None:
+    """Start each row's tallies, and give it the key from which its packets are drawn."""
     for row in range(len(fleet)):
         keys[row] = derive(clock.arrival_key, fleet[row].vehicle_id)
         start_tally(queues.state[row])
@@ -118,59 +125,92 @@ def _draw_arrivals(
         waiting = queues.state[row].size
         for k in range(road.slots):
             air.sure[link, k] = (waiting > 0) & usable(links, link, road.first_slot + k)
-            air.arrivals[link, k] = waiting = arrivals(packets, keys[row], start + k)
+            waiting = arrivals(packets, keys[row], start + k)
+            air.arrivals[link, k] = waiting
 
 
 @inline
-def _run_links(
+def _list_senders(
+    road: Road, links: Links, paths: Paths, queues: Queues, air: _Air, slot: int
+) -> int:
+    """List the links that have a packet to send in this slot, and count them."""
+    in_block = slot - road.first_slot
+    count = 0
+    for link in range(len(links.tx)):
+        has_packets = queues.state[unsigned(links.tx[link])].size > 0
+        sends = usable(links, link, slot) & has_packets
+        if sends > air.sure[link, unsigned(in_block)]:  # its interference is not summed yet
+            add_sender(paths, link, in_block)
+        # Every link is written, and only a sender is kept: a branch here would often mispredict.
+        air.senders[unsigned(count)] = link
+        count += sends
+    return count
+
+
+@inline
+def _find_rates(radio: Radio, paths: Paths, air: _Air, senders: int, in_block: int) -> None:
+    """Eq. 6, and then eq. 5 before its alignment factor, for each sender."""
+    for k in range(senders):
+        air.sinr[k] = sinr(paths, air.senders[k], in_block)
+    for k in range(0, senders, WIDTH):
+        store(air.rate_mbps, k, rate_mbps(radio, load(air.sinr, k)))
+
+
+@inline
+def _send(
     radio: Radio,
     packets: Packets,
-    clock: Record,
-    road: Road,
     links: Links,
-    paths: Paths,
     queues: Queues,
     air: _Air,
+    senders: int,
+    slot: int,
+    time: int,
     record: Array,
 ) -> float:
-    """A block's slots in order, as who interferes in a slot depends on the queues before it."""
-    pooled = 0.0
-    for slot in range(road.first_slot, road.first_slot + road.slots):
-        time = clock.period * radio.slots + slot
-        senders = 0
-        for link in range(len(links.tx)):
-            sends = usable(links, link, slot) & (queues.state[np.uint64(links.tx[link])].size > 0)
-            if sends > air.sure[link, np.uint64(slot - road.first_slot)]:
-                add_sender(paths, link, slot - road.first_slot)
-            air.senders[np.uint64(senders)] = link
-            senders += sends
-        for k in range(senders):
-            air.sinr[k] = sinr(paths, air.senders[k], slot - road.first_slot)
-        for k in range(0, senders, WIDTH):
-            store(air.rate_mbps, k, rate_mbps(radio, load(air.sinr, k)))
+    """Serve each sender's queue at its rate. Returns eq. 9 over all their packets, in slots."""
+    delivered = 0
+    delay_slots = 0.0
+    for k in range(senders):
+        link = air.senders[k]
+        row = links.tx[link]
+        rate_bps = air.rate_mbps[k] * 1e6 * share_of_slot(links, link, slot)
+        count, delays = serve(packets, queues, row, time, rate_bps * radio.slot_s, True)
+        delivered += count
+        delay_slots += delays
+        if len(record):
+            entry = record[slot, row]
+            entry.transmitting = True
+            entry.sinr = air.sinr[k]
+            entry.rate_bps = rate_bps
+    return delay_slots / max(delivered, 1)
 
-        delivered, delays = 0, 0.0
-        for k in range(senders):
-            link = air.senders[k]
-            rate_bps = air.rate_mbps[k] * 1e6 * share_of_slot(links, link, slot)
-            served = serve(packets, queues, links.tx[link], time, rate_bps * radio.slot_s, True)
-            delivered, delays = delivered + served[0], delays + served[1]
-            if len(record):
-                entry = record[slot, links.tx[link]]
-                entry.transmitting, entry.sinr, entry.rate_bps = True, air.sinr[k], rate_bps
-        pooled += delays / max(delivered, 1)
 
-        for link in range(len(links.tx)):
-            if slot < links.end_slot[link]:
-                row, count = links.tx[link], air.arrivals[link, slot - road.first_slot]
-                if slot < links.start_slot[link]:  # nothing is sent, but packets expire
-                    serve(packets, queues, row, time, 0.0, True)
-                if packets.flush and slot == radio.slots - 1:
-                    flush(packets, queues.state[row])
-                admit(packets, queues, row, time + 1, count, True)
-                if len(record):
-                    record[slot, row].arrivals = count
-    return pooled
+@inline
+def _end_slot(
+    radio: Radio,
+    packets: Packets,
+    road: Road,
+    links: Links,
+    queues: Queues,
+    air: _Air,
+    slot: int,
+    time: int,
+    record: Array,
+) -> None:
+    """The slot's new packets join the queues of the linked vTx."""
+    for link in range(len(links.tx)):
+        if slot >= links.end_slot[link]:
+            continue
+        row = links.tx[link]
+        if slot < links.start_slot[link]:  # nothing is sent, but packets expire
+            serve(packets, queues, row, time, 0.0, True)
+        if packets.flush and slot == radio.slots - 1:
+            flush(packets, queues.state[row])
+        count = air.arrivals[link, slot - road.first_slot]
+        admit(packets, queues, row, time + 1, count, True)
+        if len(record):
+            record[slot, row].arrivals = count
 
 
 @inline

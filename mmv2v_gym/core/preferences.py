@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.atomic import take_ticket
-from mmv2v_gym.core.entries import IS_TX, OWN, ROW, VALID
-from mmv2v_gym.core.jit import inline, kernel, routine
+from mmv2v_gym.core.fields import IS_TX, OWN, ROW, VALID
+from mmv2v_gym.core.jit import inline, kernel, routine, unsigned
 from mmv2v_gym.core.matching import stable_partners
 from mmv2v_gym.core.model import Array
 
@@ -85,8 +85,8 @@ def _list_accepted(rows: Array, actions: Array, accepted: Array) -> None:
     for row in range(vehicles):
         for rank in range(neighbours):
             entry = OWN + rank * each
-            other = int(rows[row, np.uint64(entry + ROW)] * vehicles + 0.5)
-            is_listed = (rows[row, np.uint64(entry + VALID)] > 0) & (0 <= other < vehicles)
+            other = int(rows[row, unsigned(entry + ROW)] * vehicles + 0.5)
+            is_listed = (rows[row, unsigned(entry + VALID)] > 0) & (0 <= other < vehicles)
             accepted[row, rank] = other if is_listed & (actions[row, 2 * rank] > REFUSAL) else -1
 
 
@@ -113,10 +113,10 @@ def _rank_of(accepted: Array, row: int, other: int) -> int:
     """Where `row` lists `other`, or −1. Reading the whole list is quicker than stopping early."""
     found = -1
     for rank in range(accepted.shape[1]):
-        found = max(found, rank if accepted[np.uint64(row), rank] == other else -1)
+        found = max(found, rank if accepted[unsigned(row), rank] == other else -1)
     return found
 
 
 @inline
 def _cost(actions: Array, row: int, rank: int) -> float:
-    return _TIE_PER_RANK * rank - min(actions[np.uint64(row), np.uint64(2 * rank)], 1.0)
+    return _TIE_PER_RANK * rank - min(actions[unsigned(row), unsigned(2 * rank)], 1.0)

@@ -26,9 +26,11 @@ def preview_period(
 ) -> tuple[Array, Array]:
     """SINR and bit/s, each (slots, V) by vTx row, with every link sending whenever it can."""
     links = form_links(radio, fleet, partner, width_deg, last_partner)
-    sinr, rate_bps = np.zeros((radio.slots, len(fleet))), np.zeros((radio.slots, len(fleet)))
+    sinr = np.zeros((radio.slots, len(fleet)))
+    rate_bps = np.zeros((radio.slots, len(fleet)))
     sending = np.zeros((len(links.tx), BLOCK_SLOTS), np.float32)
-    values = np.zeros((2, BLOCK_SLOTS), np.float32)
+    link_sinr = np.zeros(BLOCK_SLOTS, np.float32)
+    link_mbps = np.zeros(BLOCK_SLOTS, np.float32)
     for first in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first, min(BLOCK_SLOTS, radio.slots - first))
         for link in range(len(links.tx)):
@@ -38,11 +40,11 @@ def preview_period(
         for link in range(len(links.tx)):
             for k in range(0, road.slots, WIDTH):
                 ratio = load(paths.signal, (link, k)) / (1 + load(paths.summed, (link, k)))
-                store(values, (0, k), ratio)
-                store(values, (1, k), rate_mbps(radio, ratio))
+                store(link_sinr, k, ratio)
+                store(link_mbps, k, rate_mbps(radio, ratio))
             for k in range(road.slots):
                 if sending[link, k]:
                     at = first + k, links.tx[link]
-                    sinr[at] = values[0, k]
-                    rate_bps[at] = values[1, k] * 1e6 * share_of_slot(links, link, first + k)
+                    sinr[at] = link_sinr[k]
+                    rate_bps[at] = link_mbps[k] * 1e6 * share_of_slot(links, link, first + k)
     return sinr, rate_bps

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.draws import uniform
-from mmv2v_gym.core.jit import inline
+from mmv2v_gym.core.jit import inline, unsigned
 from mmv2v_gym.core.model import POISSON_GUIDE_SIZE, Array, Packets, Record
 
 QUEUE = np.dtype(
@@ -30,7 +30,8 @@ QUEUE = np.dtype(
 _FEW = 4
 
 # Delay over deadline is binned by its float32 bits: 128 bins per octave, from 2⁻²⁴ up to 1.
-_BIN_SHIFT, _OCTAVES = 16, 24
+_BIN_SHIFT = 16
+_OCTAVES = 24
 DELAY_BINS = _OCTAVES << (23 - _BIN_SHIFT)
 _FIRST_BIN = (127 - _OCTAVES) << (23 - _BIN_SHIFT)
 
@@ -51,7 +52,7 @@ def delay_bin_edges() -> Array:
 def arrivals(packets: Packets, vehicle_key: int, slot: int) -> int:
     """A Poisson count, by inverting its distribution."""
     draw = uniform(vehicle_key, slot)
-    count = np.int64(packets.arrival_guide[np.uint64(draw * POISSON_GUIDE_SIZE)])
+    count = np.int64(packets.arrival_guide[unsigned(draw * POISSON_GUIDE_SIZE)])
     while packets.arrival_cdf[count] <= draw:
         count += 1
     return count  # type: ignore[return-value]
@@ -103,12 +104,13 @@ def serve(
 
     Returns how many were delivered, and the sum of their delays.
     """
-    queue, times = queues.state[np.uint64(row)], queues.arrival_time[np.uint64(row)]
+    queue = queues.state[unsigned(row)]
+    times = queues.arrival_time[unsigned(row)]
     slots_per_bit = 1 / slot_bits  # infinite with no link
     now = delays = 0.0  # `now` runs from 0 to 1 through the slot
     delivered = 0
     while queue.size:
-        waited = slot - times[np.uint64(queue.head)]
+        waited = slot - times[unsigned(queue.head)]
         expiry = packets.deadline_slots - waited
         finish = now + (packets.packet_bits - queue.sent_bits) * slots_per_bit
         if finish <= min(expiry, 1.0):
@@ -139,14 +141,15 @@ def _count_delay(packets: Packets, queues: Queues, delay_slots: float) -> None:
 @inline
 def admit(packets: Packets, queues: Queues, row: int, time: int, count: int, linked: bool) -> None:
     """Add a slot's arrivals. They push the oldest out of a full buffer, or all if they preempt."""
-    queue, times = queues.state[np.uint64(row)], queues.arrival_time[np.uint64(row)]
+    queue = queues.state[unsigned(row)]
+    times = queues.arrival_time[unsigned(row)]
     queue.arrived += count
     if packets.preempt and count:
         drop_oldest(packets, queue, queue.size, linked)
     tail = queue.head + queue.size
     if count <= _FEW and tail + _FEW <= packets.buffer_packets:
         for k in range(_FEW):  # a fixed number of writes, as no branch can predict `count`
-            times[np.uint64(tail + k)] = time
+            times[unsigned(tail + k)] = time
         queue.size += count
         return
     for _ in range(count):

@@ -25,7 +25,9 @@ def report_positions(
     for road in range(len(out)):
         key = derive(derive(clocks[road].error_key, -2), clocks[road].period + ahead)
         for row in range(out.shape[1]):
-            v, before, report = out[road, row], past[road, row], told[road, row]
+            v = out[road, row]
+            before = past[road, row]
+            report = told[road, row]
             if v.leave_slot > 0:
                 kept = keep * (before.vehicle_id == v.vehicle_id)
                 fresh_m = sigma_m * math.sqrt(1 - kept * kept)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.jit import inline, routine, unsigned
 from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.simd import WIDTH
 
@@ -47,14 +47,14 @@ def survey(radio: Radio, fleet: Fleet, first_slot: int, slots: int) -> Road:
         count += fleet[row].leave_slot > first_slot
     orders = 2 if is_city(radio.walls, count) else 1
     road = Road(
-        first_slot,
-        slots,
-        rows[:count],
-        np.zeros(orders * len(fleet), np.int64),
-        np.zeros((WORTH + 1, orders * (count + WIDTH)), np.float32),
-        np.empty((orders * (count + WIDTH), 2), np.int64),
-        spreads_along_x(fleet, rows[:count]),
-        _full_obstruction(radio, fleet),
+        first_slot=first_slot,
+        slots=slots,
+        rows=rows[:count],
+        places=np.zeros(orders * len(fleet), np.int64),
+        table=np.zeros((WORTH + 1, orders * (count + WIDTH)), np.float32),
+        window=np.empty((orders * (count + WIDTH), 2), np.int64),
+        along_x=spreads_along_x(fleet, rows[:count]),
+        full_obstruction=_full_obstruction(radio, fleet),
     )
     keys = np.empty(count)
     for order in range(orders - 1, -1, -1):  # so that `rows` ends in the first
@@ -97,7 +97,7 @@ def _full_obstruction(radio: Radio, fleet: Fleet) -> float:
 @inline
 def place_of(road: Road, row: int) -> int:
     """Masked, so that the compiler knows it is not negative, and indexes without a test."""
-    return road.places[np.uint64(row)] & 0xFFFFFF
+    return road.places[unsigned(row)] & 0xFFFFFF
 
 
 @inline
@@ -119,25 +119,33 @@ def sort_by(keys: Array, rows: Array) -> None:
 
     Dealt into even buckets, they are so nearly in order that insertion has little left to do.
     """
-    count, low, high = len(keys), math.inf, -math.inf
+    count = len(keys)
+    low = math.inf
+    high = -math.inf
     for key in keys:
-        low, high = min(low, key), max(high, key)
-    buckets, dealt = np.zeros(4 * count + 2, np.int64), np.empty((2, count))
+        low = min(low, key)
+        high = max(high, key)
+    buckets = np.zeros(4 * count + 2, np.int64)
+    dealt_keys = np.empty(count)
+    dealt_rows = np.empty(count, np.int64)
     scale = 4 * count / max(high - low, 1e-9)
     for key in keys:
-        buckets[np.uint64((key - low) * scale + 1)] += 1
+        buckets[unsigned((key - low) * scale + 1)] += 1
     for k in range(1, len(buckets)):
         buckets[k] += buckets[k - 1]
     for k in range(count):
-        bucket = np.uint64((keys[k] - low) * scale + 1) - np.uint64(1)
-        dealt[0, buckets[bucket]], dealt[1, buckets[bucket]] = keys[k], rows[k]
+        bucket = unsigned((keys[k] - low) * scale + 1) - unsigned(1)
+        dealt_keys[buckets[bucket]] = keys[k]
+        dealt_rows[buckets[bucket]] = rows[k]
         buckets[bucket] += 1
     for k in range(count):
         hole = k
-        while hole and keys[hole - 1] > dealt[0, k]:
-            keys[hole], rows[hole] = keys[hole - 1], rows[hole - 1]
+        while hole and keys[hole - 1] > dealt_keys[k]:
+            keys[hole] = keys[hole - 1]
+            rows[hole] = rows[hole - 1]
             hole -= 1
-        keys[hole], rows[hole] = dealt[0, k], dealt[1, k]
+        keys[hole] = dealt_keys[k]
+        rows[hole] = dealt_rows[k]
 
 
 @inline
@@ -145,8 +153,10 @@ def _tabulate(
     radio: Radio, fleet: Fleet, road: Road, along_x: bool, start: int, first_row: int
 ) -> None:
     """Write `road.rows` into the table from `start`, and into `places` from `first_row`."""
-    rows, table = road.rows, road.table
-    middle, half = middle_slot(road), (road.slots - 1) / 2
+    rows = road.rows
+    table = road.table
+    middle = middle_slot(road)
+    half = (road.slots - 1) / 2
     mean_vx_mps = mean_vy_mps = 0.0
     for row in rows:
         mean_vx_mps += fleet[row].vx_mps / len(rows)
@@ -161,7 +171,8 @@ def _tabulate(
         table[VX + x, place] = (v.vx_mps - mean_vx_mps) * radio.slot_s
         table[VX + y, place] = (v.vy_mps - mean_vy_mps) * radio.slot_s
         table[HEADING_X + x, place], table[HEADING_X + y, place] = v.heading_x, v.heading_y
-        table[HALF_LENGTH, place], table[HALF_WIDTH, place] = v.length_m / 2, v.width_m / 2
+        table[HALF_LENGTH, place] = v.length_m / 2
+        table[HALF_WIDTH, place] = v.width_m / 2
         table[REACH, place] = (
             abs(table[HEADING_X, place]) * v.length_m / 2
             + abs(table[HEADING_Y, place]) * v.width_m / 2
@@ -176,7 +187,8 @@ def _tabulate(
 @inline
 def _find_windows(road: Road, start: int) -> None:
     """Each window's ends are found from those of the one before, which are near."""
-    table, stop = road.table, start + len(road.rows)
+    table = road.table
+    stop = start + len(road.rows)
     longest_m = 0.0
     for place in range(start, stop):
         longest_m = max(longest_m, table[REACH, place])
@@ -184,7 +196,8 @@ def _find_windows(road: Road, start: int) -> None:
     first = last = start
     for place in range(start, stop):
         span_m = longest_m + abs(table[VX, place]) * half
-        low_m, high_m = table[X, place] - span_m, table[X, place] + span_m
+        low_m = table[X, place] - span_m
+        high_m = table[X, place] + span_m
         while first < place and table[X, first] < low_m:
             first += 1
         while first > start and table[X, first - 1] >= low_m:
@@ -194,4 +207,5 @@ def _find_windows(road: Road, start: int) -> None:
             last -= 1
         while last < stop and table[X, last] <= high_m:
             last += 1
-        road.window[place, 0], road.window[place, 1] = first, last
+        road.window[place, 0] = first
+        road.window[place, 1] = last

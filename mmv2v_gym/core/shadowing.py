@@ -41,7 +41,8 @@ def normals_now(key: int, a: Record, b: Record) -> tuple[float, float]:
     place = (a.odometer_m + b.odometer_m) / KNOT_SPACING_M
     knot = math.floor(place)
     own_key = pair_key(key, a, b)
-    before, after = _knot(own_key, knot), _knot(own_key, knot + 1)
+    before = _knot(own_key, knot)
+    after = _knot(own_key, knot + 1)
     f = place - knot
     scale = 1 / math.sqrt(f * f + (1 - f) * (1 - f))
     return (
@@ -64,7 +65,8 @@ class Course(NamedTuple):
 def course_of(key: int, a: Record, b: Record, first_slot: int, slot_s: float) -> Course:
     step = (a.odometer_mps + b.odometer_mps) * (slot_s / KNOT_SPACING_M)
     start = (a.odometer_m + b.odometer_m) * (1 / KNOT_SPACING_M) + step * first_slot
-    own_key, knot = pair_key(key, a, b), math.floor(start)
+    own_key = pair_key(key, a, b)
+    knot = math.floor(start)
     values = _knot(own_key, knot), _knot(own_key, knot + 1), _knot(own_key, knot + 2)
     return Course(own_key, knot, start - knot, step, values)
 
@@ -72,13 +74,18 @@ def course_of(key: int, a: Record, b: Record, first_slot: int, slot_s: float) ->
 @inline
 def normals_over_slots(course: Course, slot: int) -> tuple[Pack, Pack]:
     """The same two terms in the 16 slots from `slot` of the block."""
-    place, (first, second, third) = course.start + course.step * (ramp() + slot), course.values
-    a, b, c = maximum(1 - place, 0), maximum(1 - abs(place - 1), 0), maximum(1 - abs(place - 2), 0)
+    place = course.start + course.step * (ramp() + slot)
+    (first, second, third) = course.values
+    a = maximum(1 - place, 0)
+    b = maximum(1 - abs(place - 1), 0)
+    c = maximum(1 - abs(place - 2), 0)
     shadow = a * first[0] + b * second[0] + c * third[0]
     blockage = a * first[1] + b * second[1] + c * third[1]
-    squares, last = a * a + b * b + c * c, course.start + course.step * (slot + WIDTH - 1)
+    squares = a * a + b * b + c * c
+    last = course.start + course.step * (slot + WIDTH - 1)
     for knot in range(3, int(last) + 2):  # only where the two cover over a knot's spacing
-        weight, values = maximum(1 - abs(place - knot), 0), _knot(course.key, course.knot + knot)
+        weight = maximum(1 - abs(place - knot), 0)
+        values = _knot(course.key, course.knot + knot)
         shadow += weight * values[0]
         blockage += weight * values[1]
         squares += weight * weight

@@ -43,7 +43,8 @@ class MaskType(types.Type):
     pass
 
 
-_pack, _mask = PackType("pack"), MaskType("mask")
+_pack = PackType("pack")
+_mask = MaskType("mask")
 register_model(PackType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BOOLS))
 
@@ -123,7 +124,8 @@ def _extreme(symbol: str) -> Callable[..., Any]:
 
 
 def _define_operators() -> None:
-    one, masks = (PackType,), (MaskType, MaskType)
+    one = (PackType,)
+    masks = (MaskType, MaskType)
     two = ((PackType, PackType), (PackType, types.Number), (types.Number, PackType))
     for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul"}.items():
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
@@ -259,7 +261,7 @@ def count_bits(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, value: Any) -> Any:
-    """`lowest_bit(n)`: the place of the lowest set bit; `n &= n - 1` then clears it."""
+    """`lowest_bit(n)`: the place of the lowest set bit."""
     return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(
         values[0], ir.IntType(1)(0)
     )

@@ -23,7 +23,8 @@ class Notice(event.Listener):
     """Explains the wait once. On a terminal it counts the parts and seconds of each kernel."""
 
     def __init__(self) -> None:
-        self._said, self._parts = False, 0
+        self._said = False
+        self._parts = 0
 
     def on_start(self, started: Any) -> None:
         self._parts += 1
@@ -36,7 +37,8 @@ class Notice(event.Listener):
         if not self._said:
             self._said = True
             print(_NOTICE, file=sys.stderr)
-        done, start_s = threading.Event(), time.monotonic()
+        done = threading.Event()
+        start_s = time.monotonic()
 
         def tick() -> None:
             while not done.wait(0.25):

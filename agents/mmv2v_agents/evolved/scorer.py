@@ -34,6 +34,7 @@ class Scorer:
         split = (len(self.features) + 1) * HIDDEN
         inner = self.weights[:split].reshape(-1, HIDDEN)
         outer = self.weights[split:].reshape(-1, 2)
+        columns = columns[: len(self.features)]  # any further lines are not for a network
         # The last line of each is its bias.
         hidden = np.tanh(dense(inner[:-1], inner[-1], columns))
         return dense(outer[:-1], outer[-1], np.concatenate([columns, hidden]))

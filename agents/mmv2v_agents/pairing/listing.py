@@ -9,8 +9,8 @@ from torch import Tensor
 
 from mmv2v_agents.pairing.network import Candidates
 from mmv2v_gym import checks
+from mmv2v_gym.core.fields import LAST_PARTNER, OWN_FIELDS
 from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.observe import LAST_PARTNER, OWN_FIELDS
 from mmv2v_gym.observation import ObservationLayout
 
 ALTERED = (

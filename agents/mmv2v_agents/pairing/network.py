@@ -6,6 +6,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from mmv2v_gym import checks
+from mmv2v_gym.core.fields import LAST_PARTNER, NEIGHBOUR_FIELDS, OWN_FIELDS
+
 # The layers' outputs start near 0. These put them where a sensible policy starts, and set how fast
 # each moves under `PPO_SETTINGS`. Stored weights depend on them.
 _FIRST_LOGIT = 3  # any link is far likelier than none
@@ -37,6 +40,18 @@ class Candidates(NamedTuple):
     """(N,): where each vTx is in `rows`."""
     rx_row: Tensor
     """(N, K): where each listed vRx is in `rows`. Without `link["valid"]`, it means nothing."""
+
+    def listed(self, name: str) -> Tensor:
+        """(roads × V, K): a neighbour field of every row, the vRx's too.
+
+        So `links.listed("dx")[links.rx_row]` is (N, K, K): where each listed vRx sees its own.
+        """
+        entries = self.rows[:, len(OWN_FIELDS) :].unflatten(1, (self.rx_row.shape[1], -1))
+        names = (*NEIGHBOUR_FIELDS, LAST_PARTNER)
+        place = names.index(checks.choice("name", name, names))
+        if place == entries.shape[-1]:  # `last_partner`, where the task has none
+            return torch.zeros_like(entries[..., 0])
+        return entries[..., place]
 
 
 class V2VNetwork(nn.Module):

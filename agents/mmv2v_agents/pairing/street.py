@@ -4,7 +4,6 @@ import torch
 from torch import Tensor
 
 from mmv2v_agents.pairing.network import Candidates, V2VNetwork
-from mmv2v_gym.core.entries import DX, DY, OWN, VALID
 
 _BLUR = 0.04  # of the coverage: reports cannot tell shorter distances apart
 
@@ -24,10 +23,12 @@ class StreetNetwork(V2VNetwork):
         speed = link["dvx"].hypot(link["dvy"])
 
         # What each row lists, and from that what each link's vRx does
-        listed = links.rows[:, OWN:].unflatten(1, (distance.shape[1], -1))
-        nearest = (listed[:, 0, DX].hypot(listed[:, 0, DY]) + _BLUR)[links.rx_row]
-        suitors = listed[..., VALID].sum(dim=1)[links.rx_row]
-        later_suitors = (listed[..., VALID] * (listed[..., DX] > 0)).sum(dim=1)[links.rx_row]
+        valid = links.listed("valid")
+        dx = links.listed("dx")
+        dy = links.listed("dy")
+        nearest = (dx[:, 0].hypot(dy[:, 0]) + _BLUR)[links.rx_row]
+        suitors = valid.sum(dim=1)[links.rx_row]
+        later_suitors = (valid * (dx > 0)).sum(dim=1)[links.rx_row]
 
         # The factors and offsets bring each feature's usual values within ±2.
         own = (

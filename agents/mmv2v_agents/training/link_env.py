@@ -19,7 +19,7 @@ from torch import nn
 from mmv2v_agents.features import FEATURES, candidates
 from mmv2v_agents.network import REWARD_CENTRE, Layers, LinkNetwork, schedule_links
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.entries import STAY
+from mmv2v_gym.core.fields import STAY
 from mmv2v_gym.core.model import Array
 from mmv2v_gym.rewards import own_rewards
 from mmv2v_gym.threads import Crew, usable_cores

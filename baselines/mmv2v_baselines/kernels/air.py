@@ -29,7 +29,7 @@ from mmv2v_gym.core.simd import (
     where,
 )
 
-TX, RX = 0, 1  # the two sides
+TX, RX = range(2)  # the two sides
 POWER, DX, DY = range(3)  # the lines of `paths`
 # The lines of `state`: a `Beam`, 1 if linked, and the partner. A listener also has the signal, the
 # interference, and the share of the period for which its link stands and its beams cover the drift.
@@ -37,6 +37,7 @@ ON, MATE, SIGNAL, HEARD, SHARE = range(5, 10)
 RIVAL_FEATURES = ("sinr", "margin_low", "margin_high", "harm_low", "harm_high", "chosen")
 _MARGINS = (4.0, 20.0)  # SINRs around which a link's margin and its harm to others are taken
 _RIVALS = len(RIVAL_FEATURES)
+_SINR, _MARGIN_LOW, _MARGIN_HIGH, _HARM_LOW, _HARM_HIGH, _CHOSEN = range(_RIVALS)
 
 
 class Air(NamedTuple):
@@ -137,7 +138,9 @@ def _beam(state: Array, k: int) -> Beam:
 @inline
 def _radiate(radio: Radio, air: Air, t: int, sign: float) -> None:
     """Add a linked sender's interference at every listener, or take it away."""
-    listeners, beam, r = air.state[RX], _beam(air.state[TX], t), int(air.state[TX, MATE, t])
+    listeners = air.state[RX]
+    beam = _beam(air.state[TX], t)
+    r = int(air.state[TX, MATE, t])
     for k in range(0, listeners.shape[1], WIDTH):
         more = sign * coupling(radio, air.paths[TX, t], beam, listeners, k, r)
         store(listeners, (HEARD, k), maximum(load(listeners, (HEARD, k)) + more, 0))
@@ -154,12 +157,17 @@ def _heard(radio: Radio, air: Air, r: int, beam: Beam, t: int) -> float:
 @inline
 def link(radio: Radio, air: Air, t: int, r: int, width_deg: float, share: float) -> None:
     """Pair a free sender with a free listener."""
-    state, beams = air.state, beams_of(radio, air, t, r, width_deg)
+    state = air.state
+    beams = beams_of(radio, air, t, r, width_deg)
     put_beam(state[TX], t, beams[TX])
     put_beam(state[RX], r, beams[RX])
-    state[TX, ON, t], state[TX, MATE, t], state[RX, ON, r], state[RX, MATE, r] = 1, r, 1, t
+    state[TX, ON, t] = 1
+    state[TX, MATE, t] = r
+    state[RX, ON, r] = 1
+    state[RX, MATE, r] = t
     state[RX, SIGNAL, r] = signal_of(radio, air, t, r, beams)
-    state[RX, HEARD, r], state[RX, SHARE, r] = _heard(radio, air, r, beams[RX], t), share
+    state[RX, HEARD, r] = _heard(radio, air, r, beams[RX], t)
+    state[RX, SHARE, r] = share
     _radiate(radio, air, t, 1.0)
 
 
@@ -180,37 +188,45 @@ def rival_features(
     out = np.zeros((_RIVALS, padded(len(tx))), np.float32)
     for k in chosen:
         link(radio, air, tx[k], rx[k], width_deg[k], 1.0)
-        out[5, k] = 1
-    listeners, quieter = air.state[RX], np.empty(air.state.shape[2], np.float32)
+        out[_CHOSEN, k] = 1
+    listeners = air.state[RX]
+    quieter = np.empty(air.state.shape[2], np.float32)
     for k in range(len(tx)):
-        t, r = tx[k], rx[k]
+        t = tx[k]
+        r = rx[k]
         if not k or t != tx[k - 1]:
             _without(radio, air, t, quieter)
         beams = beams_of(radio, air, t, r, width_deg[k])
         rival = int(listeners[MATE, r]) if listeners[ON, r] else t
-        was_on, air.state[TX, ON, rival] = air.state[TX, ON, rival], 0
+        was_on = air.state[TX, ON, rival]
+        air.state[TX, ON, rival] = 0
         signal = signal_of(radio, air, t, r, beams)
-        out[0, k] = signal / (1 + _heard(radio, air, r, beams[RX], t))
+        out[_SINR, k] = signal / (1 + _heard(radio, air, r, beams[RX], t))
         air.state[TX, ON, rival] = was_on
-        low, high = spread(0), spread(0)
+        low = spread(0)
+        high = spread(0)
         for j in range(0, len(quieter), WIDTH):
             more = coupling(radio, air.paths[TX, t], beams[TX], listeners, j, r)
-            wanted, noise = load(listeners, (SIGNAL, j)), load(quieter, j)
+            wanted = load(listeners, (SIGNAL, j))
+            noise = load(quieter, j)
             low += _margin(wanted, noise, _MARGINS[0]) - _margin(wanted, noise + more, _MARGINS[0])
             high += _margin(wanted, noise, _MARGINS[1]) - _margin(wanted, noise + more, _MARGINS[1])
-        out[3, k], out[4, k] = 2 * total(low), 2 * total(high)
+        out[_HARM_LOW, k] = 2 * total(low)
+        out[_HARM_HIGH, k] = 2 * total(high)
     for k in range(0, out.shape[1], WIDTH):
-        sinr = load(out, (0, k))
-        store(out, (0, k), minimum(log2(maximum(sinr, 0.1)) / 3 - 1, 2))
-        store(out, (1, k), 4 * _margin(sinr, spread(1), _MARGINS[0]) - 2)
-        store(out, (2, k), 4 * _margin(sinr, spread(1), _MARGINS[1]) - 2)
+        sinr = load(out, (_SINR, k))
+        store(out, (_SINR, k), minimum(log2(maximum(sinr, 0.1)) / 3 - 1, 2))
+        store(out, (_MARGIN_LOW, k), 4 * _margin(sinr, spread(1), _MARGINS[0]) - 2)
+        store(out, (_MARGIN_HIGH, k), 4 * _margin(sinr, spread(1), _MARGINS[1]) - 2)
     return out
 
 
 @inline
 def _without(radio: Radio, air: Air, t: int, out: Array) -> None:
     """Each listener's noise and interference without sender t; huge for t's own, which is moot."""
-    listeners, beam, r = air.state[RX], _beam(air.state[TX], t), int(air.state[TX, MATE, t])
+    listeners = air.state[RX]
+    beam = _beam(air.state[TX], t)
+    r = int(air.state[TX, MATE, t])
     for k in range(0, len(out), WIDTH):
         own = coupling(radio, air.paths[TX, t], beam, listeners, k, r) * air.state[TX, ON, t]
         store(out, k, 1 + maximum(load(listeners, (HEARD, k)) - own, 0))

@@ -12,8 +12,17 @@ from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.simd import WIDTH, load, spread, store, total
 
-_HOT, _COLD = 0.05, 0.005  # temperatures, in one link's reward
-_SWITCH_OFF, _OTHER_WIDTH, _RE_PAIR = 0.05, 0.1, 0.9  # the chances of each part of a move
+_HOT = 0.05  # the first temperature, in one link's reward
+_COLD = 0.005
+# The chances of each part of a move
+_SWITCH_OFF = 0.05
+_OTHER_WIDTH = 0.1
+_RE_PAIR = 0.9
+# Another width is the covering one times 2 to a power, which is even over this span from the least.
+_LEAST_OCTAVES = -0.7
+_SPAN_OCTAVES = 2
+# What each of a trial's random numbers decides
+_WHICH_LINK, _IF_OFF, _IF_OTHER_WIDTH, _WHICH_WIDTH, _IF_RE_PAIRED, _IF_ACCEPTED = range(6)
 
 
 @kernel
@@ -34,45 +43,75 @@ def anneal(
     switches a link off. `needed_deg` and `stay` are (senders, listeners): the width that covers the
     drift, and the share of the period that the link stands, 0 where it is not feasible.
     """
-    senders, state = len(stay), air.state.reshape(-1)
-    saved, widths = state.copy(), np.zeros(senders)
-    mates, best_widths = np.empty(senders, np.int64), np.zeros(senders)
+    senders = len(stay)
+    widths_deg = np.zeros(senders)
     for k in range(start.shape[1]):
-        t, r = start[0, k], start[1, k]
-        widths[t] = _make(radio, air, needed_deg, stay, t, r, 1.0)
+        t = start[TX, k]
+        widths_deg[t] = _make(radio, air, needed_deg, stay, t, start[RX, k], 1.0)
     lines = lines_of(ramps)
-    worth, best = _worth(air, ramps, lines), -1.0
+    worth = _worth(air, ramps, lines)
+
+    state = air.state.reshape(-1)
+    saved = state.copy()
+    best_worth = -1.0
+    best_mates = np.empty(senders, np.int64)
+    best_widths_deg = np.zeros(senders)
     for trial in range(trials + 1):
-        if worth > best:
-            best = worth
+        if worth > best_worth:
+            best_worth = worth
             for t in range(senders):
-                mates[t] = int(air.state[TX, MATE, t]) if air.state[TX, ON, t] else -1
-                best_widths[t] = widths[t]
+                best_mates[t] = _mate(air, TX, t)
+                best_widths_deg[t] = widths_deg[t]
+
         draws = derive(key, trial)
-        wish = below(draws, 0, wishes.shape[1])
-        t, r = wishes[0, wish], wishes[1, wish]
-        old_r = int(air.state[TX, MATE, t]) if air.state[TX, ON, t] else -1
-        old_t = int(air.state[RX, MATE, r]) if air.state[RX, ON, r] and old_r != r else -1
+        wish = below(draws, _WHICH_LINK, wishes.shape[1])
+        t = wishes[TX, wish]
+        r = wishes[RX, wish]
         _copy(state, saved)
-        own_deg = other_deg = 0.0
-        switches_off = old_r >= 0 and uniform(draws, 1) < _SWITCH_OFF
-        for sender in (t if old_r >= 0 else -1, -1 if switches_off else old_t):
-            if sender >= 0:
-                unlink(radio, air, sender)
-        if not switches_off:
-            other_width = old_r == r or uniform(draws, 2) < _OTHER_WIDTH
-            scale = 2.0 ** (2 * uniform(draws, 3) - 0.7) if other_width else 1.0
-            own_deg = _make(radio, air, needed_deg, stay, t, r, scale)
-            if min(old_t, old_r) >= 0 and stay[old_t, old_r] > 0 and uniform(draws, 4) < _RE_PAIR:
-                other_deg = _make(radio, air, needed_deg, stay, old_t, old_r, 1.0)
+        own_deg, displaced, displaced_deg = _move(radio, air, needed_deg, stay, t, r, draws)
         after = _worth(air, ramps, lines)
-        if _accepts(after - worth, trial / max(trials, 1), uniform(draws, 5)):
-            worth, widths[t] = after, own_deg
-            if other_deg:
-                widths[old_t] = other_deg
+        if _accepts(after - worth, trial / max(trials, 1), uniform(draws, _IF_ACCEPTED)):
+            worth = after
+            widths_deg[t] = own_deg
+            if displaced_deg:
+                widths_deg[displaced] = displaced_deg
         else:
             _copy(saved, state)
-    return mates, best_widths
+    return best_mates, best_widths_deg
+
+
+@inline
+def _mate(air: Air, side: int, vehicle: int) -> int:
+    """Its partner on the other side, or −1."""
+    return int(air.state[side, MATE, vehicle]) if air.state[side, ON, vehicle] else -1
+
+
+@inline
+def _move(
+    radio: Radio, air: Air, needed_deg: Array, stay: Array, t: int, r: int, draws: int
+) -> tuple[float, int, float]:
+    """Link t with r, or switch t off.
+
+    Returns t's width, the sender that it displaced, and that one's width. With no link they are 0.
+    """
+    old_r = _mate(air, TX, t)
+    old_t = -1 if old_r == r else _mate(air, RX, r)
+    switches_off = old_r >= 0 and uniform(draws, _IF_OFF) < _SWITCH_OFF
+    unlinked = (t if old_r >= 0 else -1, -1 if switches_off else old_t)
+    for sender in unlinked:  # a loop, so that `unlink` is compiled once
+        if sender >= 0:
+            unlink(radio, air, sender)
+    if switches_off:
+        return 0.0, old_t, 0.0
+
+    scale = 1.0
+    if old_r == r or uniform(draws, _IF_OTHER_WIDTH) < _OTHER_WIDTH:
+        scale = 2.0 ** (_SPAN_OCTAVES * uniform(draws, _WHICH_WIDTH) + _LEAST_OCTAVES)
+    own_deg = _make(radio, air, needed_deg, stay, t, r, scale)
+    may_re_pair = min(old_t, old_r) >= 0 and stay[old_t, old_r] > 0
+    if may_re_pair and uniform(draws, _IF_RE_PAIRED) < _RE_PAIR:
+        return own_deg, old_t, _make(radio, air, needed_deg, stay, old_t, old_r, 1.0)
+    return own_deg, old_t, 0.0
 
 
 @inline

@@ -20,7 +20,7 @@ from mmv2v_gym.core.ceilings import (
     skip_threshold,
 )
 from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.jit import inline, routine
+from mmv2v_gym.core.jit import inline, routine, unsigned
 from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.road import Road, is_city
 from mmv2v_gym.core.simd import WIDTH, Pack, load, maximum, ramp, store, where
@@ -96,12 +96,14 @@ def list_audible(
             out[k] = senders.rows[start + k]
         return stop - start
     packs = range(start // WIDTH * WIDTH, stop, WIDTH)
-    ceilings, bearings = senders.ceilings, senders.examined[0]
+    ceilings = senders.ceilings
+    bearings = senders.examined[0]
     receiver = receiver_among(radio, fleet, road, senders, rx)
     for k in packs:
         paths = paths_to(receiver, senders.table, k)
         (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
-        square_m2, sway_m = nearest_m2(paths), abs(sway_x_m) + abs(sway_y_m)
+        square_m2 = nearest_m2(paths)
+        sway_m = abs(sway_x_m) + abs(sway_y_m)
         is_steady = sway_m * sway_m < _TURN_RAD**2 * square_m2
         store(bearings, k, where(is_steady, _bearing(dx_m, dy_m), _ANY_BEARING))
         may_pair = square_m2 <= (radio.coverage_m + 1) ** 2
@@ -111,8 +113,9 @@ def list_audible(
     side = np.float32(gain_beside_beam(radio))
     extra = np.float32(max(peak_gain(radio) - side, 0.0))
     rx_lit = lit[0, rx]
-    for place in range(np.uint64(packs.start), np.uint64(stop)):
-        sector, is_unsteady = np.int32(bearings[place]), bearings[place] < 0
+    for place in range(unsigned(packs.start), unsigned(stop)):
+        sector = np.int32(bearings[place])
+        is_unsteady = bearings[place] < 0
         tx_covers = lit[1, place] >> (sector & (_SECTORS - 1))
         rx_covers = rx_lit >> ((sector + 2 * _QUARTER) & (_SECTORS - 1))
         tx_gain = side + extra * np.float32(np.int32((tx_covers | is_unsteady) & 1))

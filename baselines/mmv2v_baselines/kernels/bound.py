@@ -30,11 +30,13 @@ def best_earnings(
         np.zeros((len(tx), packets.buffer_packets), np.int64),
         np.zeros(DELAY_BINS, np.int64),
     )
-    values, earnings = np.empty(BLOCK_SLOTS, np.float32), np.empty(len(tx))
+    values = np.empty(BLOCK_SLOTS, np.float32)
+    earnings = np.empty(len(tx))
     for first in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first, min(BLOCK_SLOTS, radio.slots - first))
         for link in range(len(tx)):
-            a, b = fleet[tx[link]], fleet[rx[link]]
+            a = fleet[tx[link]]
+            b = fleet[rx[link]]
             slots = min(a.leave_slot, b.leave_slot, first + road.slots) - first
             if slots <= 0:
                 continue

@@ -12,7 +12,7 @@ from mmv2v_gym.core.draws import below, derive
 from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.geometry import motion_of, offset_m
 from mmv2v_gym.core.horizon import closing_m, horizon_m, within
-from mmv2v_gym.core.jit import inline, kernel, routine
+from mmv2v_gym.core.jit import inline, kernel, routine, unsigned
 from mmv2v_gym.core.model import Array, Radio
 from mmv2v_gym.core.packmath import from_db
 from mmv2v_gym.core.rates import rate_mbps
@@ -46,11 +46,14 @@ def explored_rates_mbps(
 ) -> Array:
     """Eq. 26 for the links (tx, rx), from every slot of the period `past`; 0 if never sampled."""
     # Links are counted from 1, so that 0 ends a chain.
-    chains, link_of = np.zeros(len(past), np.int64), np.zeros(len(past), np.int64)
+    chains = np.zeros(len(past), np.int64)
+    link_of = np.zeros(len(past), np.int64)
     following = np.zeros(len(tx) + 1, np.int64)
     for link in range(len(tx)):  # chains each vRx's links
-        following[link + 1], chains[rx[link]] = chains[rx[link]], link + 1
-    sums, weights = np.zeros(len(tx) + 1), np.zeros(len(tx) + 1)
+        following[link + 1] = chains[rx[link]]
+        chains[rx[link]] = link + 1
+    sums = np.zeros(len(tx) + 1)
+    weights = np.zeros(len(tx) + 1)
     slot_weights = np.empty(BLOCK_SLOTS)
     for first_slot in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, past, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
@@ -60,7 +63,8 @@ def explored_rates_mbps(
         for row in road.rows:
             link = chains[row]
             while link:
-                link_of[tx[link - 1]], link = link, following[link]
+                link_of[tx[link - 1]] = link
+                link = following[link]
             for slot in range(road.slots if chains[row] else 0):
                 link = link_of[int(probes.partner[row, slot])]
                 if probes.partner[row, slot] >= 0 and link and rx[link - 1] == row:
@@ -104,12 +108,15 @@ def probe(radio: Radio, channel_key: int, fleet: Fleet, road: Road, key: int) ->
     roles = np.empty((2, len(fleet)), np.int64)
     tx_count = rx_count = 0
     for row in road.rows:
-        roles[0, tx_count], roles[1, rx_count] = row, row
+        roles[0, tx_count] = row
+        roles[1, rx_count] = row
         tx_count += fleet[row].is_tx
         rx_count += not fleet[row].is_tx
-    senders, listeners = roles[0, :tx_count], roles[1, :rx_count]
+    senders = roles[0, :tx_count]
+    listeners = roles[1, :rx_count]
 
-    along_m, blur_m = np.empty(tx_count), closing_m(radio, fleet) + 0.1
+    along_m = np.empty(tx_count)
+    blur_m = closing_m(radio, fleet) + 0.1
     for k in range(tx_count):
         along_m[k] = road.table[X, road.places[senders[k]]]
     near = _Near(senders, along_m, radio.coverage_m + blur_m)
@@ -127,8 +134,10 @@ def probe(radio: Radio, channel_key: int, fleet: Fleet, road: Road, key: int) ->
 
     far_share = _CITY_FAR_SHARE if is_city(radio.walls, len(road.rows)) else 1.0
     reach_m = max(horizon_m(radio, along_m, blur_m, far_share * SKIPPED_POWER), near.reach_m)
-    audible, powers = _Near(senders, along_m, reach_m), np.empty((3, BLOCK_SLOTS), np.float32)
-    crowd, heard = list_senders(radio, fleet, road, senders), np.empty(tx_count, np.int64)
+    audible = _Near(senders, along_m, reach_m)
+    powers = np.empty((3, BLOCK_SLOTS), np.float32)
+    crowd = list_senders(radio, fleet, road, senders)
+    heard = np.empty(tx_count, np.int64)
     lit = lit_sectors(radio.walls, radio, road, senders, probes.partner, probes.aim_x, probes.aim_y)
     budget = (1 - far_share) * SKIPPED_POWER
     for rx in road.rows:
@@ -153,7 +162,8 @@ def _list_reachable(
     """For each vRx, a count and then the vTx within coverage at the block's end."""
     time_s = (road.first_slot + road.slots) * radio.slot_s
     for rx in listeners:
-        count, (start, stop) = 0, _window(road, near, rx)
+        count = 0
+        start, stop = _window(road, near, rx)
         for tx in near.senders[start:stop]:
             dx_m, dy_m = offset_m(fleet[tx], fleet[rx], time_s)
             out[rx, 1 + count] = tx
@@ -174,26 +184,31 @@ def _pair_at_random(
     probes: Probes,
 ) -> None:
     """In a random order, each vRx takes a random free vTx in reach, and the two align."""
-    free, options = scratch[0], scratch[1]
+    free = scratch[0]
+    options = scratch[1]
     for row in range(len(fleet)):
         free[row] = fleet[row].leave_slot > road.first_slot + slot
     time_s = (road.first_slot + slot) * radio.slot_s
     for turn in range(len(listeners)):
         swap = turn + below(key, 2 * turn, len(listeners) - turn)
         rx = listeners[swap]
-        listeners[swap], listeners[turn] = listeners[turn], rx
-        count = np.uint64(0)
-        for k in range(np.uint64(1), np.uint64(1 + reachable[rx, 0])):
-            options[count] = tx = reachable[np.uint64(rx), k]
+        listeners[swap] = listeners[turn]
+        listeners[turn] = rx
+        count = unsigned(0)
+        for k in range(unsigned(1), unsigned(1 + reachable[rx, 0])):
+            options[count] = tx = reachable[unsigned(rx), k]
             count += free[tx]
         if not count or not free[rx]:
             continue
         tx = options[below(key, 2 * turn + 1, np.int64(count))]  # type: ignore[arg-type]
         free[tx] = 0
         dx_m, dy_m = offset_m(fleet[tx], fleet[rx], time_s)
-        probes.partner[tx, slot], probes.partner[rx, slot] = rx, tx
-        probes.aim_x[tx, slot], probes.aim_x[rx, slot] = dx_m, -dx_m
-        probes.aim_y[tx, slot], probes.aim_y[rx, slot] = dy_m, -dy_m
+        probes.partner[tx, slot] = rx
+        probes.partner[rx, slot] = tx
+        probes.aim_x[tx, slot] = dx_m
+        probes.aim_x[rx, slot] = -dx_m
+        probes.aim_y[tx, slot] = dy_m
+        probes.aim_y[rx, slot] = -dy_m
 
 
 @inline
@@ -208,7 +223,9 @@ def _measure(
     probes: Probes,
 ) -> None:
     """Eqs. 6 and 5 at one vRx, 16 slots at a time: each vTx is its signal or its interference."""
-    path, signal, interference = powers[0], powers[1], powers[2]
+    path = powers[0]
+    signal = powers[1]
+    interference = powers[2]
     rx_heading = fleet[rx].heading_x, fleet[rx].heading_y
     for slot in range(0, road.slots, WIDTH):
         store(signal, slot, 0)
@@ -218,7 +235,8 @@ def _measure(
         motion = motion_of(fleet[tx], fleet[rx])
         tx_heading = fleet[tx].heading_x, fleet[tx].heading_y
         for slot in range(0, road.slots, WIDTH):
-            at_tx, at_rx = (tx, slot), (rx, slot)
+            at_tx = (tx, slot)
+            at_rx = (rx, slot)
             dx_m, dy_m = separation_m(radio, motion, road.first_slot + slot)
             tx_aim = load(probes.aim_x, at_tx), load(probes.aim_y, at_tx)
             rx_aim = load(probes.aim_x, at_rx), load(probes.aim_y, at_rx)

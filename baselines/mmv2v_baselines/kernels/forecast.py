@@ -28,14 +28,17 @@ from mmv2v_gym.core.road import BLOCK_SLOTS, survey
 from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, store, total, where
 
 # The curve's point k is for a rate that sends 2^(k / 8) packets in one deadline.
-POINTS_PER_OCTAVE, _OCTAVES = 8, 24
-_SAMPLE_PACKETS, _MOST_SLOTS = 4_000, 100_000
+POINTS_PER_OCTAVE = 8
+_OCTAVES = 24
+_SAMPLE_PACKETS = 4_000
+_MOST_SLOTS = 100_000
 
 
 @functools.lru_cache(maxsize=64)
 def reward_curve(scenario: Scenario) -> Array:
     """The mean reward of a queue at each of many steady rates, all on the same arrivals."""
-    packets, packets_per_slot = packets_of(scenario), scenario.packets_per_ms * scenario.slot_ms
+    packets = packets_of(scenario)
+    packets_per_slot = scenario.packets_per_ms * scenario.slot_ms
     points = POINTS_PER_OCTAVE * _OCTAVES + 2
     queues = Queues(
         np.zeros(points, QUEUE),
@@ -86,13 +89,16 @@ def forecast_links(
 
     Its power is `scales` times what the geometry gives, and its beams are `least_deg` or wider.
     """
-    rewards, widths_deg, rates = np.zeros(len(tx)), np.empty(len(tx)), np.zeros(len(tx))
+    rewards = np.zeros(len(tx))
+    widths_deg = np.empty(len(tx))
+    rates = np.zeros(len(tx))
     values = np.empty(BLOCK_SLOTS, np.float32)
     loads_per_mbps = 1e6 * radio.slot_s * packets.deadline_slots / packets.packet_bits
     for first_slot in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
         for link in range(len(tx)):
-            a, b = fleet[tx[link]], fleet[rx[link]]
+            a = fleet[tx[link]]
+            b = fleet[rx[link]]
             end_slot = min(a.leave_slot, b.leave_slot, radio.slots)
             if end_slot <= first_slot:
                 continue
@@ -139,7 +145,8 @@ def horizon_gains(
 
     The `queued` packets are spread evenly over the `waited` slots, and more come at the mean rate.
     """
-    gains, per_slot = np.empty(len(mbps)), packets.per_period / radio.slots
+    gains = np.empty(len(mbps))
+    per_slot = packets.per_period / radio.slots
     queues = Queues(
         np.zeros(1, QUEUE),
         np.zeros((1, packets.buffer_packets), np.int64),
@@ -148,7 +155,9 @@ def horizon_gains(
     queue = queues.state[0]
     for link in range(len(mbps)):
         start_tally(queue)
-        queue.head, queue.size, queue.sent_bits = 0, queued[link], 0.0
+        queue.head = 0
+        queue.size = queued[link]
+        queue.sent_bits = 0.0
         for k in range(queued[link]):
             queues.arrival_time[0, k] = -int(waited[link] * (1 - k / queued[link]) + 0.5)
         for slot in range(slots if mbps[link] > 0 else 0):

@@ -16,5 +16,6 @@ def first_come(tx: Array, rx: Array, vehicles: int) -> Array:
     partner.fill(-1)
     for link in range(len(tx)):
         if partner[tx[link]] < 0 and partner[rx[link]] < 0:
-            partner[tx[link]], partner[rx[link]] = rx[link], tx[link]
+            partner[tx[link]] = rx[link]
+            partner[rx[link]] = tx[link]
     return partner

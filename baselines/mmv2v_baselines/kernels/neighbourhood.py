@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mmv2v_baselines.kernels.features import length, log10, unpack
-from mmv2v_gym.core import entries
+from mmv2v_gym.core import entries, fields
+from mmv2v_gym.core.fields import SPEED_SCALE_MPS
 from mmv2v_gym.core.jit import inline, kernel
 from mmv2v_gym.core.model import Array, Packets, Radio
-from mmv2v_gym.core.observe import SPEED_SCALE_MPS
 from mmv2v_gym.core.packmath import log2
 from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, spread, store
 
@@ -31,13 +31,16 @@ NEIGHBOUR_FEATURES = (
     "shortfall",  # its `capacity` less the best neighbour's, × 2
     "choices",  # the sum over all neighbours of 1 − a packet's share of the deadline, / 4, less 2
 )
-CAPACITY, COVER, UNCOVERED, AHEAD, DISTANCE = 1, 3, 4, 5, 6
-_COUNT, _AIR_TIME, _SHORTFALL, _CHOICES = len(NEIGHBOUR_FEATURES), 2, 14, 15
+_VALID, _CAPACITY, _AIR_TIME, COVER = range(4)
+SCALED = len(NEIGHBOUR_FEATURES)
+_SHORTFALL, _CHOICES = range(SCALED - 2, SCALED)
+# After the features come four lines for rules, with no network's scales on them.
+CAPACITY_OCTAVES, UNCOVERED_SHARE, DISTANCE_M, COVERAGES_AHEAD, _COUNT = range(SCALED, SCALED + 5)
 
 
 @kernel
 def neighbour_features(radio: Radio, packets: Packets, rows: Array, neighbours: int) -> Array:
-    """(features, rows × padded neighbours). No row has any part in another's."""
+    """(lines, rows × padded neighbours). No row has any part in another's."""
     seen = unpack(rows, neighbours)
     out = np.empty((_COUNT, seen.fields.shape[1]), np.float32)
     for row in range(len(rows)):
@@ -49,42 +52,54 @@ def neighbour_features(radio: Radio, packets: Packets, rows: Array, neighbours: 
 
 @inline
 def _compare(out: Array, start: int, stop: int) -> None:
-    best, choices = -1.0, 0.0
+    best = -1.0
+    choices = 0.0
     for k in range(start, stop):
-        best = max(best, (out[CAPACITY, k] + 1) * out[0, k] - 1)
-        choices += (3 - out[_AIR_TIME, k]) / 4 * out[0, k]
+        best = max(best, (out[_CAPACITY, k] + 1) * out[_VALID, k] - 1)
+        choices += (3 - out[_AIR_TIME, k]) / 4 * out[_VALID, k]
     for k in range(start, stop, WIDTH):
-        store(out, (_SHORTFALL, k), 2 * (load(out, (CAPACITY, k)) - best) * load(out, (0, k)))
-        store(out, (_CHOICES, k), (choices / 4 - 2) * load(out, (0, k)))
+        valid = load(out, (_VALID, k))
+        store(out, (_SHORTFALL, k), 2 * (load(out, (_CAPACITY, k)) - best) * valid)
+        store(out, (_CHOICES, k), (choices / 4 - 2) * valid)
 
 
 @inline
 def _describe(
-    radio: Radio, packets: Packets, own: Array, fields: Array, rank: int, k: int, out: Array
+    radio: Radio, packets: Packets, own: Array, seen: Array, rank: int, k: int, out: Array
 ) -> None:
-    dx, dy = load(fields, (entries.DX, k)), load(fields, (entries.DY, k))
-    vx, vy, distance = own[entries.VX], own[entries.VY], maximum(length(dx, dy), 1e-9)
-    needed_deg = entries.needed_width_deg(load(fields, (entries.DRIFT, k)))
+    dx, dy = load(seen, (fields.DX, k)), load(seen, (fields.DY, k))
+    vx, vy = own[fields.VX], own[fields.VY]
+    distance = maximum(length(dx, dy), 1e-9)
+    needed_deg = entries.needed_width_deg(load(seen, (fields.DRIFT, k)))
     width_deg = entries.allowed_width_deg(radio, needed_deg)
-    path_loss = load(fields, (entries.PATH_LOSS, k))
+    path_loss = load(seen, (fields.PATH_LOSS, k))
     sendable = entries.sendable_packets(radio, packets, path_loss, width_deg)
-    parting = length(load(fields, (entries.DVX, k)), load(fields, (entries.DVY, k)))
+    parting = length(load(seen, (fields.DVX, k)), load(seen, (fields.DVY, k)))
     along_x = abs(vx) >= abs(vy)
+    capacity_octaves = log2(sendable)
+    uncovered_share = 1 - radio.sector_deg / maximum(needed_deg, radio.sector_deg)
+    distance_m = maximum(distance * radio.coverage_m, 1)
+    ahead = dx if along_x else dy
     columns = (
         spread(1),
-        log2(sendable) / 4 - 1,
+        capacity_octaves / 4 - 1,
         entries.scaled_air_time(sendable),
         entries.width_in_ratio(radio, width_deg),
-        4 - 4 * radio.sector_deg / maximum(needed_deg, radio.sector_deg),
-        2 * (dx if along_x else dy),
-        log10(maximum(distance * radio.coverage_m, 1)) * 2 - 3,
+        4 * uncovered_share,
+        2 * ahead,
+        log10(distance_m) * 2 - 3,
         abs(dx * vy - dy * vx) / (distance * max(math.hypot(vx, vy), 1e-9)) * 2 - 1,
         minimum(parting * (SPEED_SCALE_MPS / 10), 3),
         (ramp() + rank) / 8 - 1,
-        spread(2 * own[entries.IS_TX] - 1),
-        spread(own[entries.X] if along_x else own[entries.Y]),
-        (4 * own[entries.IS_TX] - 2) * (dx if along_x else dy),
+        spread(2 * own[fields.IS_TX] - 1),
+        spread(own[fields.X] if along_x else own[fields.Y]),
+        (4 * own[fields.IS_TX] - 2) * ahead,
         2 * distance - 1,
     )
+    valid = load(seen, (fields.VALID, k))
     for line in range(_SHORTFALL):
-        store(out, (line, k), columns[line] * load(fields, (entries.VALID, k)))
+        store(out, (line, k), columns[line] * valid)
+    store(out, (CAPACITY_OCTAVES, k), capacity_octaves * valid)
+    store(out, (UNCOVERED_SHARE, k), uncovered_share * valid)
+    store(out, (DISTANCE_M, k), distance_m * valid)
+    store(out, (COVERAGES_AHEAD, k), ahead * valid)

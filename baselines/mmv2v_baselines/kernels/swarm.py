@@ -33,7 +33,7 @@ from mmv2v_gym.core.fleet import Fleet
 from mmv2v_gym.core.geometry import offset_m
 from mmv2v_gym.core.horizon import within
 from mmv2v_gym.core.interference import link_horizon
-from mmv2v_gym.core.jit import inline, kernel, routine
+from mmv2v_gym.core.jit import inline, kernel, routine, unsigned
 from mmv2v_gym.core.links import SECTION_M, Links, beam_of, beams_from, form_links
 from mmv2v_gym.core.model import Array, Radio, Walls
 from mmv2v_gym.core.packmath import from_db
@@ -43,10 +43,15 @@ from mmv2v_gym.core.road import Road, is_city, survey
 from mmv2v_gym.core.shadowing import CLIP_SIGMAS
 from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, spread, store, where
 
-PARTICLES, ITERATIONS = 30, 50
-INERTIA, OWN_PULL, SWARM_PULL = 0.5, 1.5, 1.5
+PARTICLES = 30
+ITERATIONS = 50
+INERTIA = 0.5
+OWN_PULL = 1.5
+SWARM_PULL = 1.5
 _COLUMNS = 32  # the particles, padded to whole packs
 _ROUNDING_DEG = 0.1
+_POWER, _TX_TERM, _RX_TERM = range(3)  # of each path
+_NOW, _BEST = range(2)  # the lines of `fitness`
 
 
 class _Problem(NamedTuple):
@@ -98,12 +103,13 @@ def _optimise(
         row = links.rx[line // 2] if line % 2 else links.tx[line // 2]
         best_deg = swarm.own_best_deg[line, leader]
         widths_deg[row] = min(max(best_deg, radio.min_beamwidth_deg), radio.sector_deg)
-    return widths_deg, swarm.fitness[1, leader] / max(len(links.tx), 1)
+    return widths_deg, swarm.fitness[_BEST, leader] / max(len(links.tx), 1)
 
 
 @routine
 def _pose(radio: Radio, keys: Keys, fleet: Fleet, true_fleet: Fleet, links: Links) -> _Problem:
-    count, road = len(links.tx), survey(radio, true_fleet, 0, 1)
+    count = len(links.tx)
+    road = survey(radio, true_fleet, 0, 1)
     reach_m, budget = link_horizon(radio, fleet, links, SKIPPED_POWER)
     reach_m = max(reach_m, SECTION_M + radio.coverage_m + 1)  # a link always hears its own vTx
     if is_city(radio.walls, len(road.rows)):
@@ -111,12 +117,13 @@ def _pose(radio: Radio, keys: Keys, fleet: Fleet, true_fleet: Fleet, links: Link
     true = list_senders(radio, true_fleet, road, links.tx)
     seen = list_senders(radio, fleet, road, links.tx)
     problem = _Problem(
-        np.empty(count, np.float32),
-        np.zeros(count + 1, np.int64),
-        np.empty(0, np.int32),
-        np.empty((0, 3), np.float32),
+        signal=np.empty(count, np.float32),
+        first=np.zeros(count + 1, np.int64),
+        source=np.empty(0, np.int32),
+        paths=np.empty((0, 3), np.float32),
     )
-    ends, ceilings = np.empty((3, count), np.int64), np.empty(count + WIDTH, np.float32)
+    ends = np.empty((3, count), np.int64)
+    ceilings = np.empty(count + WIDTH, np.float32)
     for link in range(count):
         near = within(links.section_m, links.rx_along_m[link], reach_m)
         heard = _heard(
@@ -131,9 +138,12 @@ def _pose(radio: Radio, keys: Keys, fleet: Fleet, true_fleet: Fleet, links: Link
             budget,
             ends[0],
         )
-        sources, tx, rx = ends[0, :heard], ends[1, :heard], ends[2, :heard]
+        sources = ends[0, :heard]
+        tx = ends[1, :heard]
+        rx = ends[2, :heard]
         for k in range(heard):
-            tx[k], rx[k] = links.tx[sources[k]], links.rx[link]
+            tx[k] = links.tx[sources[k]]
+            rx[k] = links.rx[link]
         power = measured_losses_db(radio, keys, true_fleet, road, tx, rx)
         for k in range(0, len(power), WIDTH):
             store(power, k, from_db(radio.budget_db - load(power, k)))
@@ -148,7 +158,8 @@ def _with_room(problem: _Problem, link: int, more: int) -> _Problem:
     """A copy with room for `more` paths after those of the links before, and half as many again."""
     used = problem.first[link]
     room = (used + more) * 3 // 2
-    source, paths = np.empty(room, np.int32), np.empty((room, 3), np.float32)
+    source = np.empty(room, np.int32)
+    paths = np.empty((room, 3), np.float32)
     for path in range(used):
         source[path] = problem.source[path]
         for term in range(3):
@@ -176,7 +187,8 @@ def _heard(
     start, stop = near
     if walls is not None and is_city(walls, len(road.rows)):
         seen, true = senders
-        rx, packs = links.rx[link], range(start // WIDTH * WIDTH, stop, WIDTH)
+        rx = links.rx[link]
+        packs = range(start // WIDTH * WIDTH, stop, WIDTH)
         seen_rx = receiver_among(radio, fleets[0], road, seen, rx)
         true_rx = receiver_among(radio, fleets[1], road, true, rx)
         widest_deg = min(radio.sector_deg + _ROUNDING_DEG, 360)
@@ -231,9 +243,9 @@ def _list_paths(
             problem.signal[link] = power[k] * tx_factor * rx_factor
             continue
         problem.source[path] = sources[k]
-        problem.paths[path, 0] = power[k] * tx_factor * rx_factor
-        problem.paths[path, 1] = tx_term
-        problem.paths[path, 2] = rx_term
+        problem.paths[path, _POWER] = power[k] * tx_factor * rx_factor
+        problem.paths[path, _TX_TERM] = tx_term
+        problem.paths[path, _RX_TERM] = rx_term
         path += 1
     problem.first[link + 1] = path
 
@@ -282,7 +294,8 @@ def _move(radio: Radio, swarm: _Swarm, leader: int, shorts: Array) -> None:
     for line in range(len(swarm.width_deg)):
         best_deg = swarm.own_best_deg[line, leader]
         for column in range(0, _COLUMNS, WIDTH):
-            at, drawn = (line, column), 2 * (line * _COLUMNS + column)
+            at = (line, column)
+            drawn = 2 * (line * _COLUMNS + column)
             width_deg = load(swarm.width_deg, at)
             own_deg = load(shorts, drawn) * (load(swarm.own_best_deg, at) - width_deg)
             swarm_deg = load(shorts, drawn + WIDTH) * (best_deg - width_deg)
@@ -309,29 +322,32 @@ def _evaluate(radio: Radio, links: Links, problem: _Problem, swarm: _Swarm) -> N
             rx_deg = load(width_deg, rx)
             rx_lobe = load(lobe, rx)
             noise = spread(1)
-            for path in range(np.uint64(problem.first[link]), np.uint64(problem.first[link + 1])):
+            for path in range(unsigned(problem.first[link]), unsigned(problem.first[link + 1])):
                 source = (2 * problem.source[path], column)
                 terms = problem.paths[path]
-                tx_gain = gain_at(radio, load(width_deg, source), load(lobe, source), terms[1])
-                noise += terms[0] * tx_gain * gain_at(radio, rx_deg, rx_lobe, terms[2])
+                tx_gain = gain_at(
+                    radio, load(width_deg, source), load(lobe, source), terms[_TX_TERM]
+                )
+                noise += terms[_POWER] * tx_gain * gain_at(radio, rx_deg, rx_lobe, terms[_RX_TERM])
             sinr = problem.signal[link] * load(lobe, tx) * rx_lobe / noise
             data_share = 1 - alignment_share(radio, load(width_deg, tx), rx_deg)
             rates += data_share * rate_mbps(radio, sinr)
-        store(swarm.fitness, (0, column), rates)
+        store(swarm.fitness, (_NOW, column), rates)
 
 
 @inline
 def _remember(swarm: _Swarm) -> int:
     """Update each particle's best, and return the best of those."""
     for column in range(0, _COLUMNS, WIDTH):
-        now, best = load(swarm.fitness, (0, column)), load(swarm.fitness, (1, column))
-        store(swarm.fitness, (1, column), maximum(now, best))
+        now = load(swarm.fitness, (_NOW, column))
+        best = load(swarm.fitness, (_BEST, column))
+        store(swarm.fitness, (_BEST, column), maximum(now, best))
         for line in range(len(swarm.width_deg)):
             at = (line, column)
             kept_deg = where(now > best, load(swarm.width_deg, at), load(swarm.own_best_deg, at))
             store(swarm.own_best_deg, at, kept_deg)
     leader = 0
     for particle in range(PARTICLES):
-        if swarm.fitness[1, particle] > swarm.fitness[1, leader]:
+        if swarm.fitness[_BEST, particle] > swarm.fitness[_BEST, leader]:
             leader = particle
     return leader

@@ -54,6 +54,7 @@ class FeaturePolicy(LocalPolicy):
     """A local policy that judges each neighbour by `neighbourhood.NEIGHBOUR_FEATURES`."""
 
     acts_on_batches = True
+    reads_units = False  # whether `judge` also gets the lines in units, after those features
 
     @abstractmethod
     def judge(self, features: Array) -> tuple[Array, Array]:
@@ -62,14 +63,15 @@ class FeaturePolicy(LocalPolicy):
     def act(self, row: Array) -> Array:
         """`judge`, as an action."""
         neighbours = self.scenario.neighbours
-        score, width = self.judge(neighbour_features(self.scenario, row))
+        lines = neighbour_features(self.scenario, row)
+        score, width = self.judge(lines if self.reads_units else lines[: neighbourhood.SCALED])
         by_row = np.stack([score, width], axis=-1).reshape(-1, padded(neighbours), 2)
         actions = by_row[:, :neighbours].clip(-1, 1).astype(np.float32)
         return actions.reshape(*np.shape(row)[:-1], -1)
 
 
 def neighbour_features(scenario: Scenario, rows: Any) -> Array:
-    """(features, rows × padded neighbours), for one row or any array of them."""
+    """(lines, rows × padded neighbours) for any array of rows: features, then values in units."""
     rows = checked_rows(scenario, rows)
     return neighbourhood.neighbour_features(
         radio_for(scenario), packets_of(scenario), rows, scenario.neighbours
@@ -92,6 +94,8 @@ class LocalWeight(FeaturePolicy):
     With that shared order the road pairs up from its rear, and strands fewer vehicles.
     """
 
+    reads_units = True
+
     def __init__(self, env: Any, seed: int | None = None, *, lean: float = 0.18) -> None:
         super().__init__(env, seed)
         self.lean = checks.number("lean", lean, -1, 1)
@@ -106,13 +110,9 @@ class LocalWeight(FeaturePolicy):
 
     def judge(self, features: Array) -> tuple[Array, Array]:
         """The expected reward, less the lean. A link that would earn nothing is refused."""
-        # Undo the scales of `NEIGHBOUR_FEATURES`.
-        capacity_octaves = 4 * (features[neighbourhood.CAPACITY] + 1)
-        uncovered_share = features[neighbourhood.UNCOVERED] / 4
-        distance_m = 10 ** (features[neighbourhood.DISTANCE] / 2 + 1.5)
-        coverages_ahead = features[neighbourhood.AHEAD] / 2
-
-        reward = reward_at(self.scenario, capacity_octaves) * (1 - uncovered_share)
-        worth = reward * capped_share(self.scenario, distance_m) - self.lean * coverages_ahead
+        reward = reward_at(self.scenario, features[neighbourhood.CAPACITY_OCTAVES])
+        reward *= 1 - features[neighbourhood.UNCOVERED_SHARE]
+        worth = reward * capped_share(self.scenario, features[neighbourhood.DISTANCE_M])
+        worth -= self.lean * features[neighbourhood.COVERAGES_AHEAD]
         score = np.where(reward > 0, worth / 2, -1)
         return score, features[neighbourhood.COVER] + _WIDTH_MARGIN
