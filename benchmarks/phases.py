@@ -10,16 +10,16 @@ import gymnasium as gym
 import numpy as np
 
 from mmv2v_baselines import make_policy
-from mmv2v_gym.core.actions import decode
-from mmv2v_gym.core.batch import World
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.interference import trace_paths
-from mmv2v_gym.core.jit import kernel
-from mmv2v_gym.core.links import form_links
-from mmv2v_gym.core.model import Array, Packets, Radio
-from mmv2v_gym.core.period import SLOT_RECORD, run_period
-from mmv2v_gym.core.queues import Queues
-from mmv2v_gym.core.road import BLOCK_SLOTS, survey
+from mmv2v_gym.core.compiler.jit import kernel
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.interference import trace_paths
+from mmv2v_gym.core.physics.links import form_links
+from mmv2v_gym.core.physics.model import Array, Packets, Radio
+from mmv2v_gym.core.physics.period import SLOT_RECORD, run_period
+from mmv2v_gym.core.physics.queues import Queues
+from mmv2v_gym.core.physics.road import BLOCK_SLOTS, survey
+from mmv2v_gym.core.view.actions import decode
+from mmv2v_gym.core.view.batch import World
 from mmv2v_gym.simulator import Simulator
 
 _STAGES = ("call", "decoding the action", "steering, blockers and powers", "SINR and queues")

@@ -14,7 +14,7 @@ import cases
 import growth
 from cases import SEEDS, TOWN, decision, single
 from mmv2v_baselines.progress import progress_bar
-from mmv2v_gym.threads import usable_cores
+from mmv2v_gym.plumbing.threads import usable_cores
 from mmv2v_gym.traces import EXAMPLE_TRACE
 from phases import step_shares
 from tables import show

@@ -5,8 +5,8 @@ Importing this package registers the environments. Numba is loaded when the firs
 
 from typing import TYPE_CHECKING
 
-from mmv2v_gym.lazy import lazily
 from mmv2v_gym.old_paths import keep_old_modules_importable
+from mmv2v_gym.plumbing.lazy import lazily
 from mmv2v_gym.registry import ENV_IDS, make_scenario, register_envs
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule

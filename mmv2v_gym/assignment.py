@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mmv2v_gym.core.assignment import assign_sparse, tabulate
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.assignment import assign_sparse, tabulate
 
 # Up to this many pairs, SciPy's solver is as quick as any. Beyond, its table is mostly empty.
 _DENSE_PAIRS = 200**2

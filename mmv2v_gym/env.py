@@ -9,14 +9,15 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.batch import Outcome
-from mmv2v_gym.core.metrics import METRICS
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.form import SETTING_NAMES, Form, fixed_setting
+from mmv2v_gym.base_env import BaseEnv
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.batch import Outcome
+from mmv2v_gym.core.view.metrics import METRICS
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import ENV_KEYWORDS, find_spec
 from mmv2v_gym.scenario import Scenario, Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
+from mmv2v_gym.settings.fixed import SETTING_NAMES, fixed_setting
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
 
@@ -27,7 +28,7 @@ RENDER_MODES = ["human", "rgb_array"]
 _MOST_FRAMES_PER_S = 50  # as many as a GIF can show
 
 
-class MmV2VEnv(Form, gym.Env[Array, Array]):
+class MmV2VEnv(BaseEnv, gym.Env[Array, Array]):
     """One road. A step pairs the vehicles, sets their beams, and runs one scheduling period.
 
     Args:

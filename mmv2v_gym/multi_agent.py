@@ -8,13 +8,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.env import RENDER_MODES, MmV2VEnv, make_road
-from mmv2v_gym.form import FixedSettings
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.preferences import match
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 from mmv2v_gym.rewards import CREDITS, vehicle_rewards
+from mmv2v_gym.settings.fixed import FixedSettings
 from mmv2v_gym.vehicle_form import VehicleForm, refuse_settings
 from mmv2v_gym.wrappers import as_action_of, require_flat_action
 

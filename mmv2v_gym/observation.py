@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from mmv2v_gym.core.fields import (
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.fields import (
     DRIFT_SCALE_DEG,
     LAST_PARTNER,
     LENGTH_SCALE_M,
@@ -18,8 +19,7 @@ from mmv2v_gym.core.fields import (
     OWN_FIELDS,
     SPEED_SCALE_MPS,
 )
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.observe import Frame
+from mmv2v_gym.core.view.observe import Frame
 from mmv2v_gym.scenario import Scenario
 
 

@@ -11,8 +11,35 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
+# The modules that stood directly in `core/`, by the folder that each is in now
+_OF_THE_CORE = {
+    "physics": "antenna blockage buildings ceilings channel fleet geometry horizon interference"
+    " links model panels pathloss period queues rates road sectors shadowing",
+    "view": "actions assignment batch diagnosis digest entries matching metrics neighbours observe"
+    " preferences preview reports",
+    "compiler": "atomic cache draws jit packmath parts simd waiting",
+}
 # A module, or one `module:name`, and where it is now
 OLD_PATHS = {
+    **{
+        f"mmv2v_gym.core.{module}": f"mmv2v_gym.core.{folder}.{module}"
+        for folder, modules in _OF_THE_CORE.items()
+        for module in modules.split()
+    },
+    **{
+        f"mmv2v_gym.core.observe:{name}": f"mmv2v_gym.core.view.fields:{name}"
+        for name in ("OWN_FIELDS", "NEIGHBOUR_FIELDS", "LAST_PARTNER")
+    },
+    "mmv2v_gym.form": "mmv2v_gym.settings.fixed",
+    "mmv2v_gym.form:Form": "mmv2v_gym.base_env:BaseEnv",
+    "mmv2v_gym.checks": "mmv2v_gym.plumbing.checks",
+    "mmv2v_gym.lazy": "mmv2v_gym.plumbing.lazy",
+    "mmv2v_gym.threads": "mmv2v_gym.plumbing.threads",
+    "mmv2v_gym.shipped": "mmv2v_gym.plumbing.shipped",
+    "mmv2v_gym.idle_settings": "mmv2v_gym.settings.idle",
+    "mmv2v_gym.data_files": "mmv2v_gym.settings.files",
+    "mmv2v_baselines.running.packing": "mmv2v_baselines.copying.packing",
+    "mmv2v_baselines.running.batches": "mmv2v_baselines.copying.batches",
     "mmv2v_gym.snapshot:_Truth": "mmv2v_gym.snapshot:Truth",
     "mmv2v_gym.traces.summary": "mmv2v_gym.trace_summary",
     "mmv2v_baselines._copying": "mmv2v_baselines.copying",
@@ -26,6 +53,15 @@ OLD_PATHS = {
     "mmv2v_baselines.running.wrapped": "mmv2v_baselines.policies.wrapped",
     "mmv2v_agents.evolved.agents:_DrainAgent": "mmv2v_agents.evolved.agents:DrainAgent",
     "mmv2v_agents.evolved.agents:_LocalDrainAgent": "mmv2v_agents.evolved.agents:LocalDrainAgent",
+    "mmv2v_agents.evolved.agents:AGENTS": "mmv2v_agents.learners:EVOLVED_AGENTS",
+    "mmv2v_agents.evolved.agents:LocalJamAgent": "mmv2v_agents.old_agents:LocalJamAgent",
+    "mmv2v_agents.evolved.agents:LocalTownAgent": "mmv2v_agents.old_agents:LocalTownAgent",
+    "mmv2v_agents.trained:Trained": "mmv2v_agents.old_agents:Trained",
+    "mmv2v_agents.trained:TrainedTown": "mmv2v_agents.old_agents:TrainedTown",
+    "mmv2v_agents.trained:shipped_network": "mmv2v_agents.old_agents:shipped_network",
+    "mmv2v_agents.trained:Untrained": "mmv2v_agents.old_agents:Untrained",
+    "mmv2v_agents.training.evolution:RECIPES": "mmv2v_agents.learners:RECIPES",
+    "mmv2v_agents.training.evolution:Recipe": "mmv2v_agents.learners:Recipe",
 }
 
 

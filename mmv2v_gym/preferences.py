@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.preferences import pair_roads
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.preferences import pair_roads
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule, width_in_ratio_deg

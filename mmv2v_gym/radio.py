@@ -3,7 +3,7 @@
 import functools
 import warnings
 
-from mmv2v_gym.core.model import Radio, radio_of
+from mmv2v_gym.core.physics.model import Radio, radio_of
 from mmv2v_gym.scenario import Scenario
 
 

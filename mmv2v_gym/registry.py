@@ -6,10 +6,10 @@ from typing import Any
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from mmv2v_gym.checks import unknown_name
-from mmv2v_gym.idle_settings import warn_of_idle_settings
+from mmv2v_gym.plumbing.checks import unknown_name
+from mmv2v_gym.plumbing.shipped import TOWN_BUILDINGS, TOWN_TEST_TRACE, TOWN_TRACE
 from mmv2v_gym.scenario import Scenario, Setting
-from mmv2v_gym.shipped import TOWN_BUILDINGS, TOWN_TEST_TRACE, TOWN_TRACE
+from mmv2v_gym.settings.idle import warn_of_idle_settings
 
 _TOWN: dict[str, Any] = {
     "trace": TOWN_TRACE,

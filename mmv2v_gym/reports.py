@@ -3,9 +3,9 @@
 import copy
 import math
 
-from mmv2v_gym.core.fleet import Fleet, copy_records, empty_fleet, run_backwards
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.reports import report_positions
+from mmv2v_gym.core.physics.fleet import Fleet, copy_records, empty_fleet, run_backwards
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.reports import report_positions
 from mmv2v_gym.scenario import Scenario
 
 

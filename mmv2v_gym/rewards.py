@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.snapshot import Snapshot, at_true_places
 
 CREDITS = ("link", "team", "neighbourhood")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from mmv2v_gym import checks, shipped
+from mmv2v_gym.plumbing import checks, shipped
 
 MAX_VEHICLES = 5_000
 MAX_SLOTS_PER_PERIOD = 5_000

@@ -7,9 +7,9 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Radio
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.model import Radio
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.scenario import Scenario
 
@@ -116,7 +116,7 @@ def legal(schedule: Schedule, snapshot: _Moment) -> Schedule:
 
 def legal_for(schedule: Schedule, radio: Radio, fleet: Fleet) -> Schedule:
     """`legal`, for a caller that has no snapshot."""
-    from mmv2v_gym.core.actions import first_fault
+    from mmv2v_gym.core.view.actions import first_fault
 
     if not isinstance(schedule, Schedule):
         raise TypeError(f"expected a mmv2v_gym.Schedule, got {type(schedule).__name__}")

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_gym.core import actions
-from mmv2v_gym.core.batch import READY, Outcome, World, observe_roads, run_roads
-from mmv2v_gym.core.cache import is_unstored
-from mmv2v_gym.core.draws import KEY_LIMIT
-from mmv2v_gym.core.fleet import Fleet, copy_records, empty_fleet, run_backwards
-from mmv2v_gym.core.jit import call_again
-from mmv2v_gym.core.metrics import METRICS
-from mmv2v_gym.core.model import Array, Radio, packets_of
-from mmv2v_gym.core.observe import Frame
-from mmv2v_gym.core.period import CLOCK, SLOT_RECORD
-from mmv2v_gym.core.queues import DELAY_BINS, QUEUE, delay_bin_edges
-from mmv2v_gym.core.waiting import compile_aside
+from mmv2v_gym.core.compiler.cache import is_unstored
+from mmv2v_gym.core.compiler.draws import KEY_LIMIT
+from mmv2v_gym.core.compiler.jit import call_again
+from mmv2v_gym.core.compiler.waiting import compile_aside
+from mmv2v_gym.core.physics.fleet import Fleet, copy_records, empty_fleet, run_backwards
+from mmv2v_gym.core.physics.model import Array, Radio, packets_of
+from mmv2v_gym.core.physics.period import CLOCK, SLOT_RECORD
+from mmv2v_gym.core.physics.queues import DELAY_BINS, QUEUE, delay_bin_edges
+from mmv2v_gym.core.view import actions
+from mmv2v_gym.core.view.batch import READY, Outcome, World, observe_roads, run_roads
+from mmv2v_gym.core.view.metrics import METRICS
+from mmv2v_gym.core.view.observe import Frame
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.radio import radio_for, radio_for_new_road
 from mmv2v_gym.reports import Reports

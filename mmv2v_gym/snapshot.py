@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmv2v_gym.core.fleet import Fleet, copy_records
-from mmv2v_gym.core.model import Radio
+from mmv2v_gym.core.physics.fleet import Fleet, copy_records
+from mmv2v_gym.core.physics.model import Radio
 from mmv2v_gym.old_paths import old_names_of
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.scenario import Scenario
@@ -92,7 +92,7 @@ class Snapshot:
         self, rows: NDArray[np.intp]
     ) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
         """Like `feasible_links`, but between every vTx and any of `rows`."""
-        from mmv2v_gym.core.neighbours import links_within
+        from mmv2v_gym.core.view.neighbours import links_within
 
         x0, y0, x1, y1 = self.bounds_m
         runs_along_x = x1 - x0 >= y1 - y0
@@ -121,7 +121,7 @@ class Snapshot:
         Raises:
             ValueError: For anything but rows of this road, in shapes that broadcast together.
         """
-        from mmv2v_gym.core.preview import pair_losses_db
+        from mmv2v_gym.core.view.preview import pair_losses_db
 
         tx = self._checked_rows("tx", tx)
         rx = self._checked_rows("rx", rx)
@@ -140,7 +140,7 @@ class Snapshot:
 
         It runs on the reported positions. An illegal `schedule` raises a ValueError.
         """
-        from mmv2v_gym.core.preview import preview_period
+        from mmv2v_gym.core.view.preview import preview_period
 
         schedule = legal(schedule, self)
         sinr, rate_bps = preview_period(

@@ -11,19 +11,19 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.batch import Outcome
-from mmv2v_gym.core.metrics import METRICS
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.base_env import BaseEnv
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.batch import Outcome
+from mmv2v_gym.core.view.metrics import METRICS
 from mmv2v_gym.env import frames_per_second
-from mmv2v_gym.form import Form
+from mmv2v_gym.plumbing import checks
+from mmv2v_gym.plumbing.threads import Crew, usable_cores
 from mmv2v_gym.preferences import match_roads
 from mmv2v_gym.registry import ENV_KEYWORDS
 from mmv2v_gym.scenario import Scenario, Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
-from mmv2v_gym.threads import Crew, usable_cores
 
 if TYPE_CHECKING:
     from mmv2v_gym.render import Renderer
@@ -32,7 +32,7 @@ _KEYWORDS = ("num_envs", "threads", "autoreset_mode", *ENV_KEYWORDS)
 _Step = tuple[Array, Array, Array, Array, dict[str, Any]]
 
 
-class MmV2VVectorEnv(Form, VectorEnv[Array, Array, Array]):
+class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """`num_envs` roads, stepped in compiled code on `threads` threads (default: every core).
 
     Road k gives exactly the episodes of a single environment with the same seed. The other

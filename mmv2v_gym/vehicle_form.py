@@ -11,11 +11,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.digest import LISTS, OWN_SHOWN, digest_rows
-from mmv2v_gym.core.model import Array, packets_of
-from mmv2v_gym.core.preferences import shifted_preferences
+from mmv2v_gym.core.physics.model import Array, packets_of
+from mmv2v_gym.core.view.digest import LISTS, OWN_SHOWN, digest_rows
+from mmv2v_gym.core.view.preferences import shifted_preferences
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.scenario import Scenario
 

@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 
-from mmv2v_gym import checks
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.actions import from_ranks, width_from
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.actions import from_ranks, width_from
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 

@@ -5,7 +5,7 @@ import numpy as np
 
 import reference_model
 from mmv2v_baselines import make_policy
-from mmv2v_gym.core.shadowing import normals_now
+from mmv2v_gym.core.physics.shadowing import normals_now
 
 MEANS = ("vehicle_reward", "delay_ms", "paper_delay_ms", "paper_drop_ratio")
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmv2v_agents.cli import main
 from mmv2v_gym import Schedule
-from mmv2v_gym.core.fleet import empty_fleet, run_backwards
+from mmv2v_gym.core.physics.fleet import empty_fleet, run_backwards
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests/data"

@@ -5,7 +5,7 @@ Importing this package loads no PyTorch; only the names that need it do.
 
 from typing import TYPE_CHECKING, Any
 
-from mmv2v_gym.lazy import lazily
+from mmv2v_gym.plumbing.lazy import lazily
 
 if TYPE_CHECKING:
     from mmv2v_agents.pairing.head import Pairing, PairingHead

@@ -9,8 +9,8 @@ import numpy as np
 
 from mmv2v_baselines.kernels import features as kernels
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.model import Array, packets_of
-from mmv2v_gym.core.observe import Frame
+from mmv2v_gym.core.physics.model import Array, packets_of
+from mmv2v_gym.core.view.observe import Frame
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.radio import radio_for
 

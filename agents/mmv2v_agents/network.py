@@ -5,18 +5,18 @@ assignment. Its actor gives the link's beamwidth.
 """
 
 import itertools
-import zipfile
 from dataclasses import dataclass
-from typing import IO, Any, Self
+from typing import IO, ClassVar, Self
 
 import numpy as np
 
 from mmv2v_agents.features import FEATURES, LinkFeatures
+from mmv2v_agents.formats import reading_weights, write_weights
 from mmv2v_baselines.kernels.dense import dense
 from mmv2v_gym import Scenario, Schedule
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.packmath import padded
+from mmv2v_gym.core.compiler.packmath import padded
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.schedule import width_in_ratio_deg, with_link_widths
 
 FORMAT_VERSION = 1
@@ -31,6 +31,7 @@ Layers = list[tuple[Array, Array]]  # a matrix (inputs, outputs) and a bias each
 class LinkNetwork:
     """Two small networks on the same features."""
 
+    file_name: ClassVar[str] = "network.npz"
     critic: Layers
     actor: Layers
 
@@ -57,28 +58,18 @@ class LinkNetwork:
 
     def save(self, file: IO[bytes]) -> None:
         """Write `network.npz`."""
-        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "features": FEATURES}
+        arrays = {}
         for part, layers in (("critic", self.critic), ("actor", self.actor)):
             for depth, (matrix, bias) in enumerate(layers):
                 arrays[f"{part}_matrix_{depth}"] = matrix
                 arrays[f"{part}_bias_{depth}"] = bias
-        np.savez(file, **arrays)
+        write_weights(file, FORMAT_VERSION, FEATURES, **arrays)
 
     @classmethod
     def load(cls, file: IO[bytes], name: str) -> Self:
         """Read what `save` wrote. `name` stands for the file in errors."""
-        try:
-            arrays = dict(np.load(file, allow_pickle=False))
-            version = int(arrays["format_version"])
-            features = tuple(arrays["features"])
-            if version == FORMAT_VERSION and features == FEATURES:
-                return cls(_stored_layers(arrays, "critic"), _stored_layers(arrays, "actor"))
-        except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{name} is not a link network, or is damaged: {error}") from error
-        raise ValueError(
-            f"{name} has network format {version} with {len(features)} features, and this release"
-            f" reads format {FORMAT_VERSION} with {len(FEATURES)}; upgrade mmv2v-gym"
-        )
+        with reading_weights(file, name, FORMAT_VERSION, FEATURES) as arrays:
+            return cls(_stored_layers(arrays, "critic"), _stored_layers(arrays, "actor"))
 
 
 def schedule_links(

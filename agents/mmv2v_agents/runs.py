@@ -14,19 +14,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from mmv2v_agents.evolved.agents import AGENTS
 from mmv2v_agents.evolved.scorer import Scorer
 from mmv2v_agents.extras import require_training
+from mmv2v_agents.formats import check_format
+from mmv2v_agents.learners import LEARNERS, Learner
 from mmv2v_agents.network import LinkNetwork
 from mmv2v_agents.stored import (
     AGENT,
     DAMAGE,
     StoredModel,
-    check_format,
     check_python,
     write_agent,
 )
-from mmv2v_agents.trained import LinkPolicy
 from mmv2v_baselines import Wrapped
 from mmv2v_baselines.copying.apart import Loader
 from mmv2v_baselines.files import replacing, write_text
@@ -39,11 +38,11 @@ if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
 FORMAT_VERSION = 1
-ALGORITHMS = ("link", "ppo", "sac", *AGENTS)
+ALGORITHMS = tuple(LEARNERS)
 CHECKPOINT = "checkpoint.zip"
 DESCRIPTION = "run.json"
-NETWORK = "network.npz"
-SCORER = "scorer.npz"
+NETWORK = LinkNetwork.file_name
+SCORER = Scorer.file_name
 
 
 @dataclass(frozen=True)
@@ -56,6 +55,11 @@ class Run:
     vehicles: int  # of the first scenario
     steps: int = 0
     horizon: int | None = None  # of evolution's comparisons, in periods, if not the usual one
+
+    @property
+    def learner(self) -> Learner:
+        """Its algorithm's row."""
+        return LEARNERS[self.algorithm]
 
     def to_json(self) -> str:
         """The text of `run.json`."""
@@ -77,17 +81,16 @@ def save(folder: Path, run: Run, model: Any, network: LinkNetwork | Scorer | Non
     """Write the checkpoint, and then the copies beside it."""
     archive = io.BytesIO(archive_of(model))
     weights = io.BytesIO()
-    name = SCORER if isinstance(network, Scorer) else NETWORK
     with zipfile.ZipFile(archive, "a") as added:
         added.writestr(DESCRIPTION, run.to_json())
         if network is not None:
             network.save(weights)
-            added.writestr(name, weights.getvalue())
+            added.writestr(network.file_name, weights.getvalue())
     with replacing(folder / CHECKPOINT) as file:
         file.write(archive.getvalue())
     write_text(folder / DESCRIPTION, run.to_json())
     if network is not None:
-        with replacing(folder / name) as file:
+        with replacing(folder / network.file_name) as file:
             file.write(weights.getvalue())
 
 
@@ -105,15 +108,19 @@ class Checkpoint:
         try:
             with zipfile.ZipFile(io.BytesIO(self.archive)) as members:
                 self.run = Run.from_json(members.read(DESCRIPTION))
-                self.network = None
-                self.scorer = None
-                if self.run.algorithm in AGENTS:
-                    features = AGENTS[self.run.algorithm].features
-                    self.scorer = Scorer.load(io.BytesIO(members.read(SCORER)), SCORER, features)
-                if self.run.algorithm == "link":
-                    self.network = LinkNetwork.load(io.BytesIO(members.read(NETWORK)), NETWORK)
+                self.weights = _weights_in(members, self.run.learner.policy)
         except DAMAGE as e:
             raise ValueError(f"cannot read {self.path} as a checkpoint of mmv2v train: {e}") from e
+
+    @property
+    def network(self) -> LinkNetwork | None:
+        """The weights, if they are the link network's."""
+        return self.weights if isinstance(self.weights, LinkNetwork) else None
+
+    @property
+    def scorer(self) -> Scorer | None:
+        """The weights, if they are an evolved agent's."""
+        return self.weights if isinstance(self.weights, Scorer) else None
 
     @property
     def fingerprint(self) -> str:
@@ -121,12 +128,11 @@ class Checkpoint:
         return hashlib.sha256(self.archive).hexdigest()
 
     def __call__(self, env: Any, seed: int | None = None) -> Any:
-        vehicles = None if self.network or self.scorer else self.run.vehicles
+        learner = self.run.learner
+        vehicles = None if learner.fits_any_road else self.run.vehicles
         check_fit(next(iter(self.run.scenarios.values())), vehicles, env, str(self.path.parent))
-        if self.scorer is not None:
-            return AGENTS[self.run.algorithm](env, seed, scorer=self.scorer)
-        if self.network is not None:
-            return LinkPolicy(env, seed, network=self.network)
+        if learner.policy is not None:
+            return learner.policy.maker(self.weights)(env, seed)
         model = load_to_act(self._algorithm(), self.archive, Loader())
         model.trained_unwrapped = True  # so it needs no warning of unknown wrappers
         return model
@@ -138,10 +144,17 @@ class Checkpoint:
     def _algorithm(self) -> Any:
         """The class that can load the archive, once this Python is known to be able to."""
         require_training()
-        from stable_baselines3 import PPO, SAC
+        import stable_baselines3
 
         check_python(self.archive, self.path)
-        return SAC if self.run.algorithm == "sac" else PPO
+        return getattr(stable_baselines3, self.run.learner.library_class)
+
+
+def _weights_in(members: zipfile.ZipFile, policy: Any) -> Any:
+    """Those of our own network, or None for a flat one, which is the model's own."""
+    if policy is None:
+        return None
+    return policy.read_weights(io.BytesIO(members.read(policy.weights_file)), policy.weights_file)
 
 
 def save_agent(model: "BaseAlgorithm | Wrapped", folder: str | Path) -> None:

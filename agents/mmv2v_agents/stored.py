@@ -25,13 +25,14 @@ from typing import Any
 import cloudpickle
 
 from mmv2v_agents.extras import require_training
+from mmv2v_agents.formats import check_format
 from mmv2v_baselines import Wrapped
 from mmv2v_baselines.catalogue import opened
 from mmv2v_baselines.copying.apart import Loader, load_apart, scoring
 from mmv2v_baselines.files import replacing
 from mmv2v_baselines.policies.wrapped import unwrap
 from mmv2v_baselines.running import models
-from mmv2v_baselines.running.archive import archive_of, load_to_act, pickled_fields
+from mmv2v_baselines.running.archive import LoadedOnUse, archive_of, load_to_act, pickled_fields
 from mmv2v_baselines.running.driver import Driver
 from mmv2v_baselines.sweep.code import modules_in_pickle
 from mmv2v_gym import Scenario, __version__
@@ -125,7 +126,7 @@ def _scenario_of_training(model: Any) -> Scenario | None:
     return None
 
 
-class StoredModel:
+class StoredModel(LoadedOnUse):
     """The archive, read once. Calling it with `(env, seed)` makes the policy."""
 
     def __init__(self, path: Path) -> None:
@@ -152,14 +153,7 @@ class StoredModel:
         """Those that its classes come from, so that a sweep notices an edit there."""
         return (self.described or {}).get("modules", [])
 
-    def __call__(self, env: Any = None, seed: int | None = None) -> Any:
-        return self._policy
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_policy"}
-
-    @functools.cached_property
-    def _policy(self) -> Any:
+    def load(self) -> Any:
         require_training()
         check_python(self.archive, self.path)
         loader = Loader()
@@ -223,11 +217,3 @@ def _member(archive: bytes, name: str) -> bytes:
     """Empty if there is none."""
     with zipfile.ZipFile(io.BytesIO(archive)) as members:
         return members.read(name) if name in members.namelist() else b""
-
-
-def check_format(version: int, newest: int) -> None:
-    """Refuse a format that a later release wrote."""
-    if version not in range(1, newest + 1):
-        raise ValueError(
-            f"it has format {version}, and this release reads {newest}; upgrade mmv2v-gym"
-        )

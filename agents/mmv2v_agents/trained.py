@@ -2,8 +2,7 @@
 
 import functools
 import math
-from importlib.resources import files
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -12,27 +11,47 @@ from mmv2v_agents.network import LinkNetwork
 from mmv2v_baselines import Policy
 from mmv2v_baselines.kernels.features import observed_ranks
 from mmv2v_baselines.policies.base import attribute_of
-from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym.core.actions import from_ranks
-from mmv2v_gym.core.model import Array
+from mmv2v_gym import Schedule, Snapshot
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.actions import from_ranks
+from mmv2v_gym.old_paths import old_names_of
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import frame_of, observation_of
 from mmv2v_gym.wrappers import as_action_of
 
 
 class LinkPolicy(Policy):
-    """It decides from the observation alone, and reads only constants from `env`."""
+    """It decides from the observation alone, and reads only constants from `env`.
+
+    With `untrained`, weights that are drawn from the seed take the place of `network`.
+    """
 
     reads_observation = True
+    weights_file = LinkNetwork.file_name
 
-    def __init__(self, env: Any, seed: int | None = None, *, network: LinkNetwork) -> None:
+    def __init__(
+        self, env: Any, seed: int | None = None, *, network: LinkNetwork, untrained: bool = False
+    ) -> None:
         super().__init__(env, seed)
+        if checks.flag("untrained", untrained):
+            network = LinkNetwork.untrained(self.rng)
         self.network = network
         self.scenario = attribute_of(env, "scenario")
         self.frame = attribute_of(env, "frame")
         self.layout = attribute_of(env, "layout")
         space = getattr(env, "single_observation_space", env.observation_space)
         self._stacked = len(getattr(space, "shape", None) or ()) > 1
+
+    @classmethod
+    def read_weights(cls, file: IO[bytes], name: str) -> LinkNetwork:
+        """`name` stands for the file in errors."""
+        return LinkNetwork.load(file, name)
+
+    @classmethod
+    def maker(cls, weights: LinkNetwork) -> "functools.partial[LinkPolicy]":
+        """What makes this policy with these weights, from `(env, seed)`."""
+        return functools.partial(cls, network=weights)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         frame = frame_of(snapshot.bounds_m, snapshot.scenario)
@@ -66,31 +85,4 @@ class LinkPolicy(Policy):
         return from_ranks(radio, rank, schedule.beamwidth_deg)
 
 
-class Trained(LinkPolicy):
-    """The shipped agent. `docs/training.md` gives the command that made it."""
-
-    def __init__(self, env: Any, seed: int | None = None) -> None:
-        super().__init__(env, seed, network=shipped_network())
-
-
-class TrainedTown(LinkPolicy):
-    """The shipped agent for Town, or with `untrained` its twin."""
-
-    def __init__(self, env: Any, seed: int | None = None, *, untrained: bool = False) -> None:
-        network = shipped_network("trained-town")
-        if checks.flag("untrained", untrained):
-            network = LinkNetwork.untrained(np.random.default_rng(seed))
-        super().__init__(env, seed, network=network)
-
-
-class Untrained(LinkPolicy):
-    """The same features and decoder on weights drawn from the seed, to show what learning adds."""
-
-    def __init__(self, env: Any, seed: int | None = None) -> None:
-        super().__init__(env, seed, network=LinkNetwork.untrained(np.random.default_rng(seed)))
-
-
-@functools.cache
-def shipped_network(name: str = "trained") -> LinkNetwork:
-    with files("mmv2v_agents").joinpath(f"{name}.npz").open("rb") as file:
-        return LinkNetwork.load(file, "the shipped agent")
+__getattr__ = old_names_of(__name__)

@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from mmv2v_agents.reset_options import shared_options
 from mmv2v_agents.vehicle_env import VehicleVecEnv
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.form import SETTING_NAMES, FixedSettings, fixed_setting
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.settings.fixed import SETTING_NAMES, FixedSettings, fixed_setting
 from mmv2v_gym.vector import MmV2VVectorEnv, infos_by_road
 from mmv2v_gym.wrappers import layers_of
 

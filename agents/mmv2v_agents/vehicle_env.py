@@ -12,14 +12,15 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from mmv2v_agents.reset_options import shared_options
 from mmv2v_baselines.policies.base import attribute_of, snapshots_of
-from mmv2v_gym import Scenario, Snapshot, checks, make_scenario
-from mmv2v_gym.core.model import Array
+from mmv2v_gym import Scenario, Snapshot, make_scenario
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.env import frames_per_second
-from mmv2v_gym.form import FixedSettings
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.preferences import match
 from mmv2v_gym.registry import DEFAULT_ENV_ID, ENV_KEYWORDS
 from mmv2v_gym.rewards import CREDITS, link_rewards, vehicle_rewards
 from mmv2v_gym.scenario import Setting
+from mmv2v_gym.settings.fixed import FixedSettings
 from mmv2v_gym.simulator import encode
 from mmv2v_gym.vector import MmV2VVectorEnv, infos_by_road
 from mmv2v_gym.vehicle_form import VehicleForm, refuse_settings

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from mmv2v_gym.lazy import lazily
+from mmv2v_gym.plumbing.lazy import lazily
 
 if TYPE_CHECKING:
     from mmv2v_baselines.catalogue import REFERENCE_POLICIES, make_policy, policy_names

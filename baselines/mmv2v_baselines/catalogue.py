@@ -22,8 +22,9 @@ from mmv2v_baselines.policies.street import LocalStreet, StreetWeight
 from mmv2v_baselines.policies.tracker import Tracker
 from mmv2v_baselines.policies.waf import DaPso, WeightedAlphaFair
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
+from mmv2v_baselines.shipped_agents import NAMED_TWINS, SHIPPED_AGENTS
 from mmv2v_baselines.values import parse_assignments
-from mmv2v_gym import checks
+from mmv2v_gym.plumbing import checks
 
 _RULES: dict[str, Callable[..., Any]] = {
     "random": Random,
@@ -43,6 +44,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     "priced": Priced,
     "tracker": Tracker,
 }
+_AGENTS = (*SHIPPED_AGENTS, *NAMED_TWINS)
 REFERENCE_POLICIES = ("random", "asyn", "mind", "waf", "da-pso", "max-weight")
 """The names that `evaluate` runs by default."""
 
@@ -53,9 +55,15 @@ def _plugins() -> dict[str, Any]:
     return {point.name: point for point in entry_points(group="mmv2v.policies")}
 
 
+@functools.cache
+def _of_the_agents(name: str) -> Callable[..., Any]:
+    """A function of `mmv2v_agents`, which stands above this package and so is not imported."""
+    return entry_points(group="mmv2v.stored")[name].load()
+
+
 def policy_names() -> list[str]:
-    """Every name that `make_policy` takes: our rules, and then the installed agents."""
-    return [*_RULES, *sorted(_plugins())]
+    """Every name that `make_policy` takes: our rules, and then our agents and any plugins."""
+    return [*_RULES, *sorted({*_AGENTS, *_plugins()})]
 
 
 def make_policy(name: str, env: HasRoads, seed: int | None = None, **options: object) -> Policy:
@@ -97,16 +105,16 @@ def is_shipped(policy: Any) -> bool:
     """Whether this names one of the project's own policies."""
     if not isinstance(policy, str):
         return False
-    name = policy.partition("@")[0]
-    if name in _RULES:
-        return True
-    return name in _plugins() and _plugins()[name].module.startswith("mmv2v_agents.")
+    return policy.partition("@")[0] in (*_RULES, *_AGENTS)
 
 
 def find_maker(name: str) -> Callable[..., Any]:
     """What makes the policy of a name with no options: ours, a plugin's, or `module:Class`."""
     if name in _RULES:
         return _RULES[name]
+    if name in _AGENTS:
+        agent = SHIPPED_AGENTS[NAMED_TWINS.get(name, name)]
+        return _of_the_agents("shipped")(agent, is_twin=name in NAMED_TWINS)
     if name in _plugins():
         return _plugins()[name].load()
     if ":" not in name:
@@ -183,8 +191,7 @@ def opened(policy: Any) -> Any:
     """The stored agent that `policy` is the path of, or else `policy` itself."""
     if not _is_path(policy):
         return policy
-    open_stored = entry_points(group="mmv2v.stored")["open"].load()
-    return open_stored(policy)
+    return _of_the_agents("open")(policy)
 
 
 def _is_path(policy: Any) -> bool:

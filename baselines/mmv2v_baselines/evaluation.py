@@ -31,8 +31,9 @@ from mmv2v_baselines.sweep.measure import DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_baselines.sweep.replay import UNREPEATABLE, series, witness
 from mmv2v_baselines.sweep.workers import DIED, run_locally
-from mmv2v_gym import Scenario, checks, make_scenario
+from mmv2v_gym import Scenario, make_scenario
 from mmv2v_gym.env import MmV2VEnv
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 from mmv2v_gym.scenario import Setting
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from mmv2v_baselines.catalogue import make_policy
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.cache import is_unstored
-from mmv2v_gym.core.neighbours import links_within
-from mmv2v_gym.core.waiting import compile_aside
+from mmv2v_gym.core.compiler.cache import is_unstored
+from mmv2v_gym.core.compiler.waiting import compile_aside
+from mmv2v_gym.core.view.neighbours import links_within
 from mmv2v_gym.env import MmV2VEnv
 
 

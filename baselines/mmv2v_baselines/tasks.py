@@ -2,39 +2,33 @@
 
 from typing import NamedTuple
 
+from mmv2v_baselines.shipped_agents import compared_on, ranked_on
 from mmv2v_gym import Scenario, make_scenario
 
 _DEFINING_SETTINGS = ("channel", "rate_model", "min_beamwidth_deg", "association_ms")
 FIRST_BASELINES = ("random", "asyn", "mind", "waf", "da-pso")  # chance, and the paper's
-# The agents that learned from a rule, and not from nothing
-STARTING_RULES = {
-    "trained-backlog-v1": "drain",
-    "trained-local-backlog": "local-drain",
-    "trained-local-jam": "local-drain",
-}
-
-_RULES_OF_EVERY_TASK = ("random", "asyn", "mind", "waf", "da-pso", "local-weight", "max-weight")
+_RULES_OF_EVERY_TASK = (*FIRST_BASELINES, "local-weight", "max-weight")
 
 
 class Task(NamedTuple):
     """The policies that suit a task. The defaults are those for the paper's scenarios."""
 
     # What `mmv2v compare` runs
-    compared: tuple[str, ...] = ("random", "asyn", "mind", "waf", "da-pso", "max-weight", "trained")
+    compared: tuple[str, ...] = (*FIRST_BASELINES, "max-weight", *compared_on("Ultra"))
     # The level lines in TensorBoard
     levels: tuple[str, ...] = ("mind", "da-pso", "max-weight")
     # What `mmv2v train` learns with
     algorithm: str = "link"
     # The leaderboard's rules, and its agents with their untrained twins
     rules: tuple[str, ...] = (*_RULES_OF_EVERY_TASK, "local-search")
-    agents: tuple[str, ...] = (
-        "trained",
-        "untrained",
-        "trained-local",
-        "trained-local@untrained=true",
-    )
+    agents: tuple[str, ...] = ranked_on("Ultra")
 
 
+_ULTRA_HEAVY = Task(
+    compared=(*FIRST_BASELINES, "max-weight", *compared_on("UltraHeavy")),
+    rules=(*Task().rules, "priced"),
+    agents=ranked_on("UltraHeavy"),
+)
 _JAM = Task(
     compared=(
         "mind",
@@ -44,20 +38,12 @@ _JAM = Task(
         "max-weight",
         "local-search",
         "priced",
-        "trained",
-        "trained-jam",
-        "trained-local-jam",
+        *compared_on("Jam"),
     ),
     levels=("da-pso", "local-strongest", "max-weight", "local-search", "priced"),
     algorithm="rivals",
     rules=(*_RULES_OF_EVERY_TASK, "local-search", "local-strongest", "priced"),
-    agents=(
-        "trained",
-        "trained-jam",
-        "trained-jam@untrained=true",
-        "trained-local-jam",
-        "trained-local-jam@untrained=true",
-    ),
+    agents=ranked_on("Jam"),
 )
 _BACKLOG = Task(
     compared=(
@@ -68,28 +54,12 @@ _BACKLOG = Task(
         "lookahead@horizon=1",
         "lookahead",
         "drain",
-        "trained-backlog",
-        "trained-backlog-v1",
-        "trained-local-backlog",
+        *compared_on("Backlog"),
     ),
     levels=("da-pso", "max-weight", "lookahead", "local-drain", "drain"),
     algorithm="backlog",
-    rules=(
-        *_RULES_OF_EVERY_TASK,
-        "lookahead@horizon=1",
-        "lookahead",
-        "drain",
-        "local-drain",
-    ),
-    agents=(
-        "trained",
-        "trained-backlog",
-        "trained-backlog@untrained=true",
-        "trained-backlog-v1",
-        "trained-backlog-v1@untrained=true",
-        "trained-local-backlog",
-        "trained-local-backlog@untrained=true",
-    ),
+    rules=(*_RULES_OF_EVERY_TASK, "lookahead@horizon=1", "lookahead", "drain", "local-drain"),
+    agents=ranked_on("Backlog"),
 )
 _TOWN = Task(
     compared=(
@@ -99,23 +69,15 @@ _TOWN = Task(
         "max-weight",
         "street-weight",
         "tracker",
-        "trained",
-        "trained-town",
-        "trained-local-town",
+        *compared_on("Town"),
     ),
     levels=("da-pso", "local-street", "street-weight", "tracker"),
     rules=(*_RULES_OF_EVERY_TASK, "local-strongest", "street-weight", "local-street", "tracker"),
-    agents=(
-        *Task().agents,
-        "trained-town",
-        "trained-town@untrained=true",
-        "trained-local-town",
-        "trained-local-town@untrained=true",
-    ),
+    agents=ranked_on("Town"),
 )
 TASKS_BY_ID = {
     "MmV2V-Ultra-v0": Task(),
-    "MmV2V-UltraHeavy-v0": Task(rules=(*Task().rules, "priced")),
+    "MmV2V-UltraHeavy-v0": _ULTRA_HEAVY,
     "MmV2V-Jam-v0": _JAM,
     "MmV2V-Backlog-v0": _BACKLOG,
     "MmV2V-TownTest-v0": _TOWN,

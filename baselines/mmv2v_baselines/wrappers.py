@@ -8,10 +8,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 
 from mmv2v_baselines.catalogue import as_policy
-from mmv2v_gym import Schedule, checks
-from mmv2v_gym.core.actions import width_from
-from mmv2v_gym.core.fields import OWN_FIELDS
-from mmv2v_gym.core.model import Array
+from mmv2v_gym import Schedule
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.actions import width_from
+from mmv2v_gym.core.view.fields import OWN_FIELDS
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.wrappers import as_action_of, require_flat_action
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmv2v_gym.buildings.index import driven_places_m
 from mmv2v_gym.buildings.reading import read_buildings
-from mmv2v_gym.core.model import Array, Walls
+from mmv2v_gym.core.physics.model import Array, Walls
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.tracks import understand
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mmv2v_gym.buildings.reading import read_buildings
-from mmv2v_gym.core.model import Array, Walls
-from mmv2v_gym.core.simd import WIDTH
+from mmv2v_gym.core.compiler.simd import WIDTH
+from mmv2v_gym.core.physics.model import Array, Walls
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.tracks import understand
 

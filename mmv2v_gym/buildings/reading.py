@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.buildings.outlines import Piece, is_closed, whole_outlines
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.includes import read_with_includes
 from mmv2v_gym.traces.samples import MAX_COORDINATE_M, Samples, TraceError

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import antenna_gain, beam_along
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.antenna import antenna_gain, beam_along
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.scenario import Scenario
 

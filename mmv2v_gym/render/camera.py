@@ -5,7 +5,7 @@ Points are complex numbers, x + iy.
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 _MOST_STRIPS = 6
 _UPRIGHT_WITHIN_RAD = 0.1  # a road this near to an axis is not turned

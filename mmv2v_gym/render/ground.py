@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.render import palette
 from mmv2v_gym.render.camera import Camera
 from mmv2v_gym.scenario import Scenario

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from mmv2v_gym.core.diagnosis import ASSOCIATING, BEHIND_BUILDING
+from mmv2v_gym.core.view.diagnosis import ASSOCIATING, BEHIND_BUILDING
 from mmv2v_gym.render import palette
 from mmv2v_gym.scenario import Scenario
 

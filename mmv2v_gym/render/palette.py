@@ -1,6 +1,6 @@
 """Colours, chosen so that roles and link states stay apart for colour-blind readers too."""
 
-from mmv2v_gym.core.diagnosis import ASSOCIATING, BEHIND_BUILDING, BLOCKED, GOOD, MISALIGNED
+from mmv2v_gym.core.view.diagnosis import ASSOCIATING, BEHIND_BUILDING, BLOCKED, GOOD, MISALIGNED
 
 PAPER = (250, 250, 248)
 INK = (30, 34, 40)

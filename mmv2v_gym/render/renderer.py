@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from mmv2v_gym.core.diagnosis import ASSOCIATING, NO_LINK, link_states
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Array, Record
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.model import Array, Record
+from mmv2v_gym.core.view.diagnosis import ASSOCIATING, NO_LINK, link_states
 from mmv2v_gym.render import palette
 from mmv2v_gym.render.beams import beam_outlines
 from mmv2v_gym.render.camera import AREA_PX, STRIP_GAP_PX, Camera

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 
-from mmv2v_gym import shipped
+from mmv2v_gym.plumbing import shipped
 from mmv2v_gym.traces.csv_format import HEADER_WITHIN_LINES, read_csv
 from mmv2v_gym.traces.doubts import TraceWarning
 from mmv2v_gym.traces.ns2_format import COMMAND, read_ns2

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.traces.ns2_format import STEP_S
 from mmv2v_gym.traces.samples import Samples
 

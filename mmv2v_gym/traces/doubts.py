@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.traces.breaks import is_mesoscopic
 from mmv2v_gym.traces.headings import CONVENTIONS, to_radians
 from mmv2v_gym.traces.samples import Samples

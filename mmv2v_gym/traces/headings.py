@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 # By convention: radians anticlockwise from the x axis are offset + sign × the angle in radians.
 CONVENTIONS = {

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 _INSTANTS = 40  # at which the vehicles are compared
 _NEAR_M = 100.0

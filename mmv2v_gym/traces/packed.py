@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.traces.layouts import SUMO_XML
 from mmv2v_gym.traces.samples import Samples
 

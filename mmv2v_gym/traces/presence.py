@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.traces.tracks import Understanding
 
 _POINTS = 2000

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
 from mmv2v_gym.traces.includes import read_with_includes
 from mmv2v_gym.traces.layouts import SIZES

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.scenario import MAX_VEHICLES, Scenario
 from mmv2v_gym.traces import breaks, doubts, levels, persons, read_samples
 from mmv2v_gym.traces.breaks import JUMP_SPEED_MPS, lower_medians

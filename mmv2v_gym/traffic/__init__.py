@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.scenario import Scenario
 
 

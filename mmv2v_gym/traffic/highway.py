@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.draws import below, derive, uniform
-from mmv2v_gym.core.fleet import Fleet, empty_fleet
-from mmv2v_gym.core.jit import call_again, inline, kernel
-from mmv2v_gym.core.model import Array, Record
+from mmv2v_gym.core.compiler.draws import below, derive, uniform
+from mmv2v_gym.core.compiler.jit import call_again, inline, kernel
+from mmv2v_gym.core.physics.fleet import Fleet, empty_fleet
+from mmv2v_gym.core.physics.model import Array, Record
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
 
 _GATE = np.dtype([("key", "i8"), ("next_id", "i8")])  # where a road's new vehicles come from

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.draws import uniform
-from mmv2v_gym.core.fleet import Fleet, empty_fleet
-from mmv2v_gym.core.jit import inline, kernel
-from mmv2v_gym.core.model import Array, Record
+from mmv2v_gym.core.compiler.draws import uniform
+from mmv2v_gym.core.compiler.jit import inline, kernel
+from mmv2v_gym.core.physics.fleet import Fleet, empty_fleet
+from mmv2v_gym.core.physics.model import Array, Record
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.doubts import warn
 from mmv2v_gym.traces.presence import Presence

@@ -12,7 +12,7 @@ import typer
 
 from mmv2v_agents.cli import app
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.fields import NEIGHBOUR_FIELDS, OWN_FIELDS
+from mmv2v_gym.core.view.fields import NEIGHBOUR_FIELDS, OWN_FIELDS
 from scenes import ROOT, make
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}

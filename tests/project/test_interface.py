@@ -73,9 +73,11 @@ def test_neither_the_files_nor_the_rooms_form_a_circle():
 
 def test_the_core_knows_no_reader_and_one_module_gives_it_the_walls():
     core = [module for module in PATHS if room_of(module) == "mmv2v_gym.core"]
-    outside = {room_of(other) for module in core for other in IMPORTS[module]} - {"mmv2v_gym.core"}
-    assert outside == {"mmv2v_gym.scenario", "mmv2v_gym.threads"}
-    callers = [one for one in PATHS if "mmv2v_gym.core.model.radio_of" in imported_names(one)]
+    outside = {other for module in core for other in IMPORTS[module]} - set(core)
+    assert outside == {"mmv2v_gym.scenario", "mmv2v_gym.plumbing.threads"}
+    callers = [
+        one for one in PATHS if "mmv2v_gym.core.physics.model.radio_of" in imported_names(one)
+    ]
     assert callers == ["mmv2v_gym.radio"]
 
 

@@ -104,7 +104,7 @@ def test_pickled_environments_go_on(stored, release):
     assert released.step_forms(forms) == pytest.approx(pinned(release, "forms"))
 
 
-@pytest.mark.parametrize(("release", "reused"), [("0.2.0", 52), ("0.3.0", 64), ("0.4.0", 64)])
+@pytest.mark.parametrize(("release", "reused"), [("0.2.0", 52), ("0.3.0", 64), ("0.4.0", 68)])
 def test_a_leaderboard_resumes_with_every_row(stored, release, reused):
     def rewards():
         (task,) = json.loads((stored / "board/leaderboard.json").read_text())["tasks"].values()

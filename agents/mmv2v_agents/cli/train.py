@@ -10,7 +10,8 @@ import typer
 
 from mmv2v_agents.cli import options
 from mmv2v_agents.extras import require_training
-from mmv2v_gym import Scenario, checks, make_scenario
+from mmv2v_gym import Scenario, make_scenario
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
 if TYPE_CHECKING:
@@ -102,15 +103,15 @@ def _new_run(
     algorithm: str | None,
     horizon: int | None,
 ) -> "Run":
-    from mmv2v_agents.evolved.agents import AGENTS
+    from mmv2v_agents.learners import LEARNERS, RECIPES
     from mmv2v_agents.runs import ALGORITHMS, Run
     from mmv2v_baselines.tasks import task_of
 
     algorithm = checks.choice("--algorithm", algorithm or task_of(env_ids[0]).algorithm, ALGORITHMS)
-    if algorithm in ("ppo", "sac") and len(set(env_ids)) > 1:
+    if not LEARNERS[algorithm].fits_any_road and len(set(env_ids)) > 1:
         raise ValueError(f"{algorithm} trains on one --env; only our own networks take a mix")
-    if horizon is not None and algorithm not in AGENTS:
-        raise ValueError(f"--horizon is for {', '.join(AGENTS)}, and not for {algorithm}")
+    if horizon is not None and algorithm not in RECIPES:
+        raise ValueError(f"--horizon is for {', '.join(RECIPES)}, and not for {algorithm}")
     fields = options.checked_settings(env_ids[0], texts)
     scenarios = {env_id: make_scenario(env_id, **fields) for env_id in env_ids}
     first: Any = gym.make(env_ids[0], **fields).unwrapped

@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Mapping
-from importlib.resources import files
-from typing import Any, ClassVar
+from typing import IO, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmv2v_agents.evolved.scorer import Scorer
+from mmv2v_agents.formats import shipped_weights
 from mmv2v_baselines import Policy
 from mmv2v_baselines.kernels.air import POWER, RIVAL_FEATURES, TX, rival_features
 from mmv2v_baselines.kernels.neighbourhood import NEIGHBOUR_FEATURES
@@ -18,12 +18,13 @@ from mmv2v_baselines.policies.interference import Scene
 from mmv2v_baselines.policies.local import FeaturePolicy
 from mmv2v_baselines.policies.max_weight import assign, first_slots, forecast
 from mmv2v_baselines.policies.rows import Neighbours
-from mmv2v_gym import Schedule, Snapshot, checks
+from mmv2v_gym import Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.packmath import padded
+from mmv2v_gym.core.compiler.packmath import padded
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.old_paths import old_names_of
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import action_in_ratio, width_in_ratio_deg, with_link_widths
 
@@ -42,8 +43,8 @@ _GOOD_LOSS_DB = 112  # or loses less than this
 class Evolved(Policy):
     """The shipped weights, or `scorer`, or with `untrained` weights drawn from the seed."""
 
-    algorithm: ClassVar[str]  # its name for `mmv2v train`
-    shipped_file: ClassVar[str] = ""  # without its suffix, where that is not the algorithm's name
+    weights_file = Scorer.file_name
+    algorithm: ClassVar[str]  # its name for `mmv2v train`, and that of its usual shipped weights
     features: ClassVar[tuple[str, ...]]
 
     def __init__(
@@ -57,7 +58,17 @@ class Evolved(Policy):
         super().__init__(env, seed)
         if checks.flag("untrained", untrained):
             scorer = Scorer.untrained(self.features, self.rng)
-        self.scorer = scorer or _shipped(self.shipped_file or self.algorithm, self.features)
+        self.scorer = scorer or shipped_weights(type(self), f"evolved/{self.algorithm}.npz")
+
+    @classmethod
+    def read_weights(cls, file: IO[bytes], name: str) -> Scorer:
+        """`name` stands for the file in errors."""
+        return Scorer.load(file, name, cls.features)
+
+    @classmethod
+    def maker(cls, weights: Scorer) -> "functools.partial[Evolved]":
+        """What makes this policy with these weights, from `(env, seed)`."""
+        return functools.partial(cls, scorer=weights)
 
     def _judge_links(self, values: Mapping[str, ArrayLike], shape: tuple[int, ...]) -> Array:
         """(2, *shape): the network's score and width for each link, from its features by name."""
@@ -274,25 +285,6 @@ class LocalDrainAgent(Evolved, LocalDrain):
         return rule_score + score / 2, least_packets * np.exp(-score), width_deg * np.exp(width / 2)
 
 
-class LocalTownAgent(LocalAgent):
-    """`LocalAgent`, as it was trained on Town."""
-
-    shipped_file = "local-town"
-
-
-class LocalJamAgent(LocalDrainAgent):
-    """`LocalDrainAgent`, as it was trained on Jam. Unlike `LocalAgent` it sees the path loss, which
-    capped rates hide."""
-
-    shipped_file = "local-jam"
-
-
-AGENTS: dict[str, type[Evolved]] = {
-    agent.algorithm: agent
-    for agent in (LocalAgent, RivalsAgent, BacklogAgent, DrainAgent, LocalDrainAgent)
-}
-
-
 def _scaled_queue(queue_packets: Array) -> Array:
     return np.minimum(queue_packets, _LONGEST_QUEUE_PACKETS) / _QUEUE_UNIT_PACKETS
 
@@ -303,12 +295,6 @@ def _choices(tx: Array, rx: Array, is_good: Array) -> dict[str, Array]:
         "tx_choices": np.log1p(np.bincount(tx, is_good)[tx]) - 1.5,
         "rx_choices": np.log1p(np.bincount(rx, is_good)[rx]) - 2,
     }
-
-
-@functools.cache
-def _shipped(name: str, features: tuple[str, ...]) -> Scorer:
-    with files(__package__).joinpath(f"{name}.npz").open("rb") as file:
-        return Scorer.load(file, "the shipped agent", features)
 
 
 __getattr__ = old_names_of(__name__)

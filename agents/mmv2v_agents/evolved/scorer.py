@@ -1,14 +1,13 @@
 """A network from a link's features to its score and its beamwidth, held as one flat vector."""
 
-import zipfile
 from dataclasses import dataclass
-from typing import IO, Any, Self
+from typing import IO, ClassVar, Self
 
 import numpy as np
 
-from mmv2v_agents.stored import check_format
+from mmv2v_agents.formats import reading_weights, write_weights
 from mmv2v_baselines.kernels.dense import dense
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 FORMAT_VERSION = 1
 HIDDEN = 8
@@ -19,6 +18,7 @@ _OUTER_SPREAD = 0.05  # of the last layer's first weights: small, so that it sta
 class Scorer:
     """One layer of tanh, and two outputs that see both that layer and the features themselves."""
 
+    file_name: ClassVar[str] = "scorer.npz"
     features: tuple[str, ...]
     weights: Array  # float32: (features + 1, HIDDEN), and then (features + HIDDEN + 1, 2)
 
@@ -41,18 +41,13 @@ class Scorer:
 
     def save(self, file: IO[bytes]) -> None:
         """Write `scorer.npz`."""
-        arrays: dict[str, Any] = {"features": self.features, "weights": self.weights}
-        np.savez(file, format_version=FORMAT_VERSION, **arrays)
+        write_weights(file, FORMAT_VERSION, self.features, weights=self.weights)
 
     @classmethod
     def load(cls, file: IO[bytes], name: str, features: tuple[str, ...]) -> Self:
         """Read what `save` wrote for these features. `name` stands for the file in errors."""
-        try:
-            arrays = dict(np.load(file, allow_pickle=False))
-            check_format(int(arrays["format_version"]), FORMAT_VERSION)
-            shape = cls.untrained(features, np.random.default_rng(0)).weights.shape
-            if tuple(arrays["features"]) != features or arrays["weights"].shape != shape:
-                raise ValueError("its features or its size are not this agent's")
+        shape = cls.untrained(features, np.random.default_rng(0)).weights.shape
+        with reading_weights(file, name, FORMAT_VERSION, features) as arrays:
+            if arrays["weights"].shape != shape:
+                raise ValueError("its size is not this agent's")
             return cls(features, arrays["weights"].astype(np.float32))
-        except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise ValueError(f"cannot read {name} as an agent's weights: {error}") from error

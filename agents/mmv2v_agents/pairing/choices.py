@@ -7,8 +7,8 @@ import numpy as np
 
 from mmv2v_agents.pairing.listing import Listing
 from mmv2v_baselines.kernels.matching import first_come
-from mmv2v_gym.core.actions import pick_for
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.actions import pick_for
 
 # A log-width of 0 is the narrowest beam, and 1 the widest. In between, the width grows evenly in
 # ratio if the widest is this many times the narrowest, as on the paper's tasks.

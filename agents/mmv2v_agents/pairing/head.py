@@ -15,7 +15,7 @@ from torch.nn import functional
 from mmv2v_agents.pairing import choices
 from mmv2v_agents.pairing.listing import ALTERED, Listing
 from mmv2v_agents.pairing.network import V2VNetwork
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.observation import ObservationLayout
 
 __all__ = ["ALTERED", "Pairing", "PairingHead"]

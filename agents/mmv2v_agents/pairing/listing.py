@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from mmv2v_agents.pairing.network import Candidates
-from mmv2v_gym import checks
-from mmv2v_gym.core.fields import LAST_PARTNER, OWN_FIELDS
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.fields import LAST_PARTNER, OWN_FIELDS
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.plumbing import checks
 
 ALTERED = (
     "V2VPolicy needs the environment's own observation, and this one is normalised, stacked,"

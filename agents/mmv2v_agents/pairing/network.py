@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from mmv2v_gym import checks
-from mmv2v_gym.core.fields import LAST_PARTNER, NEIGHBOUR_FIELDS, OWN_FIELDS
+from mmv2v_gym.core.view.fields import LAST_PARTNER, NEIGHBOUR_FIELDS, OWN_FIELDS
+from mmv2v_gym.plumbing import checks
 
 # The layers' outputs start near 0. These put them where a sensible policy starts, and set how fast
 # each moves under `PPO_SETTINGS`. Stored weights depend on them.

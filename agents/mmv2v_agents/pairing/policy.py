@@ -14,8 +14,8 @@ from torch import Tensor, nn
 from mmv2v_agents.pairing.head import ALTERED, Pairing, PairingHead
 from mmv2v_agents.pairing.listing import example_observation
 from mmv2v_agents.pairing.network import V2VNetwork
-from mmv2v_gym import checks
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.plumbing import checks
 
 # What other algorithms ask their policy for, and what we tell them
 _PARTS_OF_OTHER_POLICIES = {

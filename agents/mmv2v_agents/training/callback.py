@@ -25,8 +25,9 @@ from mmv2v_baselines.episode import Tally, run_episode
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running import models
 from mmv2v_baselines.tasks import task_like
-from mmv2v_gym import Scenario, checks
+from mmv2v_gym import Scenario
 from mmv2v_gym.env import MmV2VEnv
+from mmv2v_gym.plumbing import checks
 
 METRICS = ("reward", "delivery_ratio", "delay_ms", "drop_ratio", "paired_share", "beamwidth_deg")
 EVAL_SEED = 1_000_000  # far from the seeds that people train and test on

@@ -7,15 +7,15 @@ then owes nothing to luck, and credits a link with all that it does to others, n
 
 import io
 import zipfile
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback, CallbackList
 
-from mmv2v_agents.evolved.agents import AGENTS
 from mmv2v_agents.evolved.scorer import Scorer
 from mmv2v_agents.runs import Checkpoint, Run
 from mmv2v_gym.env import MmV2VEnv
+from mmv2v_gym.old_paths import old_names_of
 
 _ROADS = 48
 _OPTIMISER = "optimiser.npy"
@@ -26,33 +26,14 @@ _MEAN_WEIGHT = 0.1
 _SQUARE_WEIGHT = 0.01
 
 
-class Recipe(NamedTuple):
-    """How one learner is trained. Each was tuned on its own task."""
-
-    horizon: int  # periods for which a pair of copies runs
-    pairs: int  # for each update
-    noise: float  # on each weight, at the start
-    learning_rate: float  # Adam's, falling to nothing by the end
-    noise_falls_by: int = 3  # times, by the end: under noise, beams learn a margin that costs gain
-
-
-RECIPES = {
-    "local": Recipe(horizon=1, pairs=96, noise=0.07, learning_rate=0.02, noise_falls_by=5),
-    "rivals": Recipe(horizon=1, pairs=32, noise=0.07, learning_rate=0.02),
-    "backlog": Recipe(horizon=20, pairs=8, noise=0.1, learning_rate=0.03),
-    "drain": Recipe(horizon=20, pairs=12, noise=0.08, learning_rate=0.015),
-    "local-drain": Recipe(horizon=20, pairs=10, noise=0.12, learning_rate=0.025),
-}
-
-
 class Evolution:
     """As much of a Stable-Baselines3 model as its callbacks and our trainer need."""
 
     logger: Any
 
     def __init__(self, run: Run, checkpoint: Checkpoint | None, seed: int) -> None:
-        agent = AGENTS[run.algorithm]
-        self.recipe = RECIPES[run.algorithm]
+        agent = run.learner.policy
+        self.recipe = run.learner.recipe
         self.num_timesteps = run.steps
         self.horizon = run.horizon or self.recipe.horizon
         self.rng = np.random.default_rng(seed)
@@ -140,3 +121,6 @@ class Evolution:
         rate = self.recipe.learning_rate * max(remaining, _LEAST_RATE_SHARE)
         weights = self.scorer.weights + rate * step
         self.scorer = Scorer(self.scorer.features, weights.astype(np.float32))
+
+
+__getattr__ = old_names_of(__name__)

@@ -11,18 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 
 from mmv2v_agents import runs
-from mmv2v_agents.evolved.agents import AGENTS
 from mmv2v_agents.runs import Checkpoint, Run
 from mmv2v_agents.stored import AGENT
-from mmv2v_agents.trained import LinkPolicy
-from mmv2v_agents.training.algorithms import make_model
+from mmv2v_agents.training.algorithms import METHODS, make_model
 from mmv2v_agents.training.callback import V2VCallback
-from mmv2v_agents.training.link_env import CountRoadSteps, network_of
 from mmv2v_baselines.episode import run_episode
 from mmv2v_baselines.files import locked
 from mmv2v_baselines.progress import progress_bar
@@ -61,19 +57,17 @@ def train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None = No
 
 def _train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None) -> Result:
     model = make_model(run, checkpoint)
-    if run.algorithm == "link":
-        torch.set_num_threads(1)  # the network is too small to gain from more
+    method = METHODS[run.learner.method]
     evaluators = {env_id: _evaluator(run, env_id, steps) for env_id in run.scenarios}
 
     def save() -> None:
         now = dataclasses.replace(run, steps=model.num_timesteps)
-        network = network_of(model) if run.algorithm == "link" else getattr(model, "scorer", None)
-        runs.save(folder, now, model, network)
+        runs.save(folder, now, model, method.weights_of(model))
 
     save()  # first, so that a folder with logs always has a checkpoint to go on from
     model.set_logger(configure(str(folder / LOGS), ["tensorboard"]))
     with _stop_requests() as stop, progress_bar("Training", steps, done=run.steps) as advance:
-        counters = [CountRoadSteps()] if run.algorithm == "link" else []
+        counters = [kind() for kind in method.callbacks]
         callbacks = [*counters, *evaluators.values(), _Supervisor(stop, advance, save)]
         try:
             model.learn(steps - run.steps, callbacks, reset_num_timesteps=False)
@@ -117,16 +111,15 @@ class _SideBySide(V2VCallback):
 
 def _evaluator(run: Run, env_id: str, steps: int) -> V2VCallback:
     env = MmV2VEnv(**run.scenarios[env_id].settings())
+    learner = run.learner
 
     def policy(model: Any) -> Any:
-        if run.algorithm in AGENTS:
-            return AGENTS[run.algorithm](env, scorer=model.scorer)
-        return LinkPolicy(env, network=network_of(model)) if run.algorithm == "link" else model
+        if learner.policy is None:
+            return model
+        return learner.policy.maker(METHODS[learner.method].weights_of(model))(env)
 
-    references = list(task_of(env_id).levels)
-    if run.algorithm == "local":
-        references.append("local-weight")
-    callback_class = V2VCallback if run.algorithm in ("ppo", "sac") else _SideBySide
+    references = [*task_of(env_id).levels, *learner.more_levels]
+    callback_class = V2VCallback if learner.policy is None else _SideBySide
     return callback_class(
         env,
         eval_every_steps=max(steps // EVALUATIONS, _LEAST_STEPS_BETWEEN_EVALUATIONS),

@@ -2,5 +2,6 @@
 
 `layers` tells one kind of wrapper from another. `whole` pickles an environment as it stands, and
 `workers` reaches one in another process. `apart` loads a pickle with classes and globals of its
-own. `subclasses` puts a user's own subclass to work on another road, and `proof` checks the result.
+own. `batches` takes off a batch's wrappers, and `packing` pickles all with a hole for the road.
+`subclasses` puts a user's own subclass to work on another road, and `proof` checks the result.
 """

@@ -7,16 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import aimed_gain, antenna_gain, beam_along
-from mmv2v_gym.core.channel import losses_now_db
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import Vector, direction
-from mmv2v_gym.core.jit import inline, kernel
-from mmv2v_gym.core.links import beams_from, put_beam
-from mmv2v_gym.core.model import Array, Beam, Radio
-from mmv2v_gym.core.packmath import from_db, log2, padded
-from mmv2v_gym.core.road import survey
-from mmv2v_gym.core.simd import (
+from mmv2v_gym.core.compiler.jit import inline, kernel
+from mmv2v_gym.core.compiler.packmath import from_db, log2, padded
+from mmv2v_gym.core.compiler.simd import (
     WIDTH,
     Pack,
     load,
@@ -28,6 +21,13 @@ from mmv2v_gym.core.simd import (
     total,
     where,
 )
+from mmv2v_gym.core.physics.antenna import aimed_gain, antenna_gain, beam_along
+from mmv2v_gym.core.physics.channel import losses_now_db
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.geometry import Vector, direction
+from mmv2v_gym.core.physics.links import beams_from, put_beam
+from mmv2v_gym.core.physics.model import Array, Beam, Radio
+from mmv2v_gym.core.physics.road import survey
 
 TX, RX = range(2)  # the two sides
 POWER, DX, DY = range(3)  # the lines of `paths`

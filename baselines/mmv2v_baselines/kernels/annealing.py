@@ -6,11 +6,11 @@ import numpy as np
 
 from mmv2v_baselines.kernels.air import HEARD, MATE, ON, RX, SHARE, SIGNAL, TX, Air, link, unlink
 from mmv2v_baselines.kernels.worth import lines_of, reward_of
-from mmv2v_gym.core.antenna import under_drift
-from mmv2v_gym.core.draws import below, derive, uniform
-from mmv2v_gym.core.jit import inline, kernel
-from mmv2v_gym.core.model import Array, Radio
-from mmv2v_gym.core.simd import WIDTH, load, spread, store, total
+from mmv2v_gym.core.compiler.draws import below, derive, uniform
+from mmv2v_gym.core.compiler.jit import inline, kernel
+from mmv2v_gym.core.compiler.simd import WIDTH, load, spread, store, total
+from mmv2v_gym.core.physics.antenna import under_drift
+from mmv2v_gym.core.physics.model import Array, Radio
 
 _HOT = 0.05  # the first temperature, in one link's reward
 _COLD = 0.005

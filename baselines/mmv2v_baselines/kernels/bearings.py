@@ -8,8 +8,10 @@ import math
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import gain_beside_beam, peak_gain
-from mmv2v_gym.core.ceilings import (
+from mmv2v_gym.core.compiler.jit import inline, routine, unsigned
+from mmv2v_gym.core.compiler.simd import WIDTH, Pack, load, maximum, ramp, store, where
+from mmv2v_gym.core.physics.antenna import gain_beside_beam, peak_gain
+from mmv2v_gym.core.physics.ceilings import (
     Senders,
     list_above,
     lower_behind_walls,
@@ -19,11 +21,9 @@ from mmv2v_gym.core.ceilings import (
     receiver_among,
     skip_threshold,
 )
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.jit import inline, routine, unsigned
-from mmv2v_gym.core.model import Array, Radio, Walls
-from mmv2v_gym.core.road import Road, is_city
-from mmv2v_gym.core.simd import WIDTH, Pack, load, maximum, ramp, store, where
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.model import Array, Radio, Walls
+from mmv2v_gym.core.physics.road import Road, is_city
 
 _SECTORS = 64
 _QUARTER = _SECTORS // 4  # also the most sectors that one radian spans

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import best_width_gain
-from mmv2v_gym.core.channel import isotropic_power, separation_m
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import motion_of
-from mmv2v_gym.core.jit import inline, kernel
-from mmv2v_gym.core.model import Array, Packets, Radio, Record
-from mmv2v_gym.core.queues import DELAY_BINS, QUEUE, Queues, admit, earned, serve
-from mmv2v_gym.core.rates import rate_mbps
-from mmv2v_gym.core.road import BLOCK_SLOTS, survey
-from mmv2v_gym.core.simd import WIDTH, Pack, load, store
+from mmv2v_gym.core.compiler.jit import inline, kernel
+from mmv2v_gym.core.compiler.simd import WIDTH, Pack, load, store
+from mmv2v_gym.core.physics.antenna import best_width_gain
+from mmv2v_gym.core.physics.channel import isotropic_power, separation_m
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.geometry import motion_of
+from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record
+from mmv2v_gym.core.physics.queues import DELAY_BINS, QUEUE, Queues, admit, earned, serve
+from mmv2v_gym.core.physics.rates import rate_mbps
+from mmv2v_gym.core.physics.road import BLOCK_SLOTS, survey
 
 _ROUNDING = 1.001  # on the SNR, to stay above float32's errors
 

@@ -3,9 +3,9 @@ does not depend on which others are beside it."""
 
 import numpy as np
 
-from mmv2v_gym.core.jit import inline, kernel, unsigned
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.simd import WIDTH, Pack, load, spread, store
+from mmv2v_gym.core.compiler.jit import inline, kernel, unsigned
+from mmv2v_gym.core.compiler.simd import WIDTH, Pack, load, spread, store
+from mmv2v_gym.core.physics.model import Array
 
 _Four = tuple[Pack, Pack, Pack, Pack]
 

@@ -5,19 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_baselines.kernels.bearings import list_audible, lit_sectors
-from mmv2v_gym.core.antenna import aimed_gain, alignment_share, antenna_gain, narrowest_beams, steer
-from mmv2v_gym.core.ceilings import list_senders
-from mmv2v_gym.core.channel import isotropic_power, losses_now_db, separation_m
-from mmv2v_gym.core.draws import below, derive
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import motion_of, offset_m
-from mmv2v_gym.core.horizon import closing_m, horizon_m, within
-from mmv2v_gym.core.jit import inline, kernel, routine, unsigned
-from mmv2v_gym.core.model import Array, Radio
-from mmv2v_gym.core.packmath import from_db
-from mmv2v_gym.core.rates import rate_mbps
-from mmv2v_gym.core.road import BLOCK_SLOTS, Road, X, is_city, survey
-from mmv2v_gym.core.simd import WIDTH, load, store, where
+from mmv2v_gym.core.compiler.draws import below, derive
+from mmv2v_gym.core.compiler.jit import inline, kernel, routine, unsigned
+from mmv2v_gym.core.compiler.packmath import from_db
+from mmv2v_gym.core.compiler.simd import WIDTH, load, store, where
+from mmv2v_gym.core.physics.antenna import (
+    aimed_gain,
+    alignment_share,
+    antenna_gain,
+    narrowest_beams,
+    steer,
+)
+from mmv2v_gym.core.physics.ceilings import list_senders
+from mmv2v_gym.core.physics.channel import isotropic_power, losses_now_db, separation_m
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.geometry import motion_of, offset_m
+from mmv2v_gym.core.physics.horizon import closing_m, horizon_m, within
+from mmv2v_gym.core.physics.model import Array, Radio
+from mmv2v_gym.core.physics.rates import rate_mbps
+from mmv2v_gym.core.physics.road import BLOCK_SLOTS, Road, X, is_city, survey
 
 HALVINGS_PER_PERIOD = 4  # of eq. 26's weights, going back in time
 SINR_ERROR_DB = 0.05  # on a long road, the most that far senders can change a policy's estimate

@@ -8,9 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.antenna import main_lobe_gain, usual_sidelobe
-from mmv2v_gym.core.entries import received_power
-from mmv2v_gym.core.fields import (
+from mmv2v_gym.core.compiler.jit import inline, kernel, routine
+from mmv2v_gym.core.compiler.packmath import from_db, log2, log2_1p, padded
+from mmv2v_gym.core.compiler.simd import (
+    WIDTH,
+    Pack,
+    load,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    store,
+    total,
+    where,
+)
+from mmv2v_gym.core.physics.antenna import main_lobe_gain, usual_sidelobe
+from mmv2v_gym.core.physics.horizon import within
+from mmv2v_gym.core.physics.model import Array, Packets, Radio
+from mmv2v_gym.core.physics.road import sort_by
+from mmv2v_gym.core.view.entries import received_power
+from mmv2v_gym.core.view.fields import (
     DRIFT,
     DRIFT_SCALE_DEG,
     DVX,
@@ -32,24 +49,7 @@ from mmv2v_gym.core.fields import (
     X,
     Y,
 )
-from mmv2v_gym.core.horizon import within
-from mmv2v_gym.core.jit import inline, kernel, routine
-from mmv2v_gym.core.model import Array, Packets, Radio
-from mmv2v_gym.core.observe import Frame
-from mmv2v_gym.core.packmath import from_db, log2, log2_1p, padded
-from mmv2v_gym.core.road import sort_by
-from mmv2v_gym.core.simd import (
-    WIDTH,
-    Pack,
-    load,
-    maximum,
-    minimum,
-    spread,
-    sqrt,
-    store,
-    total,
-    where,
-)
+from mmv2v_gym.core.view.observe import Frame
 
 CONES_DEG = (3, 8, 180)  # half-angles within which other vehicles are summed
 IN_LINE_DEG = 2.6

@@ -6,14 +6,15 @@ import math
 import numpy as np
 
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.antenna import alignment_share, steer
-from mmv2v_gym.core.channel import apply_beams, isotropic_power
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import offset_m
-from mmv2v_gym.core.jit import inline, kernel
-from mmv2v_gym.core.model import Array, Packets, Radio, Record, packets_of
-from mmv2v_gym.core.packmath import log2
-from mmv2v_gym.core.queues import (
+from mmv2v_gym.core.compiler.jit import inline, kernel
+from mmv2v_gym.core.compiler.packmath import log2
+from mmv2v_gym.core.compiler.simd import WIDTH, load, maximum, minimum, ramp, store, total, where
+from mmv2v_gym.core.physics.antenna import alignment_share, steer
+from mmv2v_gym.core.physics.channel import apply_beams, isotropic_power
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.geometry import offset_m
+from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record, packets_of
+from mmv2v_gym.core.physics.queues import (
     DELAY_BINS,
     QUEUE,
     Queues,
@@ -23,9 +24,8 @@ from mmv2v_gym.core.queues import (
     serve,
     start_tally,
 )
-from mmv2v_gym.core.rates import rate_mbps
-from mmv2v_gym.core.road import BLOCK_SLOTS, survey
-from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, store, total, where
+from mmv2v_gym.core.physics.rates import rate_mbps
+from mmv2v_gym.core.physics.road import BLOCK_SLOTS, survey
 
 # The curve's point k is for a rate that sends 2^(k / 8) packets in one deadline.
 POINTS_PER_OCTAVE = 8

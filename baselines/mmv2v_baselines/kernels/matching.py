@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmv2v_gym.core.jit import kernel
-from mmv2v_gym.core.matching import deferred_acceptance
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.compiler.jit import kernel
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.matching import deferred_acceptance
 
 __all__ = ["deferred_acceptance", "first_come"]
 

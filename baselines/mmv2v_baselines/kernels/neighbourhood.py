@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from mmv2v_baselines.kernels.features import length, log10, unpack
-from mmv2v_gym.core import entries, fields
-from mmv2v_gym.core.fields import SPEED_SCALE_MPS
-from mmv2v_gym.core.jit import inline, kernel
-from mmv2v_gym.core.model import Array, Packets, Radio
-from mmv2v_gym.core.packmath import log2
-from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, spread, store
+from mmv2v_gym.core.compiler.jit import inline, kernel
+from mmv2v_gym.core.compiler.packmath import log2
+from mmv2v_gym.core.compiler.simd import WIDTH, load, maximum, minimum, ramp, spread, store
+from mmv2v_gym.core.physics.model import Array, Packets, Radio
+from mmv2v_gym.core.view import entries, fields
+from mmv2v_gym.core.view.fields import SPEED_SCALE_MPS
 
 # Each is mostly within ±2, and 0 where there is no neighbour.
 NEIGHBOUR_FEATURES = (

@@ -20,13 +20,23 @@ from mmv2v_baselines.kernels.air import (
     signal_of,
 )
 from mmv2v_baselines.kernels.worth import lines_of, reward_of
-from mmv2v_gym.core.antenna import under_drift
-from mmv2v_gym.core.geometry import direction
-from mmv2v_gym.core.jit import inline, kernel, routine
-from mmv2v_gym.core.links import beam_of, put_beam
-from mmv2v_gym.core.model import Array, Radio
-from mmv2v_gym.core.packmath import padded
-from mmv2v_gym.core.simd import WIDTH, Pack, greatest, load, maximum, spread, store, total, where
+from mmv2v_gym.core.compiler.jit import inline, kernel, routine
+from mmv2v_gym.core.compiler.packmath import padded
+from mmv2v_gym.core.compiler.simd import (
+    WIDTH,
+    Pack,
+    greatest,
+    load,
+    maximum,
+    spread,
+    store,
+    total,
+    where,
+)
+from mmv2v_gym.core.physics.antenna import under_drift
+from mmv2v_gym.core.physics.geometry import direction
+from mmv2v_gym.core.physics.links import beam_of, put_beam
+from mmv2v_gym.core.physics.model import Array, Radio
 
 _LEAST_HARMFUL = 0.02  # of a link's noise and interference: less costs it under 0.1 dB
 

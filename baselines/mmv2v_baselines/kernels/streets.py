@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mmv2v_gym.core.jit import kernel
-from mmv2v_gym.core.model import Array, Walls
+from mmv2v_gym.core.compiler.jit import kernel
+from mmv2v_gym.core.physics.model import Array, Walls
 
 _FARTHEST_WALL_M = 20.0  # to one side
 _PAST_A_CORNER_M = 8.0  # a street is taken to run on this far beyond the end of a wall

@@ -11,14 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_baselines.kernels.exploration import SKIPPED_POWER
-from mmv2v_gym.core.antenna import (
+from mmv2v_gym.core.compiler.draws import derive
+from mmv2v_gym.core.compiler.jit import inline, kernel, routine, unsigned
+from mmv2v_gym.core.compiler.packmath import from_db
+from mmv2v_gym.core.compiler.simd import WIDTH, load, maximum, minimum, ramp, spread, store, where
+from mmv2v_gym.core.physics.antenna import (
     alignment_share,
     any_width_ceiling,
     bearing_terms,
     gain_at,
     lobe_at,
 )
-from mmv2v_gym.core.ceilings import (
+from mmv2v_gym.core.physics.ceilings import (
     Senders,
     list_above,
     list_senders,
@@ -28,20 +32,16 @@ from mmv2v_gym.core.ceilings import (
     receiver_among,
     skip_threshold,
 )
-from mmv2v_gym.core.draws import derive
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.geometry import offset_m
-from mmv2v_gym.core.horizon import within
-from mmv2v_gym.core.interference import link_horizon
-from mmv2v_gym.core.jit import inline, kernel, routine, unsigned
-from mmv2v_gym.core.links import SECTION_M, Links, beam_of, beams_from, form_links
-from mmv2v_gym.core.model import Array, Radio, Walls
-from mmv2v_gym.core.packmath import from_db
-from mmv2v_gym.core.rates import rate_mbps
-from mmv2v_gym.core.reports import Keys, measured_losses_db
-from mmv2v_gym.core.road import Road, is_city, survey
-from mmv2v_gym.core.shadowing import CLIP_SIGMAS
-from mmv2v_gym.core.simd import WIDTH, load, maximum, minimum, ramp, spread, store, where
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.geometry import offset_m
+from mmv2v_gym.core.physics.horizon import within
+from mmv2v_gym.core.physics.interference import link_horizon
+from mmv2v_gym.core.physics.links import SECTION_M, Links, beam_of, beams_from, form_links
+from mmv2v_gym.core.physics.model import Array, Radio, Walls
+from mmv2v_gym.core.physics.rates import rate_mbps
+from mmv2v_gym.core.physics.road import Road, is_city, survey
+from mmv2v_gym.core.physics.shadowing import CLIP_SIGMAS
+from mmv2v_gym.core.view.reports import Keys, measured_losses_db
 
 PARTICLES = 30
 ITERATIONS = 50

@@ -5,10 +5,10 @@
 
 import numpy as np
 
-from mmv2v_gym.core.jit import inline, routine
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.packmath import DB_PER_OCTAVE, log2
-from mmv2v_gym.core.simd import Pack, maximum, minimum, spread
+from mmv2v_gym.core.compiler.jit import inline, routine
+from mmv2v_gym.core.compiler.packmath import DB_PER_OCTAVE, log2
+from mmv2v_gym.core.compiler.simd import Pack, maximum, minimum, spread
+from mmv2v_gym.core.physics.model import Array
 
 
 @routine

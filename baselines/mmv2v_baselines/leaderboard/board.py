@@ -18,11 +18,13 @@ from mmv2v_baselines.files import write_text
 from mmv2v_baselines.intervals import estimate
 from mmv2v_baselines.leaderboard import report
 from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
+from mmv2v_baselines.shipped_agents import is_twin
 from mmv2v_baselines.sweep import Sweep, run_sweep
 from mmv2v_baselines.sweep.code import code_of
 from mmv2v_baselines.sweep.plan import portable
 from mmv2v_baselines.tasks import LEADERBOARD_IDS, TASKS_BY_ID
-from mmv2v_gym import __version__, checks, make_scenario
+from mmv2v_gym import __version__, make_scenario
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import short_name
 
 FORMAT_VERSION = 1
@@ -151,7 +153,7 @@ class _TaskRunner:
         if _BOUND in policies:
             policies[_BOUND] = Yardstick("reward", mean_reward_bound)
         runs = self._run("shipped", policies)
-        return {label: _row(runs[label], label) for label in labels}
+        return {label: _row(runs[label], label) for label in policies}
 
     def _run(self, name: str, policies: Mapping[str, Any]) -> _Runs:
         sweep = Sweep([{}], policies, self.board["seeds"], self.env_id, self.board["settings"])
@@ -244,10 +246,9 @@ def _ranked(rows: dict[str, dict[str, Any]], entrants: Entrants) -> dict[str, An
         "best_distributed": rows[distributed_rules[0]]["rewards"],
         "da_pso": rows["da-pso"]["rewards"],
     }
-    kinds = dict.fromkeys(entrants.learned, "shipped") | dict.fromkeys(rules, "classical")
     policies = {}
     for label in ranked:
-        kind = {"kind": kinds.get(label, "own")}
+        kind = {"kind": _kind_of(label, entrants)}
         policies[label] = rows[label] | kind | _figures(rows[label]["rewards"], bars)
     return {
         "best_classical": rules[0],
@@ -255,6 +256,12 @@ def _ranked(rows: dict[str, dict[str, Any]], entrants: Entrants) -> dict[str, An
         "upper_bound": None if bound is None else _figures(bound["rewards"], bars),
         "policies": policies,
     }
+
+
+def _kind_of(label: str, entrants: Entrants) -> str:
+    if label in entrants.classical:
+        return "classical"
+    return "shipped" if label in entrants.learned or is_twin(label) else "own"
 
 
 def _figures(rewards: list[float], bars: dict[str, list[float]]) -> dict[str, Any]:

@@ -13,8 +13,8 @@ import numpy as np
 from mmv2v_baselines.kernels.bound import best_earnings
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.simulator import Simulator
 

@@ -1,5 +1,6 @@
 """The leaderboard as Markdown and as a picture."""
 
+import collections
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 from mmv2v_baselines.files import replacing
 from mmv2v_baselines.intervals import Estimate
 from mmv2v_baselines.markdown import code, table
-from mmv2v_baselines.tasks import STARTING_RULES, TEST_IDS
+from mmv2v_baselines.shipped_agents import SHIPPED_AGENTS, is_twin
+from mmv2v_baselines.tasks import TEST_IDS
 from mmv2v_gym.registry import short_name
 
 _COLOURS = {"classical": "#555555", "shipped": "#0072B2", "own": "#CC3311"}
@@ -17,10 +19,11 @@ _TICKS = (-0.5, -0.2, -0.1, -0.05, -0.02, 0, 0.02, 0.05, 0.1, 0.2, 0.5)
 _BOUND_COLOUR = "#009E73"
 _KINDS_IN_WORDS = {"classical": "classical", "shipped": "network", "own": "yours"}
 _LONGEST_LABEL = 40
+_LEADERS_PER_TRACK = 3
 
 
 def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
-    """The board's page, with a table for each task."""
+    """The board's page, which leads with each task's best policies."""
     seeds = board["seeds"]
     brief = ""
     if board["quick"]:
@@ -41,11 +44,47 @@ def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
         parts.append(f"## {env_id}")
         if env_id in TEST_IDS:
             parts.append(f"Agents train on this very recording, so report {TEST_IDS[env_id]}.")
-        parts.append(task_table(task))
+        parts.append(task_table(leaders_of(task)))
         parts += [
             f"{code(label)} was not run: {code(why)}" for label, why in task["not_run"].items()
         ]
+    for title, part_of in (("The other policies", others_of), ("Untrained twins", twins_of)):
+        tasks = {short_name(env_id): part_of(task) for env_id, task in board["tasks"].items()}
+        tables = [
+            f"### {name}\n\n{task_table(one)}" for name, one in tasks.items() if one["policies"]
+        ]
+        parts += [f"## {title}", *tables] if tables else []
     return "\n\n".join(parts) + "\n"
+
+
+def leaders_of(task: dict[str, Any]) -> dict[str, Any]:
+    """The task with only each track's best few, the bars, `da-pso`, and the user's own policies."""
+    wanted = {task["best_classical"], task["best_distributed_classical"], "da-pso"}
+    ahead: collections.Counter[str] = collections.Counter()
+    for label, own in task["policies"].items():  # from best to worst
+        if own["kind"] == "own":
+            wanted.add(label)
+        elif not is_twin(label) and ahead[own["pairing"]] < _LEADERS_PER_TRACK:
+            wanted.add(label)
+            ahead[own["pairing"]] += 1
+    return _only(task, wanted)
+
+
+def twins_of(task: dict[str, Any]) -> dict[str, Any]:
+    """The task with only its untrained twins."""
+    twins = set(filter(is_twin, task["policies"])) - set(leaders_of(task)["policies"])
+    return _only(task, twins) | {"upper_bound": None}
+
+
+def others_of(task: dict[str, Any]) -> dict[str, Any]:
+    """The task with the policies that are neither leaders nor twins."""
+    shown = {*leaders_of(task)["policies"], *twins_of(task)["policies"]}
+    return _only(task, set(task["policies"]) - shown) | {"upper_bound": None}
+
+
+def _only(task: dict[str, Any], labels: set[str]) -> dict[str, Any]:
+    policies = {label: own for label, own in task["policies"].items() if label in labels}
+    return task | {"policies": policies}
 
 
 def task_table(task: dict[str, Any]) -> str:
@@ -75,9 +114,9 @@ def _reward_cells(label: str, figures: dict[str, Any], bars: dict[str, str]) -> 
 
 
 def _marks(label: str, own: dict[str, Any]) -> Iterator[str]:
-    name = label.partition("@")[0]
-    if name in STARTING_RULES:
-        yield f"from {STARTING_RULES[name]}"
+    agent = SHIPPED_AGENTS.get(label.partition("@")[0])
+    if agent is not None and agent.starts_from:
+        yield f"from {agent.starts_from}"
     if own.get("privileged"):
         yield "privileged"
     if not own.get("rechecked", True):
@@ -89,10 +128,10 @@ def _figure(figures: dict[str, Any], name: str) -> Estimate:
 
 
 def draw(board: dict[str, Any], path: Path) -> None:
-    """Write the board's picture, with a panel for each task."""
+    """Write the board's picture, with a panel for each task's leaders."""
     from matplotlib.figure import Figure
 
-    tasks = board["tasks"]
+    tasks = {env_id: leaders_of(task) for env_id, task in board["tasks"].items()}
     lines = [len(task["policies"]) + 1 for task in tasks.values()]
     height_in = 0.6 + 0.8 * len(tasks) + 0.19 * sum(lines)  # the legend, the axes and the lines
     figure = Figure(figsize=(10, height_in), layout="constrained")
@@ -141,7 +180,7 @@ def _draw_task(axes: Any, title: str, task: dict[str, Any]) -> None:
     low, high = axes.dataLim.intervalx
     axes.set_xscale("symlog", linthresh=_LINEAR_WITHIN, linscale=0.5)
     axes.set_xticks(_TICKS, [f"{tick:g}" for tick in _TICKS])
-    axes.set_xlim(min(1.2 * low, -0.8), max(1.2 * high, 0.12))
+    axes.set_xlim(min(1.2 * low, -0.12), max(1.2 * high, 0.12))
     best = task["best_classical"]
     axes.set_xlabel(f"reward minus {best}'s (logarithmic beyond {_LINEAR_WITHIN})")
     axes.set_title(title)

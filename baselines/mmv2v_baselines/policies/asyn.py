@@ -6,7 +6,7 @@ import numpy as np
 
 from mmv2v_baselines.policies.base import FixedBeamPolicy
 from mmv2v_gym import Snapshot
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 ENTRY_ZONE_M = 20
 ADJACENT_LANE_WIDTHS = 1.5  # takes in the next lane, and not the one beyond

@@ -10,9 +10,10 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym.core.draws import KEY_LIMIT
-from mmv2v_gym.core.model import Array
+from mmv2v_gym import Schedule, Snapshot
+from mmv2v_gym.core.compiler.draws import KEY_LIMIT
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.simulator import encode
 from mmv2v_gym.wrappers import as_action_of
 

@@ -11,7 +11,7 @@ from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.max_weight import assign, forecast
 from mmv2v_baselines.policies.rows import Neighbours, RowRule
 from mmv2v_gym import Scenario, Schedule, Snapshot
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 # All were tuned on Backlog, on other seeds than the leaderboard's.
 # `drain`: a vTx's need, in packets

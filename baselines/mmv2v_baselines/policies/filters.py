@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mmv2v_gym import Snapshot
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 # A pair's true loss wanders as its two ends drive. Tuned on Town.
 _LOSS_WANDER_DB2_PER_PERIOD = 0.1

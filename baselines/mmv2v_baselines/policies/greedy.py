@@ -5,7 +5,7 @@ import numpy as np
 from mmv2v_baselines.kernels.matching import first_come
 from mmv2v_baselines.policies.base import FixedBeamPolicy, Policy
 from mmv2v_gym import Schedule, Snapshot
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 
 class MinDistance(FixedBeamPolicy):

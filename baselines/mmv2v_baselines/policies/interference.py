@@ -11,9 +11,10 @@ from mmv2v_baselines.kernels.forecast import rates_mbps
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots, reward_at
-from mmv2v_gym import Scenario, Schedule, Snapshot, checks
-from mmv2v_gym.core.fleet import copy_records
-from mmv2v_gym.core.model import Array
+from mmv2v_gym import Scenario, Schedule, Snapshot
+from mmv2v_gym.core.physics.fleet import copy_records
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 

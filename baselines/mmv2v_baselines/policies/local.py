@@ -10,10 +10,11 @@ from mmv2v_baselines.kernels import neighbourhood
 from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
 from mmv2v_baselines.policies.margins import with_margin
 from mmv2v_baselines.policies.max_weight import capped_share, reward_at
-from mmv2v_gym import Scenario, Schedule, Snapshot, checks
-from mmv2v_gym.core.model import Array, packets_of
-from mmv2v_gym.core.packmath import padded
+from mmv2v_gym import Scenario, Schedule, Snapshot
+from mmv2v_gym.core.compiler.packmath import padded
+from mmv2v_gym.core.physics.model import Array, packets_of
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.preferences import match
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import observation_of

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mmv2v_gym import Scenario, Snapshot
-from mmv2v_gym.core.fields import DRIFT_SCALE_DEG, SPEED_SCALE_MPS
-from mmv2v_gym.core.fleet import Fleet
-from mmv2v_gym.core.model import Array, Radio
-from mmv2v_gym.core.preview import pair_losses_db
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.model import Array, Radio
+from mmv2v_gym.core.view.fields import DRIFT_SCALE_DEG, SPEED_SCALE_MPS
+from mmv2v_gym.core.view.preview import pair_losses_db
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.radio import radio_for
 

@@ -12,9 +12,10 @@ from mmv2v_baselines.kernels.forecast import (
 )
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
-from mmv2v_gym import Scenario, Schedule, Snapshot, checks
+from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.model import Array, packets_of
+from mmv2v_gym.core.physics.model import Array, packets_of
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 

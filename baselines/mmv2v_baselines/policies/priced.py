@@ -11,10 +11,11 @@ import numpy as np
 from mmv2v_baselines.kernels.pricing import Bids, Rivals, line_up, net_worth, summed_reward
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.interference import Scene, reward_by_sinr
-from mmv2v_gym import Scenario, Schedule, Snapshot, checks
+from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.model import Array
-from mmv2v_gym.core.packmath import padded
+from mmv2v_gym.core.compiler.packmath import padded
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 

@@ -9,8 +9,8 @@ import numpy as np
 from mmv2v_baselines.policies.local import LocalPolicy, checked_rows
 from mmv2v_baselines.policies.margins import with_margin
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.fields import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.fields import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.schedule import action_in_ratio
 

@@ -11,7 +11,7 @@ from mmv2v_baselines.policies.local import LocalWeight
 from mmv2v_baselines.policies.max_weight import assign, forecast
 from mmv2v_baselines.policies.rows import Neighbours
 from mmv2v_gym import Scenario, Schedule, Snapshot
-from mmv2v_gym.core.model import Array
+from mmv2v_gym.core.physics.model import Array
 
 # All were tuned on Town, on other seeds than the leaderboard's.
 _USUAL_DISTANCE_M = 20

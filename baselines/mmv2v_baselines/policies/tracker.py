@@ -12,9 +12,10 @@ from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.filters import Belief
 from mmv2v_baselines.policies.interference import drift_width_deg, usable_share
 from mmv2v_baselines.policies.priced import priced_links
-from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym.core.fleet import copy_records
-from mmv2v_gym.core.model import Array
+from mmv2v_gym import Schedule, Snapshot
+from mmv2v_gym.core.physics.fleet import copy_records
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
 

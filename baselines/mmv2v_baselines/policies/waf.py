@@ -7,9 +7,10 @@ import numpy as np
 from mmv2v_baselines.kernels.exploration import exact_rates_mbps, explored_rates_mbps
 from mmv2v_baselines.kernels.swarm import swarm_beamwidths_deg
 from mmv2v_baselines.policies.base import FixedBeamPolicy
-from mmv2v_gym import Schedule, Snapshot, checks
-from mmv2v_gym.core.matching import deferred_acceptance
-from mmv2v_gym.core.model import Array
+from mmv2v_gym import Schedule, Snapshot
+from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.matching import deferred_acceptance
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.snapshot import measured_road
 
 _UNKNOWN_COST = 1e200  # of a pair with no rate: after all others, and still ordered by distance

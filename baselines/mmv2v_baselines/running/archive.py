@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 import zipfile
+from abc import ABC, abstractmethod
 from typing import Any
 
 import cloudpickle
@@ -63,7 +64,25 @@ def load_to_act(algorithm: Any, archive: bytes, loader: Loader) -> Any:
         return load_model(algorithm, archive, loader, **_TO_ACT)
 
 
-class PortableModel:
+class LoadedOnUse(ABC):
+    """Calling it with `(env, seed)` gives its policy. That is loaded once, and never pickled."""
+
+    @abstractmethod
+    def load(self) -> Any:
+        """Make the policy from what this holds."""
+
+    def __call__(self, env: Any = None, seed: int | None = None) -> Any:
+        return self._policy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_policy"}
+
+    @functools.cached_property
+    def _policy(self) -> Any:
+        return self.load()
+
+
+class PortableModel(LoadedOnUse):
     """A live model in a form that other processes can make, with its `VecEnv` wrappers.
 
     It goes inside a `Wrapped`, which states the Gymnasium wrappers.
@@ -73,14 +92,7 @@ class PortableModel:
         self.archive = archive_of(model)
         self.parts = cloudpickle.dumps((type(model), models.stored_vec_layer(model)))
 
-    def __call__(self, env: Any = None, seed: int | None = None) -> Wrapped:
-        return self._policy
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_policy"}
-
-    @functools.cached_property
-    def _policy(self) -> Wrapped:
+    def load(self) -> Wrapped:
         loader = Loader()
         algorithm, vec_layer = loader.load(self.parts)
         return Wrapped(load_to_act(algorithm, self.archive, loader), vec_layer)

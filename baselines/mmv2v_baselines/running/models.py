@@ -8,15 +8,15 @@ import sys
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
+from mmv2v_baselines.copying import batches
 from mmv2v_baselines.copying.apart import scoring
+from mmv2v_baselines.copying.batches import normalize, vec_frame_stack, vec_normalize
 from mmv2v_baselines.copying.layers import is_users, is_vec_env, step_limit, unwatched_layers
+from mmv2v_baselines.copying.packing import Layer, Packed, apply, frozen, pack, pack_remote, unpack
 from mmv2v_baselines.copying.proof import prove
 from mmv2v_baselines.copying.subclasses import as_vec_env, own_batch, rebuild_batch
 from mmv2v_baselines.copying.workers import in_workers
 from mmv2v_baselines.policies.base import attribute_of
-from mmv2v_baselines.running import batches
-from mmv2v_baselines.running.batches import normalize, vec_frame_stack, vec_normalize
-from mmv2v_baselines.running.packing import Layer, Packed, apply, frozen, pack, pack_remote, unpack
 from mmv2v_gym import Scenario
 from mmv2v_gym.env import MmV2VEnv
 

@@ -20,7 +20,7 @@ from mmv2v_baselines.sweep.code import Code, check_files, file_digest, refresh
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
 from mmv2v_gym.env import MmV2VEnv
-from mmv2v_gym.shipped import path_of
+from mmv2v_gym.plumbing.shipped import path_of
 
 BY_PERIOD = (
     "links",

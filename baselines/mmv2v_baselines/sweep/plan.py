@@ -20,11 +20,12 @@ from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.running.archive import PortableModel, weights_digest
 from mmv2v_baselines.running.models import is_model
 from mmv2v_baselines.sweep.code import Code, code_of, file_digest
-from mmv2v_gym import Scenario, checks, make_scenario
-from mmv2v_gym.data_files import files_read
+from mmv2v_gym import Scenario, make_scenario
+from mmv2v_gym.plumbing import checks
+from mmv2v_gym.plumbing.shipped import name_of, path_of
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 from mmv2v_gym.scenario import Setting
-from mmv2v_gym.shipped import name_of, path_of
+from mmv2v_gym.settings.files import files_read
 
 MAX_RUNS = 1_000_000
 

@@ -8,7 +8,7 @@ import reference_model
 from mmv2v_baselines import make_policy
 from mmv2v_baselines.kernels import air, annealing
 from mmv2v_baselines.policies.interference import Scene
-from mmv2v_gym.core import horizon
+from mmv2v_gym.core.physics import horizon
 from scenes import make, place, vehicle
 
 

@@ -15,7 +15,7 @@ from mmv2v_baselines.kernels.exploration import explored_rates_mbps, probe
 from mmv2v_baselines.kernels.swarm import swarm_beamwidths_deg
 from mmv2v_gym import ENV_IDS, Schedule
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.road import survey
+from mmv2v_gym.core.physics.road import survey
 from scenes import make, place, run, vehicle
 
 EACH_ANTENNA = pytest.mark.parametrize("antenna", ["sector", "array"])

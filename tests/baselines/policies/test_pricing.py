@@ -11,7 +11,7 @@ from mmv2v_baselines.kernels.pricing import Bids, line_up, net_worth, summed_rew
 from mmv2v_baselines.policies.filters import Belief
 from mmv2v_baselines.policies.interference import Scene
 from mmv2v_gym import Schedule
-from mmv2v_gym.core.packmath import padded
+from mmv2v_gym.core.compiler.packmath import padded
 from scenes import make, place, run, vehicle
 
 TOWN = "MmV2V-Town-v0"

@@ -11,9 +11,9 @@ from mmv2v_baselines import make_policy
 from mmv2v_baselines.kernels.exploration import probe
 from mmv2v_baselines.kernels.swarm import swarm_beamwidths_deg
 from mmv2v_gym import Schedule
-from mmv2v_gym.core.packmath import rough_db, rough_from_db
-from mmv2v_gym.core.road import CITY_VEHICLES, survey
-from mmv2v_gym.core.simd import WIDTH, load, store
+from mmv2v_gym.core.compiler.packmath import rough_db, rough_from_db
+from mmv2v_gym.core.compiler.simd import WIDTH, load, store
+from mmv2v_gym.core.physics.road import CITY_VEHICLES, survey
 from scenes import make
 
 ROUNDING_DB = 0.001  # float32 against float64

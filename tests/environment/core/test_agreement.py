@@ -7,8 +7,8 @@ import reference_model
 from agreement import assert_agrees, normals_of, side_by_side
 from mmv2v_baselines import make_policy
 from mmv2v_baselines.intervals import histogram_quantile
-from mmv2v_gym.core.fields import LOSS_CENTRE_DB, LOSS_SCALE_DB
-from mmv2v_gym.core.interference import SINR_ERROR_DB
+from mmv2v_gym.core.physics.interference import SINR_ERROR_DB
+from mmv2v_gym.core.view.fields import LOSS_CENTRE_DB, LOSS_SCALE_DB
 from scenes import make, place, run, sinr_db, vehicle
 
 LONG = {"packet_bits": 2097144, "packets_per_ms": 1 / 60}

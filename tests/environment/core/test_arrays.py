@@ -7,8 +7,8 @@ import pytest
 import reference_model
 from agreement import assert_agrees
 from mmv2v_gym import Scenario
-from mmv2v_gym.core import antenna
-from mmv2v_gym.core.simd import WIDTH, load, store
+from mmv2v_gym.core.compiler.simd import WIDTH, load, store
+from mmv2v_gym.core.physics import antenna
 from mmv2v_gym.radio import radio_for
 from scenes import NOISE_DBM, make, place, run, sinr_db, vehicle
 

@@ -13,13 +13,13 @@ import psutil
 import pytest
 
 import mmv2v_gym
-from mmv2v_gym.core.waiting import Notice
+from mmv2v_gym.core.compiler.waiting import Notice
 
 PACK_MATH = """
 import numpy as np
-from mmv2v_gym.core.jit import kernel
-from mmv2v_gym.core.packmath import from_db, log2, log2_1p
-from mmv2v_gym.core.simd import load, store
+from mmv2v_gym.core.compiler.jit import kernel
+from mmv2v_gym.core.compiler.packmath import from_db, log2, log2_1p
+from mmv2v_gym.core.compiler.simd import load, store
 
 @kernel
 def apply(x, level_db, out):
@@ -66,8 +66,8 @@ def checkout(tmp_path):
     source = Path(mmv2v_gym.__file__).parent
     shutil.copytree(source, tmp_path / "mmv2v_gym", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "job.py").write_text(
-        "from mmv2v_gym.core.jit import kernel\n"
-        "from mmv2v_gym.core.packmath import padded\n"
+        "from mmv2v_gym.core.compiler.jit import kernel\n"
+        "from mmv2v_gym.core.compiler.packmath import padded\n"
         "@kernel\ndef job():\n    return padded(1)\nprint(job())\n"
     )
     return tmp_path
@@ -77,7 +77,7 @@ def test_compiling_is_announced_cached_and_redone_after_an_edit_to_a_callee(chec
     first, second = python(checkout / "job.py"), python(checkout / "job.py")
     assert first.stderr.count("compiling") == 1
     assert (second.stdout, second.stderr) == ("16\n", "")
-    callee = checkout / "mmv2v_gym/core/packmath.py"
+    callee = checkout / "mmv2v_gym/core/compiler/packmath.py"
     callee.write_text(callee.read_text().replace("// WIDTH * WIDTH", "// WIDTH * WIDTH + 1"))
     assert python(checkout / "job.py").stdout == "17\n"
 
@@ -120,7 +120,7 @@ def test_each_processor_has_a_folder_and_only_our_stale_ones_are_pruned(checkout
         folders.append({path.parent for path in home.rglob("*.nbi")})
     assert (len(folders[1]), old.exists(), foreign.exists()) == (2, False, True)
     assert max(len(str(path.relative_to(home))) for path in home.rglob("*")) < 130
-    with (checkout / "mmv2v_gym/core/packmath.py").open("a") as source:
+    with (checkout / "mmv2v_gym/core/compiler/packmath.py").open("a") as source:
         source.write("\n")
     python(checkout / "job.py")
     assert folders[1] & {path.parent for path in home.rglob("*.nbi")} == folders[1] - folders[0]
@@ -148,7 +148,7 @@ def test_imports_stay_light(module, unwanted):
 
 ASIDE = """
 import os, pathlib, time
-from mmv2v_gym.core import waiting
+from mmv2v_gym.core.compiler import waiting
 waiting.usable_cores = lambda: 2
 with open("starts", "a") as starts:  # with no __main__ guard
     starts.write("x")

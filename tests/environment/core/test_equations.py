@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mmv2v_gym import Scenario
-from mmv2v_gym.core.antenna import alignment_share, main_lobe_gain
-from mmv2v_gym.core.model import radio_of
+from mmv2v_gym.core.physics.antenna import alignment_share, main_lobe_gain
+from mmv2v_gym.core.physics.model import radio_of
 from scenes import GAIN_5_DEG_DB, NOISE_DBM, SIDELOBE_DB, place, run, sinr_db, vehicle
 
 PAIR = [vehicle("tx", 100), vehicle("rx", 150)]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from agreement import assert_agrees
-from mmv2v_gym.core.fleet import empty_fleet
-from mmv2v_gym.core.shadowing import normals_now
+from mmv2v_gym.core.physics.fleet import empty_fleet
+from mmv2v_gym.core.physics.shadowing import normals_now
 from scenes import GAIN_5_DEG_DB, NOISE_DBM, make, place, run, sinr_db, vehicle
 
 LOSSLESS_DB = 15 + 2 * GAIN_5_DEG_DB - NOISE_DBM

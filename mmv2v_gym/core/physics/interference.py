@@ -1,0 +1,221 @@
+"""SINR (eq. 6): which interferers matter, what each delivers in each slot, and their sum.
+
+The bound. For a block of slots, an interferer's power is at most its power at its least possible
+distance, under the most favourable loss that the walls allow, with a ceiling on each end's gain
+towards the path in any slot. A receiver skips its weakest interferers only while these
+ceilings, with that of all senders beyond its horizon, add up to at most `SKIPPED_POWER` times the
+noise. Since SINR = S / (noise + I), skipping them raises SINR by at most
+10·log10(1 + SKIPPED_POWER) = `SINR_ERROR_DB`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.compiler.jit import inline, routine, unsigned
+from mmv2v_gym.core.compiler.packmath import list_bits, padded
+from mmv2v_gym.core.compiler.simd import WIDTH, bits, load, store
+from mmv2v_gym.core.physics.antenna import gain_ceiling
+from mmv2v_gym.core.physics.ceilings import (
+    Senders,
+    list_senders,
+    lower_behind_walls,
+    open_air_ceiling,
+    paths_to,
+    receiver_among,
+    skip_threshold,
+)
+from mmv2v_gym.core.physics.channel import apply_beams, isotropic_power
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.horizon import closing_m, horizon_m, within
+from mmv2v_gym.core.physics.links import SECTION_M, Links, beam_of, beams_from
+from mmv2v_gym.core.physics.model import Array, Radio
+from mmv2v_gym.core.physics.road import Road
+
+SINR_ERROR_DB = 0.005
+SKIPPED_POWER = 10 ** (SINR_ERROR_DB / 10) - 1
+_FAR_SHARE = 0.25  # of the power that may be skipped, for what lies beyond the horizon
+
+
+class Paths(NamedTuple):
+    """Received powers over the noise, in each slot of a block."""
+
+    signal: Array  # (L, slots)
+    summed: Array  # (L, slots): the interference of those whose sending is known so far
+    first: Array  # (L + 1,): the paths kept from link k's vTx are first[k] to first[k + 1]
+    hearer: Array  # (paths,): links
+    power: Array  # (paths + 1, slots): one line is there even if none is kept
+
+
+@inline
+def link_horizon(radio: Radio, fleet: Fleet, links: Links, skipped: float) -> tuple[float, float]:
+    """How far from a vRx the links' sections matter, and the power that may be skipped nearer.
+
+    Together they skip `skipped` at most, and on a road with no horizon `SKIPPED_POWER`.
+    """
+    blur_m = SECTION_M + closing_m(radio, fleet)
+    reach_m = horizon_m(radio, links.section_m, blur_m, _FAR_SHARE * skipped)
+    return reach_m, SKIPPED_POWER if reach_m == math.inf else (1 - _FAR_SHARE) * skipped
+
+
+@routine
+def trace_paths(
+    radio: Radio, key: int, fleet: Fleet, road: Road, links: Links, sending: Array, keep: bool
+) -> Paths:
+    """`sending` is (L, slots): 1 where a link surely sends. If others may, `keep` the paths."""
+    count = len(links.tx)
+    senders = list_senders(radio, fleet, road, links.tx)
+    alive = np.zeros(padded(count), np.float32)
+    for link in range(count):
+        alive[link] = links.end_slot[link] > road.first_slot
+    # One bit for each link's vTx at each link's vRx, as a list of them could be 32 times as large
+    heard = np.zeros((count, padded(count) // WIDTH), np.uint16)
+    _choose_paths(radio, fleet, road, links, senders, alive, heard)
+
+    sources = np.empty(count + 1, np.int64)
+    first = np.zeros(count + 1, np.int64)
+    if keep:
+        _count_up_to_each_source(heard, sources, first)
+    kept = first[-1]
+    slots = padded(road.slots)
+    paths = Paths(
+        signal=np.zeros((count, slots), np.float32),
+        summed=np.zeros((count, slots), np.float32),
+        first=first,
+        hearer=np.empty(kept, np.uint32),
+        power=np.empty((kept + 1, slots), np.float32),
+    )
+    for link in range(count):
+        if alive[link]:
+            _listen(radio, key, fleet, road, links, link, heard, sources, sending, paths)
+    return paths
+
+
+@inline
+def _choose_paths(
+    radio: Radio,
+    fleet: Fleet,
+    road: Road,
+    links: Links,
+    senders: Senders,
+    alive: Array,
+    heard: Array,
+) -> None:
+    """Mark the interferers that each link cannot skip as bits of `heard`."""
+    reach_m, budget = link_horizon(radio, fleet, links, SKIPPED_POWER)
+    ceilings = senders.ceilings
+    for link in range(len(links.tx)):
+        if links.end_slot[link] <= road.first_slot:
+            continue
+        start, stop = within(links.section_m, links.rx_along_m[link], reach_m)
+        near = range(start // WIDTH * WIDTH, stop, WIDTH)
+        _bound_powers(radio, fleet, road, links, senders, alive, link, near)
+        lower_behind_walls(radio.walls, radio, fleet, road, senders, links.rx[link], near, budget)
+        threshold = skip_threshold(ceilings, near, budget)
+        for k in near:
+            heard[link, k // WIDTH] = bits(load(ceilings, k) > threshold)
+
+
+@inline
+def _list_sources(heard: Array, link: int, out: Array) -> int:
+    """List the link itself, and then those that it hears. Returns how many that makes."""
+    out[0] = link
+    count = 1
+    for pack in range(heard.shape[1]):
+        word = heard[link, pack] + 0  # as an int64
+        count = list_bits(word, pack * WIDTH, out, count)
+    return count
+
+
+@inline
+def _count_up_to_each_source(heard: Array, sources: Array, first: Array) -> None:
+    """Where each source's paths end. `_line_for` counts down from there, to where they start."""
+    for link in range(len(heard)):
+        for k in range(1, _list_sources(heard, link, sources)):
+            first[unsigned(sources[k])] += 1
+    for source in range(1, len(first)):
+        first[source] += first[source - 1]
+
+
+@inline
+def _bound_powers(
+    radio: Radio,
+    fleet: Fleet,
+    road: Road,
+    links: Links,
+    senders: Senders,
+    alive: Array,
+    link: int,
+    near: range,
+) -> None:
+    """The most that each other link's vTx could deliver to this link's vRx in the open air."""
+    receiver = receiver_among(radio, fleet, road, senders, links.rx[link])
+    rx_beam = beam_of(links.rx_beams, link)
+    for k in near:
+        paths = paths_to(receiver, senders.table, k)
+        gain = gain_ceiling(radio, radio.walls, beams_from(links.tx_beams, k), rx_beam, paths)
+        power = open_air_ceiling(radio.walls, radio, paths)
+        store(senders.ceilings, k, gain * power * load(alive, k))
+    senders.ceilings[link] = 0
+
+
+@inline
+def _listen(
+    radio: Radio,
+    key: int,
+    fleet: Fleet,
+    road: Road,
+    links: Links,
+    link: int,
+    heard: Array,
+    sources: Array,
+    sending: Array,
+    paths: Paths,
+) -> None:
+    """Eq. 6 at one link's vRx, in each slot: its signal, and the sum over the other senders.
+
+    The signal and the interferers share one loop, so that a path's physics is compiled once.
+    """
+    rx = links.rx[link]
+    rx_beam = beam_of(links.rx_beams, link)
+    summed = paths.summed[link]
+    for k in range(_list_sources(heard, link, sources)):
+        source = sources[k]
+        tx = links.tx[source]
+        tx_beam = beam_of(links.tx_beams, source)
+        is_signal = source == link
+        power = paths.signal[link] if is_signal else paths.power[_line_for(paths, source, link)]
+        isotropic_power(radio, key, fleet, road, tx, rx, power)
+        apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, power)
+        if is_signal:
+            continue
+        for slot in range(0, road.slots, WIDTH):
+            interference = load(power, slot) * load(sending, (source, slot))
+            store(summed, slot, load(summed, slot) + interference)
+
+
+@inline
+def _line_for(paths: Paths, source: int, hearer: int) -> int:
+    """The line of `paths.power` for one path. If none is kept, all take turns in the first."""
+    if not len(paths.hearer):
+        return 0
+    paths.first[source] -= 1
+    line = paths.first[source]
+    paths.hearer[line] = hearer
+    return line
+
+
+@inline
+def add_sender(paths: Paths, source: int, slot: int) -> None:
+    """Add the interference of a link that sends in one slot, though that was not sure."""
+    at = unsigned(slot)
+    for path in range(unsigned(paths.first[source]), unsigned(paths.first[source + 1])):
+        paths.summed[paths.hearer[path], at] += paths.power[path, at]
+
+
+@inline
+def sinr(paths: Paths, link: int, slot: int) -> float:
+    """Eq. 6 in one slot of the block, once all who send in it are summed."""
+    at = link, unsigned(slot)
+    return paths.signal[at] / (1 + paths.summed[at])

@@ -1,0 +1,212 @@
+"""Writes the observation. `mmv2v_gym.observation` names its parts and gives their scales."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmv2v_gym.core.compiler.jit import inline, routine, unsigned
+from mmv2v_gym.core.physics.fleet import Fleet
+from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record
+from mmv2v_gym.core.physics.queues import Queues
+from mmv2v_gym.core.physics.road import Road, is_city, survey
+from mmv2v_gym.core.view import fields
+from mmv2v_gym.core.view.fields import (
+    DRIFT_SCALE_DEG,
+    LENGTH_SCALE_M,
+    LOSS_CENTRE_DB,
+    LOSS_SCALE_DB,
+    SPEED_SCALE_MPS,
+)
+from mmv2v_gym.core.view.neighbours import Roles, nearest_partners, split_roles
+from mmv2v_gym.core.view.reports import measured_losses_db
+
+_EACH = len(fields.NEIGHBOUR_FIELDS)
+_NEARBY = 64  # a vTx notes its pairs with the vRx in this many places around it
+_NEARBY_IN_A_CITY = 256
+
+
+class Frame(NamedTuple):
+    """The box that the traffic stays in, and how many neighbours a row lists."""
+
+    centre_x_m: float
+    centre_y_m: float
+    half_x_m: float
+    half_y_m: float
+    neighbours: int
+
+
+class _Entries(NamedTuple):
+    """Every row's listed neighbours. Most pairs are listed from both ends, and measured once."""
+
+    row: Array  # (entries,)
+    other: Array
+    rank: Array
+    pair: Array
+    tx: Array  # (pairs,) rows
+    rx: Array
+
+
+@routine
+def observe(
+    radio: Radio,
+    packets: Packets,
+    frame: Frame,
+    clock: Record,
+    fleet: Fleet,
+    true_fleet: Fleet,
+    queues: Queues,
+    last_partner: Array,
+    out: Array,
+) -> None:
+    """Fill `out`, which has a line for each row of the reported `fleet`."""
+    road = survey(radio, fleet, 0, 1)
+    roles = split_roles(fleet, road)
+    most = len(fleet) * frame.neighbours + 1
+    entries = _Entries(
+        row=np.empty(most, np.int32),
+        other=np.empty(most, np.int32),
+        rank=np.empty(most, np.int32),
+        pair=np.empty(most, np.int32),
+        tx=np.empty(most, np.int64),
+        rx=np.empty(most, np.int64),
+    )
+    nearby = _NEARBY_IN_A_CITY if is_city(radio.walls, len(road.rows)) else _NEARBY
+    noted = np.zeros((len(roles.rows) - roles.first_tx, nearby), np.int32)
+    listed, pairs = _list_entries(radio, frame, roles, entries, noted)
+
+    is_exact = true_fleet.ctypes.data == fleet.ctypes.data
+    true_road = road if is_exact else survey(radio, true_fleet, 0, 1)
+    keys = clock.channel_key, clock.error_key, clock.period
+    loss_db = measured_losses_db(
+        radio, keys, true_fleet, true_road, entries.tx[:pairs], entries.rx[:pairs]
+    )
+
+    _clear(out)
+    _write_own(radio, packets, frame, clock, fleet, road, queues, out)
+    _write_neighbours(radio, fleet, entries, listed, loss_db, last_partner, out)
+
+
+@inline
+def _list_entries(
+    radio: Radio, frame: Frame, roles: Roles, entries: _Entries, noted: Array
+) -> tuple[int, int]:
+    """Count the entries and the pairs. `noted` holds a pair's number from 1, once it is met."""
+    listed = 0
+    pairs = 0
+    nearby = noted.shape[1]
+    for place in range(len(roles.rows) - 1, -1, -1):  # so that the vTx come first
+        row = roles.rows[place]
+        found = nearest_partners(radio, roles, row, frame.neighbours)
+        for rank in range(min(found, frame.neighbours)):
+            other = roles.nearest[rank]
+            tx = max(place, other)
+            rx = min(place, other)
+            note = rx - roles.abreast[roles.rows[tx]] + nearby // 2
+            has_note = 0 <= note < nearby
+            number = noted[tx - roles.first_tx, note] if has_note else 0
+            if not number:
+                entries.tx[pairs] = roles.rows[tx]
+                entries.rx[pairs] = roles.rows[rx]
+                pairs += 1
+                number = pairs
+                if has_note:
+                    noted[tx - roles.first_tx, note] = number
+            entries.row[listed] = row
+            entries.other[listed] = roles.rows[other]
+            entries.rank[listed] = rank
+            entries.pair[listed] = number - 1
+            listed += 1
+    return listed, pairs
+
+
+@inline
+def _clear(out: Array) -> None:
+    """Much quicker than `fill`, and quicker to compile."""
+    for row in range(unsigned(len(out))):
+        for field in range(unsigned(out.shape[1])):
+            out[row, field] = 0
+
+
+@inline
+def _unit(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
+
+
+@inline
+def _write_own(
+    radio: Radio,
+    packets: Packets,
+    frame: Frame,
+    clock: Record,
+    fleet: Fleet,
+    road: Road,
+    queues: Queues,
+    out: Array,
+) -> None:
+    for row in road.rows:
+        v = fleet[row]
+        queue = queues.state[row]
+        line = out[row]
+        line[fields.PRESENT] = 1
+        line[fields.IS_TX] = v.is_tx
+        line[fields.X] = _unit((v.x_m - frame.centre_x_m) / frame.half_x_m)
+        line[fields.Y] = _unit((v.y_m - frame.centre_y_m) / frame.half_y_m)
+        line[fields.VX] = _unit(v.vx_mps / SPEED_SCALE_MPS)
+        line[fields.VY] = _unit(v.vy_mps / SPEED_SCALE_MPS)
+        line[fields.LENGTH] = _unit(v.length_m / LENGTH_SCALE_M)
+        line[fields.STAY] = _unit(v.leave_slot / radio.slots)
+        if queue.size:
+            fullness = math.log(1 + queue.size) / math.log(1 + packets.buffer_packets)
+            waited = clock.period * radio.slots - queues.arrival_time[row, queue.head]
+            line[fields.QUEUE] = _unit(fullness)
+            line[fields.OLDEST_AGE] = _unit(waited / packets.deadline_slots)
+
+
+@inline
+def _turn_deg(across: float, along: float) -> float:
+    """atan2 in degrees, within 0.02°, up to ±45°: a Padé form, as the library's call is slow."""
+    tangent = _unit(across / max(along, 1e-12))
+    t2 = tangent * tangent
+    ratio = (945 + t2 * (735 + t2 * 64)) / (945 + t2 * (1050 + t2 * 225))
+    return math.degrees(tangent * ratio)
+
+
+@inline
+def _write_neighbours(
+    radio: Radio,
+    fleet: Fleet,
+    entries: _Entries,
+    count: int,
+    loss_db: Array,
+    last_partner: Array,
+    out: Array,
+) -> None:
+    period_s = radio.slots * radio.slot_s
+    per_m = 1 / radio.coverage_m
+    per_row = 1 / len(fleet)
+    marks = radio.association_slots > 0
+    for k in range(unsigned(count)):
+        row = np.uint32(entries.row[k])
+        other = np.uint32(entries.other[k])
+        a = fleet[row]
+        b = fleet[other]
+        dx_m, dy_m = b.x_m - a.x_m, b.y_m - a.y_m
+        dvx_mps, dvy_mps = b.vx_mps - a.vx_mps, b.vy_mps - a.vy_mps
+        across = (dx_m * dvy_mps - dy_m * dvx_mps) * period_s
+        along = dx_m * (dx_m + dvx_mps * period_s) + dy_m * (dy_m + dvy_mps * period_s)
+        at = unsigned(fields.OWN + (_EACH + marks) * entries.rank[k])
+        values = (
+            1.0,
+            other * per_row,
+            _unit(dx_m * per_m),
+            _unit(dy_m * per_m),
+            _unit(dvx_mps * (1 / SPEED_SCALE_MPS)),
+            _unit(dvy_mps * (1 / SPEED_SCALE_MPS)),
+            _unit(_turn_deg(across, along) * (1 / DRIFT_SCALE_DEG)),
+            _unit((loss_db[np.uint32(entries.pair[k])] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB)),
+        )  # in the order of `NEIGHBOUR_FIELDS`
+        for field in range(_EACH):
+            out[row, at + unsigned(field)] = values[field]
+        if marks:
+            out[row, at + unsigned(_EACH)] = last_partner[row] == other

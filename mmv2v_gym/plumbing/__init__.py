@@ -1,0 +1,1 @@
+"""Small tools that know nothing of the simulation, and that any other module may use."""
