@@ -1,25 +1,32 @@
-"""Every task's policies under both antennas: `python benchmarks/antennas.py`.
+"""Every task's policies under both antennas: `python benchmarks/antennas.py TABLE.csv FIGURE.png`.
 
-It prints the Markdown tables of the results page. The runs are stored, so a second call resumes.
+The runs are stored, so a second call resumes.
 """
 
 import collections
-from collections.abc import Sequence
+import csv
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import typer
+from matplotlib.figure import Figure
 
 from mmv2v_baselines import TEST_SEEDS
+from mmv2v_baselines.files import write_csv
 from mmv2v_baselines.intervals import estimate
-from mmv2v_baselines.markdown import code, table
+from mmv2v_baselines.shipped_agents import is_twin
 from mmv2v_baselines.sweep import Sweep, grid, run_sweep
 from mmv2v_baselines.tasks import FIRST_BASELINES, LEADERBOARD_IDS, task_of
 from mmv2v_gym.registry import short_name
 
 ANTENNAS = ("sector", "array")
 BAR = "da-pso"
+STYLES: dict[str, tuple[float, dict[str, Any]]] = {  # each with its shift from the policy's line
+    "sector": (-0.15, {"fmt": "s", "color": "#555555", "label": "sectors"}),
+    "array": (0.15, {"fmt": "o", "color": "#0072B2", "mfc": "white", "label": "arrays"}),
+}
 # The paper's densest highway, with each of its two kinds of packet
 PAPER_ID = "MmV2V-Ultra-v0"
 PAPER_PERIODS_MS = (100, 500)
@@ -31,8 +38,8 @@ PAPER_PACKETS = {
 
 def compared(
     env_id: str, policies: Sequence[str], settings: dict[str, Any], seeds: range, out: Path
-) -> str:
-    """A table of each policy's reward under each antenna, and its lead over `BAR`."""
+) -> Iterator[dict[str, Any]]:
+    """A row for each policy under each antenna: its reward, and its lead over `BAR`."""
     sweep = Sweep(grid(antenna=ANTENNAS), list(policies), seeds, env_id, settings)
     done = run_sweep(sweep, out, progress=out.name)
     if done.failures:
@@ -41,34 +48,70 @@ def compared(
     for job, run in done.runs:
         rewards[job.columns["antenna"], job.columns["policy"]].append(run["metrics"]["reward"])
 
-    rows = []
     for policy in sorted(policies, key=lambda name: -np.mean(rewards["array", name])):
-        row = [code(policy)]
         for antenna in ANTENNAS:
+            reward = estimate(rewards[antenna, policy])
             lead = estimate(np.subtract(rewards[antenna, policy], rewards[antenna, BAR]))
-            row.append(f"{estimate(rewards[antenna, policy]):.3f}")
-            row.append("" if policy == BAR else f"{lead:+.4f}")
-        rows.append(row)
-    minus_bar = f"minus {code(BAR)}"
-    return table(["policy", "sectors", minus_bar, "arrays", minus_bar], rows)
+            yield {
+                "policy": policy,
+                "antenna": antenna,
+                "reward": round(reward.mean, 3),
+                "reward_ci95": round(reward.margin, 3),
+                "minus_da_pso": round(lead.mean, 4),
+                "minus_da_pso_ci95": round(lead.margin, 4),
+            }
+
+
+def cases() -> Iterator[tuple[str, str, Sequence[str], dict[str, Any]]]:
+    """Each one's title, id, policies and settings."""
+    for env_id in LEADERBOARD_IDS:
+        task = task_of(env_id)
+        policies = [name for name in (*task.rules, *task.agents) if not is_twin(name)]
+        yield short_name(env_id), env_id, policies, {}
+    for kind, packets in PAPER_PACKETS.items():
+        for period_ms in PAPER_PERIODS_MS:
+            title = f"The paper's {kind} packets, every {period_ms} ms"
+            yield title, PAPER_ID, FIRST_BASELINES, packets | {"period_ms": period_ms}
+
+
+def draw(table: Path, picture: Path) -> None:
+    """A panel for each case of the CSV."""
+    by_case = collections.defaultdict(list)
+    with table.open(newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            by_case[row["case"]].append(row)
+    figure = Figure(figsize=(12, 10), layout="constrained")
+    panels = figure.subplots(3, 3, height_ratios=[13, 15, 6]).ravel()
+    for axes, (case, rows) in zip(panels, by_case.items()):
+        policies = list(dict.fromkeys(row["policy"] for row in rows))
+        for antenna, (shift, style) in STYLES.items():
+            own = [row for row in rows if row["antenna"] == antenna]
+            leads = [float(row["minus_da_pso"]) for row in own]
+            margins = [float(row["minus_da_pso_ci95"]) for row in own]
+            axes.errorbar(leads, np.arange(len(own)) + shift, xerr=margins, ms=4, **style)
+        axes.axvline(0, color="0.6", lw=0.8, zorder=0)
+        axes.set_yticks(range(len(policies)), policies)
+        axes.set_ylim(len(policies) - 0.5, -0.5)
+        axes.set_title(case, size=10)
+        axes.grid(alpha=0.2)
+    figure.supxlabel(f"reward minus {BAR}'s, with its 95% interval")
+    panels[0].legend(loc="upper left")
+    figure.savefig(picture, dpi=90)
 
 
 def main(
-    out: Path = Path("results/antennas"), seeds: int = len(TEST_SEEDS), episode_ms: int = 5_000
+    table: Path,
+    picture: Path,
+    out: Path = Path("results/antennas"),
+    seeds: int = len(TEST_SEEDS),
+    episode_ms: int = 5_000,
 ) -> None:
-    chosen_seeds = TEST_SEEDS[:seeds]
-    brief = {"episode_ms": episode_ms}
-    for env_id in LEADERBOARD_IDS:
-        task = task_of(env_id)
-        policies = [name for name in (*task.rules, *task.agents) if "untrained" not in name]
-        shown = compared(env_id, policies, brief, chosen_seeds, out / short_name(env_id))
-        print(f"### {short_name(env_id)}\n\n{shown}\n", flush=True)
-    for kind, packets in PAPER_PACKETS.items():
-        for period_ms in PAPER_PERIODS_MS:
-            settings = brief | packets | {"period_ms": period_ms}
-            folder = out / f"paper-{kind}-{period_ms}"
-            shown = compared(PAPER_ID, FIRST_BASELINES, settings, chosen_seeds, folder)
-            print(f"### The paper's {kind} packets, every {period_ms} ms\n\n{shown}\n", flush=True)
+    rows = []
+    for number, (title, env_id, policies, settings) in enumerate(cases()):
+        brief = settings | {"episode_ms": episode_ms}
+        found = compared(env_id, policies, brief, TEST_SEEDS[:seeds], out / str(number))
+        rows += [{"case": title} | row for row in found]
+    draw(write_csv(table, rows), picture)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,11 @@
 """The manual as a site: `python -m sphinx -W docs site`."""
 
+import re
+from typing import Any
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
 from mmv2v_gym import __version__
 
 project = "mmv2v-gym"
@@ -17,3 +23,25 @@ autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 autodoc_default_options = {"members": True, "undoc-members": True}
 autodoc_inherit_docstrings = False
+html_math_renderer = "mathml"  # which a browser draws itself, so the site needs no network
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
+
+
+def _write_inline_math(writer: Any, node: nodes.Element) -> None:
+    writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def _write_equation(writer: Any, node: nodes.Element) -> None:
+    writer.body.append(f'<div class="equation">{convert(node.astext(), display="block")}</div>')
+    raise nodes.SkipNode
+
+
+def _keep_margins_with_their_means(app: Any, name: str, source: list[str]) -> None:
+    source[0] = re.sub(r"(?<=[\d*]) ± (?=\d)", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}", source[0])
+
+
+def setup(app: Any) -> None:
+    app.add_html_math_renderer("mathml", (_write_inline_math, None), (_write_equation, None))
+    app.connect("source-read", _keep_margins_with_their_means)

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from mmv2v_baselines import evaluate, make_policy
+from mmv2v_baselines.tasks import task_of
 from mmv2v_gym import ENV_IDS
 from scenes import make
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", ENV_IDS[:5])
 def test_it_beats_da_pso_and_its_untrained_twin(env_id):
     result = evaluate(["da-pso", "untrained", "trained"], env_id, episodes=8, episode_ms=3000)
@@ -19,6 +21,7 @@ def test_it_beats_da_pso_and_its_untrained_twin(env_id):
     assert result.difference("trained", "untrained").mean > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "agent", "bar", "margin"),
     [
@@ -64,3 +67,34 @@ def test_they_run_without_pytorch():
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert set(json.loads(done.stdout)["policies"]) == set(names.split(","))
+
+
+def test_a_task_ranks_its_agents_with_one_twin_for_each_of_its_own_learners():
+    assert task_of("MmV2V-TownTest-v0").agents == (
+        *("trained", "untrained", "trained-local", "trained-local@untrained=true"),
+        *("trained-town", "trained-local-town"),
+    )
+    assert task_of("MmV2V-Jam-v0").agents == (
+        *("trained", "trained-jam", "trained-jam@untrained=true"),
+        *("trained-local-jam", "trained-local-jam@untrained=true"),
+    )
+    assert task_of("MmV2V-Backlog-v0").compared[-4:] == (
+        *("drain", "trained-backlog", "trained-backlog-v1", "trained-local-backlog"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "old_class"),
+    [
+        ("trained", "trained:Trained"),
+        ("untrained", "trained:Untrained"),
+        ("trained-town", "trained:TrainedTown"),
+        ("trained-local-town", "evolved.agents:LocalTownAgent"),
+        ("trained-local-jam", "evolved.agents:LocalJamAgent"),
+    ],
+)
+def test_an_earlier_release_s_class_still_has_its_own_weights(name, old_class):
+    env = make()
+    env.reset(seed=0)
+    now, then = (make_policy(one, env, 1) for one in (name, f"mmv2v_agents.{old_class}"))
+    assert now.schedule(env.snapshot()) == then.schedule(env.snapshot())

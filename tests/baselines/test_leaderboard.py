@@ -5,6 +5,7 @@ import copy
 import inspect
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -29,12 +30,12 @@ LOW, JAM, MINE = "MmV2V-Low-v0", "MmV2V-Jam-v0", "mind@beamwidth_deg=40"
         {"episode_ms": 300, "road_length_m": 40, "antenna": "array"},
     ],
 )
-def test_no_policy_passes_the_bound_on_any_seed(task, settings):
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+def test_no_policy_passes_the_bound_on_any_seed(task, settings, seed):
     env_id = f"MmV2V-{task}-v0"
-    for seed in range(3):
-        result = evaluate(policy_names(), env_id, episodes=1, seed=seed, **settings)
-        best = max(result.estimate(name).mean for name in policy_names())
-        assert best <= mean_reward_bound(make(env_id, **settings), seed) <= 1
+    result = evaluate(policy_names(), env_id, episodes=1, seed=seed, **settings)
+    best = max(result.estimate(name).mean for name in policy_names())
+    assert best <= mean_reward_bound(make(env_id, **settings), seed) <= 1
 
 
 def test_the_bound_is_close_and_is_not_given_where_it_does_not_hold():
@@ -88,6 +89,10 @@ def test_the_board_pairs_by_seed_resumes_and_takes_a_user_s_policies(tmp_path, m
         np.less(own["rewards"], task["upper_bound"]["rewards"]).all()
         for own in task["policies"].values()
     )
+    leaders, others, twins = re.split("## The other policies|## Untrained twins", shown)
+    assert len(re.findall(r"(?m)^\| `", leaders)) == 3 + 3 + 2  # with da-pso and the user's own
+    assert ("`da-pso` |" in leaders, "`random`" in others, "@untrained" in twins) == (1, 1, 1)
+    assert "@untrained" not in leaders + others
     assert (tmp_path / "leaderboard.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -53,10 +53,10 @@ def test_the_environment_page_names_every_setting_field_and_figure():
 
 def test_the_model_page_s_functions_exist():
     names = re.findall(r"`(\w+\.[\w.]+)`", TEXTS["model.md"])
-    names.remove("mmv2v_gym.core")  # which the others are under
+    names.remove(physics := "mmv2v_gym.core.physics")  # which the others are under
     assert len(names) > 20
     for name in names:
-        assert callable(pkgutil.resolve_name(name if "mmv2v" in name else f"mmv2v_gym.core.{name}"))
+        assert callable(pkgutil.resolve_name(name if "mmv2v" in name else f"{physics}.{name}"))
 
 
 def test_the_page_of_commands_is_up_to_date():
@@ -79,3 +79,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_no_page_is_long(page):
+    assert len(TEXTS[page].split()) <= 3000

@@ -1,6 +1,7 @@
 """The declared interface, and the order of the layers."""
 
 import ast
+import collections
 import compileall
 import graphlib
 import importlib
@@ -144,3 +145,19 @@ def test_examples_import_from_the_interface():
     for path in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.*")]:
         used = re.findall(r"from (mmv2v[\w.]+) import", path.read_text(encoding="utf-8"))
         assert set(used) <= allowed, path
+
+
+def test_no_room_is_crowded():
+    files = collections.Counter(path.parent for path in PATHS.values())
+    assert {folder.name: count for folder, count in files.items() if count > 21} == {}
+
+
+def test_a_kernel_s_statement_sets_two_things_only_if_they_are_an_x_and_its_y():
+    kernels = [one for one in PATHS if room_of(one).endswith((".core", ".kernels"))]
+    for module in kernels:
+        for node in ast.walk(TREES[module]):
+            if not (isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple)):
+                continue
+            if isinstance(node.targets[0], ast.Tuple):
+                x, *others = (ast.unparse(one).lower() for one in node.targets[0].elts)
+                assert [y.replace("y", "x") for y in others] == [x.replace("y", "x")], module

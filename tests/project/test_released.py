@@ -14,6 +14,7 @@ import pytest
 
 import released
 from mmv2v_agents.runs import Checkpoint
+from mmv2v_baselines.sweep import replay
 from scenes import command, rows
 
 EACH_ID = [(release, env_id) for release, ids in released.IDS.items() for env_id in ids]
@@ -105,11 +106,18 @@ def test_pickled_environments_go_on(stored, release):
 
 
 @pytest.mark.parametrize(("release", "reused"), [("0.2.0", 52), ("0.3.0", 64), ("0.4.0", 68)])
-def test_a_leaderboard_resumes_with_every_row(stored, release, reused):
+@pytest.mark.parametrize("replays_all", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_leaderboard_resumes_with_every_row(stored, release, reused, replays_all, monkeypatch):
     def rewards():
         (task,) = json.loads((stored / "board/leaderboard.json").read_text())["tasks"].values()
         return {label: own["rewards"] for label, own in task["policies"].items()}
 
+    def first_of_each_folder(jobs, stored):  # `test_policies_score_the_same` repeats the others
+        return one_of_each(jobs, stored)[:1]
+
+    one_of_each = replay._one_of_each
+    if not replays_all:
+        monkeypatch.setattr(replay, "_one_of_each", first_of_each_folder)
     before = rewards()
     assert f"{reused} were reused" in command(*released.BOARD[release]).out
     assert before.items() <= rewards().items()

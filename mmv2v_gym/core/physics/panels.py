@@ -1,8 +1,8 @@
 """Four panels, each a row of elements. `antenna` says what each function here answers.
 
-After its aim, a beam holds its panel's normal, as a unit vector, and its number of elements N. The
-aim is s from that normal, and the point in question θ. The gain is the element's times the array
-factor sin²(Nψ/2) / (N sin²(ψ/2)). A *phase* here is ψ in turns: (sin θ − sin s) / 2.
+After its aim, a beam holds its panel's normal, as a unit vector, and its number of elements M. The
+aim is θ₀ from that normal, and the point in question θ. The gain is the element's times the array
+factor sin²(Mχ/2) / (M sin²(χ/2)). A *phase* here is χ in turns: (sin θ − sin θ₀) / 2.
 """
 
 import math
@@ -16,14 +16,14 @@ from mmv2v_gym.core.compiler.simd import Pack, maximum, minimum, rounded, sqrt, 
 from mmv2v_gym.core.physics.geometry import Sweep, Vector
 from mmv2v_gym.core.physics.model import Array, Beam, Radio, Walls
 
-_WIDTH_OF_ONE_ELEMENT_DEG = 101.5  # N elements have a half-power width of about this / N
+_WIDTH_OF_ONE_ELEMENT_DEG = 101.5  # M elements have a half-power width of about this / M
 _ELEMENT_PEAK_DBI = 5
 _ELEMENT_WIDTH_DEG = 90
 _ELEMENT_FLOOR_DB = 25  # below its peak
 _FALL_DB = 12  # of a lobe, at one whole width from its centre
 _ELEMENT_PEAK = 10 ** (_ELEMENT_PEAK_DBI / 10)
 _FLOOR_COSINE = math.cos(math.radians(_ELEMENT_WIDTH_DEG * (_ELEMENT_FLOOR_DB / _FALL_DB) ** 0.5))
-_LEAST_SCAN_COSINE = math.sqrt(0.5)  # of s, as no aim is over 45° from its panel's normal
+_LEAST_SCAN_COSINE = math.sqrt(0.5)  # of θ₀, as no aim is over 45° from its panel's normal
 _USUAL_SIDELOBE = 0.07  # the mean beyond the first nulls, for beams of 5° to 30° straight ahead
 
 # sin²(πx) / (πx) rises to this value at this x, and never passes it.
@@ -87,7 +87,7 @@ def _elements(width_deg: Pack, scan_cosine: Pack) -> Pack:
 
 @inline
 def _scan_cosine(beam: Beam) -> Pack:
-    """cos s."""
+    """cos θ₀."""
     aim_x, aim_y, normal_x, normal_y, _ = beam
     return aim_x * normal_x + aim_y * normal_y
 

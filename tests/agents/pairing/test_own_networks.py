@@ -199,6 +199,7 @@ def test_a_debugger_can_list_its_attributes():
     assert not hasattr(policy, "actor")
 
 
+@pytest.mark.slow
 def test_weights_from_mixed_roads_beat_da_pso_on_another(tmp_path):
     def batch(density):
         loads = [{"density_per_km": density, "packet_bits": bits} for bits in (2e6, 1e7)]
@@ -227,3 +228,12 @@ def test_a_street_network_sees_the_speed_of_parting_and_the_rivals():
     first = np.log([4.4, 0.2 / 0.44 + 0.2, 0.44 / 0.2, 3, 1]) - [0, 0, 0.5, 1.5, 0]
     second = np.log([0.4, 0.2, 1, 3, 1]) - [0, 0, 0.5, 1.5, 0]
     np.testing.assert_allclose(own, [first, second], atol=1e-4)
+
+
+def test_a_street_network_counts_the_suitors_ahead_of_a_vrx_against_those_behind():
+    env = place([vehicle("tx", 60), vehicle("rx", 100), vehicle("tx", 116), vehicle("tx", 130)])
+    links = PairingHead()(env.simulator.observe(0)[None], env.layout).links
+    ahead_over_behind = StreetNetwork().features(links)[:, 0, -1].exp()
+    np.testing.assert_allclose(ahead_over_behind, [(2 + 1) / (1 + 1)] * 3, rtol=1e-6)
+    np.testing.assert_allclose(links.listed("dx")[1, :4], [0.16, 0.3, -0.4, 0], atol=1e-6)
+    assert not links.listed("last_partner").any()

@@ -90,6 +90,7 @@ def test_a2c_and_every_batch(make_env):
     assert all(weights.isfinite().all() for weights in model.policy.parameters())
 
 
+@pytest.mark.slow
 def test_it_learns_and_its_stored_weights_run_on_any_number_of_vehicles(tmp_path):
     short = {"episode_ms": 1000}
     model = PPO(V2VPolicy, gym.make(HEAVY), seed=0, **PPO_SETTINGS).learn(5000)

@@ -20,10 +20,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from mmv2v_agents import extras, runs
 from mmv2v_agents.features import FEATURES
+from mmv2v_agents.learners import RECIPES
 from mmv2v_agents.runs import Checkpoint
 from mmv2v_agents.training import trainer
 from mmv2v_agents.training.callback import EVAL_SEED, METRICS, V2VCallback
-from mmv2v_agents.training.evolution import RECIPES
 from mmv2v_agents.vec_env import SB3VecEnv
 from mmv2v_baselines import evaluate
 from mmv2v_gym.env import MmV2VEnv

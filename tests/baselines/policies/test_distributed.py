@@ -121,6 +121,7 @@ def test_an_episode_s_end_is_a_truncation_for_every_slot():
     assert not np.array_equal(seen, [info["terminal_observation"] for info in infos])
 
 
+@pytest.mark.slow
 def test_a_stock_algorithm_learns_and_gets_its_true_score(tmp_path):
     small = {"episode_ms": 1000, "road_length_m": 250}
     slots = VehicleVecEnv(HEAVY, roads=4, **small)

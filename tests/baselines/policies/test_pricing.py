@@ -125,3 +125,29 @@ def test_tracker_decides_from_reports_alone(monkeypatch):
     assert make_policy("tracker", None, 0).schedule(blind) == expected
     monkeypatch.undo()
     assert evaluate(["tracker"], TOWN, episodes=1, episode_ms=200).privileged == ()
+
+
+def test_tracker_carries_its_belief_from_one_period_to_the_next():
+    env = make(TOWN)
+    policy = make_policy("tracker", env, 0)
+    *_, (expected, _) = beliefs(env, seed=0, periods=2)
+    env.reset(seed=0)
+    for _ in range(3):
+        policy.schedule(env.snapshot())
+        run(env, [])
+    np.testing.assert_array_equal(policy.belief.place_m, expected.place_m)
+    np.testing.assert_array_equal(policy.belief.loss_db, expected.loss_db)
+    assert np.median(policy.belief.loss_variance_db2) < 0.6 * 3**2
+
+
+@pytest.mark.parametrize(("jump_db", "followed_share"), [(12.7, 9.1 / 18.1), (12.8, 1), (-12.8, 1)])
+def test_the_loss_filter_starts_anew_at_a_jump_of_three_sigmas(jump_db, followed_share):
+    """Standing still, a surprise has a variance of 9 + 0.1 + 9 dB², so 3σ is 12.76 dB."""
+    env = place([vehicle("tx", 100), vehicle("rx", 130)], path_loss_error_db=3)
+    first = Belief.from_one(env.snapshot())
+    run(env, [])
+    measured_db = env.snapshot().link_loss_db(0, 1)
+    first.loss_db[0, 1] = measured_db - jump_db
+    after = first.after(env.snapshot())
+    assert after.loss_db[0, 1] == pytest.approx(measured_db - (1 - followed_share) * jump_db)
+    assert after.loss_variance_db2[0, 1] == pytest.approx(9 * followed_share)

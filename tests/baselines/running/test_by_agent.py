@@ -120,3 +120,28 @@ def test_a_stock_model_on_choices_is_scored_and_stored_in_its_form(has_masks, tm
         assert score(policy).estimate("mine").mean == pytest.approx(np.mean(rewards))
     with pytest.raises(ValueError, match="VehicleVecEnv"):
         score(Wrapped(model, choices))
+
+
+def test_dqn_s_learning_rate_falls_to_nothing():
+    rates = [DQN_SETTINGS["learning_rate"](remaining) for remaining in (1, 0.25, 0)]
+    assert rates == pytest.approx([5e-3, 1.25e-3, 0])
+
+
+class Reversed(VehicleVecEnv):
+    def step_async(self, actions):
+        super().step_async(35 - actions)
+
+
+@pytest.mark.filterwarnings("ignore:scoring runs a copy")
+def test_a_subclass_keeps_its_action_and_its_observation():
+    form = {"action": "choice", "observation": "row", "reward": "team", **SETTINGS}
+    quick = DQN_SETTINGS | {"buffer_size": 1000}
+    model = DQN("MlpPolicy", Reversed(HEAVY, roads=2, **form), seed=0, **quick)
+    road = Reversed(HEAVY, **form)
+    road.seed(3)
+    seen = road.reset()
+    rewards = []
+    for _ in range(6):
+        seen, reward, *_ = road.step(model.predict(seen, deterministic=True)[0])
+        rewards.append(reward.max())
+    assert score(model).estimate("mine").mean == pytest.approx(np.mean(rewards))

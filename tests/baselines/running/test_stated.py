@@ -177,6 +177,7 @@ def locked_model():
     return PPO("MlpPolicy", VecNormalize(VecFrameStack(envs, 2)), **TINY)
 
 
+@pytest.mark.processes
 def test_the_stated_way_works_wherever_a_copy_is_refused(tmp_path, monkeypatch):
     model = locked_model()
     for use in (score, lambda one: save_agent(one, tmp_path), lambda one: one.learn(1, callback())):

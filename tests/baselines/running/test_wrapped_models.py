@@ -268,6 +268,7 @@ def test_what_cannot_be_rebuilt_is_refused(tmp_path):
     assert "did you mean" in refusal("compare", *OPTIONS, "--policies", tmp_path)
 
 
+@pytest.mark.processes
 def test_sweeps_and_films_run_a_stored_agent(tmp_path):
     model = PPO("MlpPolicy", batch(BeamwidthOnly, "ns"), **TINY).learn(16)
     save_agent(model, tmp_path)

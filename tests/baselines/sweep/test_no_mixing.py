@@ -59,6 +59,7 @@ def cluster(workers):
     )
 
 
+@pytest.mark.processes
 def test_workers_run_the_code_on_disk_and_dask_says_when_it_has_none(project, capsys):
     with cluster(0) as dask:
         threading.Timer(1.5, dask.scale, [1]).start()
@@ -73,6 +74,7 @@ def test_workers_run_the_code_on_disk_and_dask_says_when_it_has_none(project, ca
         width_deg("my_policy:Mine", project / "local10", (0, 1))
 
 
+@pytest.mark.processes
 def test_a_class_that_is_older_than_its_file_is_refused(project):
     policy = importlib.import_module("my_policy").Mine
     (project / "my_helper.py").write_text(HELPER.format(40.0))
@@ -99,6 +101,7 @@ def test_an_edit_during_a_run_voids_it(project):
     assert "not the one recorded" in width_deg("my_policy:Mine", project / "out")
 
 
+@pytest.mark.processes
 def test_an_entry_point_s_code_is_noticed(project):
     (info := project / "mine-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Name: mine\nVersion: 1.0\n")
@@ -135,6 +138,7 @@ def test_any_change_in_a_notebook_is_noticed_and_a_rerun_cell_is_none(helper):
     assert first == again != changed
 
 
+@pytest.mark.processes
 def test_a_notebook_s_class_runs_in_workers_and_never_mixes(tmp_path):
     assert width_deg(cell(HELPER.format(10)), tmp_path) == pytest.approx(10)
     with pytest.raises(ValueError, match="has changed"):
@@ -154,6 +158,7 @@ def test_a_changed_trace_or_checkpoint_is_another_sweep(tmp_path):
     assert "the policy contents differ" in refusal(*of_agent)
 
 
+@pytest.mark.processes
 def test_a_released_folder_notices_an_edit_to_a_policy_s_own_file(project):
     """Such a folder has the file's digest, and nothing more."""
     width_deg("my_policy:Mine", project / "out")

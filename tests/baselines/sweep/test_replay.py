@@ -55,6 +55,7 @@ def sweep(policy, folder, **keywords):
     )
 
 
+@pytest.mark.processes
 def test_a_value_set_in_a_policy_s_module_holds_or_is_refused(mine, tmp_path):
     mine.CONFIG["deg"] = 45
     found = evaluate([mine.Configured], episodes=14, jobs=2, **SHORT)
@@ -69,6 +70,7 @@ class Forgetful(MinDistance):
         return {"beamwidth_deg": 5}
 
 
+@pytest.mark.processes
 def test_an_object_that_loses_its_state_on_the_way_is_refused(tmp_path):
     policy = Forgetful(None)
     policy.beamwidth_deg = 45

@@ -52,6 +52,7 @@ def test_one_tidy_row_per_run_with_evaluate_s_figures(serial):
     ].tolist()
 
 
+@pytest.mark.processes
 def test_local_processes_give_the_same_file(serial, tmp_path):
     command(*SWEEP, "--jobs", 2, "--out", tmp_path)
     assert (tmp_path / "results.csv").read_bytes() == serial.read_bytes()
@@ -120,6 +121,7 @@ def test_a_folder_from_before_a_field_existed_still_opens(serial, tmp_path):
     ("how", "why", "jobs"),
     [("raise", "RuntimeError: seed 1", 2), ("die", "process died", 2), ("die", "process died", 1)],
 )
+@pytest.mark.processes
 def test_a_failed_run_is_reported_and_loses_no_other(tmp_path, how, why, jobs):
     policies = f"mind,user_policies:Flaky@how={how}"
     common = ("--seeds", 3, "--set", "episode_ms=300", "--jobs", jobs, "--out", tmp_path)

@@ -200,6 +200,15 @@ def test_pieces_join_in_any_order_and_direction(additional, names, fill):
             assert areas_m2(additional(*lines, name=f"{number}{ways}.xml")) == [1900]
 
 
+@pytest.mark.parametrize("place", range(4))
+def test_a_piece_that_is_repeated_backwards_counts_once(additional, place):
+    pieces = [L_SHAPE[:3], L_SHAPE[2:4], L_SHAPE[3:]]
+    pieces.insert(place, pieces[2][::-1])
+    path = additional(*(poly(" ".join(one), name=f"7#{k}", fill=0) for k, one in enumerate(pieces)))
+    assert areas_m2(path) == [1900]
+    assert read_buildings(make_scenario(buildings=path, **URBAN)).left_out == 1
+
+
 def test_an_outline_with_a_gap_is_closed_once(additional):
     pieces = L_SHAPE[:3], L_SHAPE[2:-1]
     lines = [poly(" ".join(one), name=f"7#{k}", fill=0) for k, one in enumerate(pieces)]

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import mmv2v_gym
+from mmv2v_gym.core.compiler.cache import source_stamp
 from mmv2v_gym.core.compiler.waiting import Notice
 
 PACK_MATH = """
@@ -80,6 +81,15 @@ def test_compiling_is_announced_cached_and_redone_after_an_edit_to_a_callee(chec
     callee = checkout / "mmv2v_gym/core/compiler/packmath.py"
     callee.write_text(callee.read_text().replace("// WIDTH * WIDTH", "// WIDTH * WIDTH + 1"))
     assert python(checkout / "job.py").stdout == "17\n"
+
+
+def test_the_digest_covers_subfolders_but_not_python_s_own_cache(tmp_path):
+    stamps = [source_stamp(tmp_path)]
+    for name in ("top.py", "room/inner/deep.py", "room/__pycache__/deep.cpython-311.pyc"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("x = 1")
+        stamps.append(source_stamp(tmp_path))
+    assert stamps[0] != stamps[1] != stamps[2] == stamps[3]
 
 
 def test_it_runs_uncached_where_nothing_can_be_written(checkout):
