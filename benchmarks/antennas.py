@@ -92,7 +92,7 @@ def draw(table: Path, picture: Path) -> None:
         axes.axvline(0, color="0.6", lw=0.8, zorder=0)
         axes.set_yticks(range(len(policies)), policies)
         axes.set_ylim(len(policies) - 0.5, -0.5)
-        axes.set_title(case, size=10)
+        axes.set_title(case.replace(", ", ",\n"), size=10)
         axes.grid(alpha=0.2)
     figure.supxlabel(f"reward minus {BAR}'s, with its 95% interval")
     panels[0].legend(loc="upper left")

@@ -3,15 +3,17 @@
 import re
 from typing import Any
 
-from docutils import nodes
-from latex2mathml.converter import convert
-
 from mmv2v_gym import __version__
 
 project = "mmv2v-gym"
 release = __version__
 author = copyright = "The mmv2v-gym developers"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",  # which puts MathJax into the site, so that it needs no network
+]
 html_theme = "furo"
 html_title = f"{project} {release}"
 myst_heading_anchors = 3
@@ -23,19 +25,8 @@ autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented"
 autodoc_default_options = {"members": True, "undoc-members": True}
 autodoc_inherit_docstrings = False
-html_math_renderer = "mathml"  # which a browser draws itself, so the site needs no network
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
-
-
-def _write_inline_math(writer: Any, node: nodes.Element) -> None:
-    writer.body.append(convert(node.astext()))
-    raise nodes.SkipNode
-
-
-def _write_equation(writer: Any, node: nodes.Element) -> None:
-    writer.body.append(f'<div class="equation">{convert(node.astext(), display="block")}</div>')
-    raise nodes.SkipNode
 
 
 def _keep_margins_with_their_means(app: Any, name: str, source: list[str]) -> None:
@@ -43,5 +34,4 @@ def _keep_margins_with_their_means(app: Any, name: str, source: list[str]) -> No
 
 
 def setup(app: Any) -> None:
-    app.add_html_math_renderer("mathml", (_write_inline_math, None), (_write_equation, None))
     app.connect("source-read", _keep_margins_with_their_means)
