@@ -95,6 +95,7 @@ def test_a_worker_with_another_release_module_or_trace_refuses(project):
     assert "my_helper" in attempt_parcel(parcel)[1]
 
 
+@pytest.mark.processes
 def test_an_edit_during_a_run_voids_it(project):
     edit = "    open(__file__, 'a').write('#')\n    return 10\n"
     (project / "my_helper.py").write_text("def width_deg():\n" + edit)
