@@ -16,9 +16,10 @@ if TYPE_CHECKING:
     from mmv2v_gym.assignment import best_links
     from mmv2v_gym.env import MmV2VEnv
     from mmv2v_gym.observation import Graph, ObservationLayout
-    from mmv2v_gym.rewards import own_rewards
     from mmv2v_gym.traces import EXAMPLE_TRACE, TraceError, TraceWarning
     from mmv2v_gym.vector import MmV2VVectorEnv
+    from mmv2v_gym.vehicles.rewards import own_rewards
+    from mmv2v_gym.vehicles.vector import VehicleVectorEnv, make_vehicle_vec
 
 __version__ = "0.5.0"
 __all__ = [
@@ -34,8 +35,10 @@ __all__ = [
     "Snapshot",
     "TraceError",
     "TraceWarning",
+    "VehicleVectorEnv",
     "best_links",
     "make_scenario",
+    "make_vehicle_vec",
     "own_rewards",
 ]
 
@@ -48,8 +51,10 @@ _LATE_NAMES = {
     "ObservationLayout": "mmv2v_gym.observation",
     "TraceError": "mmv2v_gym.traces",
     "TraceWarning": "mmv2v_gym.traces",
+    "VehicleVectorEnv": "mmv2v_gym.vehicles.vector",
     "best_links": "mmv2v_gym.assignment",
-    "own_rewards": "mmv2v_gym.rewards",
+    "make_vehicle_vec": "mmv2v_gym.vehicles.vector",
+    "own_rewards": "mmv2v_gym.vehicles.rewards",
 }
 __getattr__, __dir__ = lazily(__name__, _LATE_NAMES)
 

@@ -80,6 +80,17 @@ class ObservationLayout:
         are_flags = ((flags == 0) | (flags == 1)).all()
         return bool(are_flags and -1 <= rows.min() <= rows.max() <= 1)
 
+    def is_listed(self, observation: ArrayLike) -> bool:
+        """Whether the lists of neighbours are intact: each entry is empty, or names a whole row.
+
+        :meta private:
+        """
+        rows = self.rows(observation)
+        valid = self.field(rows, "valid")
+        named = self.field(rows, "row")[valid == 1] * self.vehicles
+        are_flags = ((valid == 0) | (valid == 1)).all()
+        return bool(are_flags and (abs(named - named.round()) < 0.01).all())
+
     def field(self, rows: Array, name: str) -> Array:
         """A view of one field of `rows`: (…,) for a vehicle's own, else (…, neighbours)."""
         if name in OWN_FIELDS:

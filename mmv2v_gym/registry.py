@@ -1,12 +1,13 @@
 """The environment ids, and the settings that each stands for."""
 
 import importlib
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
-from mmv2v_gym.plumbing.checks import unknown_name
+from mmv2v_gym.plumbing import checks
 from mmv2v_gym.plumbing.shipped import TOWN_BUILDINGS, TOWN_TEST_TRACE, TOWN_TRACE
 from mmv2v_gym.scenario import Scenario, Setting
 from mmv2v_gym.settings.idle import warn_of_idle_settings
@@ -81,11 +82,18 @@ def make_scenario(env_id: str = DEFAULT_ENV_ID, /, **settings: Setting) -> Scena
         TypeError: For an unknown setting, or a value of the wrong kind.
     """
     spec = find_spec(env_id)
+    checks.flag("record_slots", settings.pop("record_slots", False))  # which is no part of it
     known = {name: value for name, value in spec.kwargs.items() if name not in ENV_KEYWORDS}
     limit = {"max_episode_steps": spec.max_episode_steps}
     scenario = Scenario.from_settings(limit | known | settings)
     warn_of_idle_settings(scenario, settings, known)
     return scenario
+
+
+def records_slots(env_id: str, settings: Mapping[str, Any]) -> bool:
+    """Whether `gym.make(env_id, **settings)` would put each slot's figures into `info`."""
+    keywords = {**find_spec(env_id).kwargs, **settings}
+    return checks.flag("record_slots", keywords.get("record_slots", False))
 
 
 def short_name(env_id: str) -> str:
@@ -100,7 +108,7 @@ def find_spec(env_id: str) -> EnvSpec:
         importlib.import_module(module)
     if name not in gym.registry:
         ours = [known for known, spec in gym.registry.items() if _is_ours(spec)]
-        raise ValueError(unknown_name("environment", env_id, ours))
+        raise ValueError(checks.unknown_name("environment", env_id, ours))
     spec = gym.registry[name]
     if not _is_ours(spec) or spec.additional_wrappers:
         raise ValueError(

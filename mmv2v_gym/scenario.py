@@ -17,6 +17,7 @@ MAX_SLOTS_PER_PERIOD = 5_000
 MAX_PACKETS_PER_SLOT = 500
 CAR_HEIGHT_M = 1.6
 TRUCK_HEIGHT_M = 3.0
+ARRAY_ELEMENT_DEG = 90  # the half-power width of one element, and so of an array's widest beam
 TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 LENGTH_UNITS_M = {
     "m": 1.0,
@@ -100,7 +101,7 @@ class Scenario:
     trace_skip_ms: float = 0
     # {type: (length, width[, height])}, kept as sorted pairs
     type_sizes_m: Mapping[str, Sequence[float]] | Sequence[tuple[str, Sequence[float]]] = ()
-    trace_vtypes: str | os.PathLike[str] | None = None
+    trace_vtypes: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None
     trace_window_ms: Pair | None = None
     trace_region_m: tuple[float, float, float, float] | None = None
     trace_site: str | None = None
@@ -196,20 +197,29 @@ class Scenario:
     @property
     def files(self) -> list[str]:
         """The paths of the files that it reads."""
-        paths = [self.trace, self.trace_vtypes] if self.trace else []
+        paths = [self.trace, *self.vtype_files] if self.trace else []
         return [str(path) for path in (*paths, *self.building_files) if path]
 
     @property
     def building_files(self) -> tuple[str, ...]:
         """The paths in `buildings`, be they none, one or several."""
-        if isinstance(self.buildings, tuple):
-            return self.buildings
-        return () if self.buildings is None else (str(self.buildings),)
+        return _each_path(self.buildings)
+
+    @property
+    def vtype_files(self) -> tuple[str, ...]:
+        """The same for `trace_vtypes`."""
+        return _each_path(self.trace_vtypes)
 
     @property
     def has_errors(self) -> bool:
         """Whether what agents are told differs from the truth."""
         return self.position_error_m > 0 or self.path_loss_error_db > 0
+
+    @property
+    def link_budget_db(self) -> float:
+        """The transmit power over the noise."""
+        noise_dbm = self.noise_dbm_per_hz + 10 * math.log10(self.bandwidth_hz)
+        return self.tx_power_dbm - noise_dbm - self.noise_figure_db
 
     @property
     def slots_per_period(self) -> int:
@@ -262,7 +272,7 @@ class Scenario:
             checks.choice("trace_heading", heading, HEADINGS)
         site = self.trace_site
         return {
-            "trace_vtypes": _path("trace_vtypes", self.trace_vtypes),
+            "trace_vtypes": _paths("trace_vtypes", self.trace_vtypes),
             "trace_window_ms": _box("trace_window_ms", self.trace_window_ms, 1, 0),
             "trace_region_m": _box("trace_region_m", self.trace_region_m, 2, -1e12),
             "trace_site": None if site is None else str(site).strip().lower(),
@@ -423,6 +433,12 @@ def _paths(name: str, value: Any) -> str | tuple[str | None, ...] | None:
         raise TypeError(f"{name} must be the paths of files, got {value!r}")
     paths = tuple(dict.fromkeys(_path(name, one) for one in value))
     return paths if len(paths) > 1 else next(iter(paths), None)
+
+
+def _each_path(paths: Any) -> tuple[str, ...]:
+    if isinstance(paths, tuple):
+        return paths
+    return () if paths is None else (str(paths),)
 
 
 def _types(name: str, value: Any, fewest: int) -> tuple[str, ...]:

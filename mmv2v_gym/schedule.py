@@ -36,7 +36,7 @@ class Schedule:
             beamwidth_deg: One width for all, one for each link, or one for each row.
 
         Raises:
-            ValueError: If the lengths of the arguments do not fit.
+            ValueError: If the lengths of the arguments do not fit, or a row is in two links.
         """
         tx = np.asarray(tx, np.int64)
         rx = np.asarray(rx, np.int64)
@@ -46,6 +46,7 @@ class Schedule:
             raise ValueError(f"tx and rx must be equally long, got {tx.size} and {rx.size} rows")
         partner[tx] = rx
         partner[rx] = tx
+        _check_one_link_each(partner, tx, rx)
         if given_deg.shape in ((), (1,), (vehicles,)):
             return cls(partner, np.full(vehicles, given_deg))
         if given_deg.shape != tx.shape:
@@ -64,6 +65,14 @@ class Schedule:
             and np.array_equal(self.partner, other.partner)
             and np.allclose(self.beamwidth_deg, other.beamwidth_deg, rtol=1e-6, atol=2e-5)
         )
+
+
+def _check_one_link_each(partner: NDArray[np.int64], tx: Any, rx: Any) -> None:
+    """A row with two partners has kept only the last in `partner`."""
+    if (partner[tx] == rx).all() and (partner[rx] == tx).all():
+        return
+    twice = np.r_[tx[partner[tx] != rx], rx[partner[rx] != tx]]
+    raise ValueError(f"row {twice[0]} has two partners, but a vehicle can be in only one link")
 
 
 def width_in_ratio_deg(scenario: Scenario, action: ArrayLike) -> NDArray[np.float64]:

@@ -135,7 +135,8 @@ class Summary:
         lines += [f"{polygons:,} of type {kind!r}" for kind, polygons in other_types]
         if other_types:
             lines.append(
-                "if some of these have walls, add them: --set building_types=building,TYPE"
+                "add a type only if all of it has walls, and not for a school's grounds:"
+                " --set building_types=building,TYPE"
             )
         return lines
 

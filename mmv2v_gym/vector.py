@@ -18,16 +18,17 @@ from mmv2v_gym.core.view.metrics import METRICS
 from mmv2v_gym.env import frames_per_second
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.plumbing.threads import Crew, usable_cores
-from mmv2v_gym.preferences import match_roads
 from mmv2v_gym.registry import ENV_KEYWORDS
 from mmv2v_gym.scenario import Scenario, Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
+from mmv2v_gym.vehicles.preferences import match_roads
 
 if TYPE_CHECKING:
     from mmv2v_gym.render import Renderer
 
+MAX_ROADS = 16_384
 _KEYWORDS = ("num_envs", "threads", "autoreset_mode", *ENV_KEYWORDS)
 _Step = tuple[Array, Array, Array, Array, dict[str, Any]]
 
@@ -55,11 +56,9 @@ class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         **settings: Setting,
     ) -> None:
         scenario = Scenario.from_settings(settings, also=_KEYWORDS)
-        self.num_envs = checks.whole("num_envs", num_envs, 1, 16_384)
+        self.num_envs = checks.whole("num_envs", num_envs, 1, MAX_ROADS)
         threads = usable_cores() if threads is None else checks.whole("threads", threads, 1)
-        mode = getattr(autoreset_mode, "value", autoreset_mode)
-        checks.choice("autoreset_mode", mode, [known.value for known in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(mode)
+        self.autoreset_mode = checked_autoreset_mode(autoreset_mode)
         if render_mode is not None:
             checks.choice("render_mode", render_mode, ["rgb_array"])
         self.render_mode = render_mode
@@ -117,7 +116,7 @@ class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return self._stepped(self.simulator.step(checked, self._crew), ended)
 
     def step_on_preferences(self, rows: Array, preferences: Array) -> _Step:
-        """`step` on what `mmv2v_gym.preferences.match` makes of the present observation's rows.
+        """`step` on what `vehicles.preferences.match` makes of the present observation's rows.
 
         :meta private:
         """
@@ -256,6 +255,12 @@ class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     def _require_reset(self) -> None:
         if not self._rngs:
             raise ResetNeeded("call reset() first")
+
+
+def checked_autoreset_mode(given: AutoresetMode | str) -> AutoresetMode:
+    """Gymnasium's mode, or its name."""
+    names = [mode.value for mode in AutoresetMode]
+    return AutoresetMode(checks.choice("autoreset_mode", getattr(given, "value", given), names))
 
 
 def _blanked(info: dict[str, Any], roads: Array | slice) -> dict[str, Any]:

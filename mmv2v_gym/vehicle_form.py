@@ -1,7 +1,6 @@
 """What one vehicle sees and does, in each of the forms that `docs/distributed.md` describes.
 
-The PettingZoo environment and `VehicleVecEnv` both build on this. Its methods take arrays with any
-leading axes, such as (V,) for one road or (roads, V) for a batch.
+Its methods take arrays with any leading axes, such as (V,) for one road or (roads, V) for a batch.
 """
 
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import numpy as np
 
 from mmv2v_gym.core.physics.model import Array, packets_of
 from mmv2v_gym.core.view.digest import LISTS, OWN_SHOWN, digest_rows
-from mmv2v_gym.core.view.preferences import shifted_preferences
+from mmv2v_gym.core.view.preferences import REFUSAL, shifted_preferences
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
@@ -24,7 +23,7 @@ OBSERVATIONS = ("row", "digest")
 
 _NEAREST = 8  # neighbours that a digest shows, and that a shift or a choice can name
 _CHOICE_WIDTHS = np.linspace(-1, 1, 4)  # as width actions, and so even in ratio
-_CHOICES = (_NEAREST + 1) * len(_CHOICE_WIDTHS)  # the last favourite is "none"
+_CHOICES = (_NEAREST + 1) * len(_CHOICE_WIDTHS)  # the last favourite is "none". Refusal follows
 _DIGEST_BOUND = 4
 
 
@@ -35,10 +34,12 @@ class VehicleForm:
     scenario: Scenario
     action: str
     observation: str
+    may_refuse: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("action", self.action, ACTIONS)
         checks.choice("observation", self.observation, OBSERVATIONS)
+        checks.flag("may_refuse", self.may_refuse)
 
     @property
     def has_masks(self) -> bool:
@@ -59,7 +60,7 @@ class VehicleForm:
     def action_space(self) -> gym.Space:
         """A new space for one vehicle's action."""
         if self.action == "choice":
-            return gym.spaces.Discrete(_CHOICES)
+            return gym.spaces.Discrete(self._choices)
         return gym.spaces.Box(-1, 1, self.action_shape, np.float32)
 
     def observation_space(self) -> gym.spaces.Box:
@@ -84,23 +85,24 @@ class VehicleForm:
         )
 
     def masks(self, rows: Array) -> Array:
-        """(vehicles, 36): false for the choices whose favourite is not listed."""
+        """(vehicles, choices): false for the choices whose favourite is not listed."""
         if not self.has_masks:
             raise ValueError(f'only action="choice" has masks, and this is "{self.action}"')
         valid = self._layout.field(rows.reshape(-1, self._layout.row_size), "valid")
-        favourites = np.zeros((len(valid), _NEAREST + 1), bool)
-        favourites[:, : self._nearest] = valid[:, : self._nearest] > 0
-        favourites[:, _NEAREST] = True
-        return favourites.repeat(len(_CHOICE_WIDTHS), axis=1)
+        is_listed = np.zeros((len(valid), _NEAREST), bool)
+        is_listed[:, : self._nearest] = valid[:, : self._nearest] > 0
+        masks = np.ones((len(valid), self._choices), bool)
+        masks[:, : _NEAREST * len(_CHOICE_WIDTHS)] = is_listed.repeat(len(_CHOICE_WIDTHS), axis=1)
+        return masks
 
     def checked(self, name: str, actions: Any, leading: tuple[int, ...] = ()) -> Array:
         """A float64 copy of `actions`, or an error that says what is wrong with them."""
         array = checks.real_array(name, actions, (*leading, *self.action_shape))
         if self.action == "choice":
-            wrong = array[(array < 0) | (array >= _CHOICES) | (array != array.round())]
+            wrong = array[(array < 0) | (array >= self._choices) | (array != array.round())]
             if wrong.size:
                 raise ValueError(
-                    f"{name} must be whole, from 0 to {_CHOICES - 1}, got {wrong[0]:g}"
+                    f"{name} must be whole, from 0 to {self._choices - 1}, got {wrong[0]:g}"
                 )
         return array
 
@@ -108,7 +110,7 @@ class VehicleForm:
         """(…, 2·neighbours): checked actions of any form but picks, as scores and widths."""
         if self.action == "shifts":
             by_row = actions.reshape(-1, *self.action_shape)
-            preferences = shifted_preferences(by_row, self.scenario.neighbours)
+            preferences = shifted_preferences(by_row, self.scenario.neighbours, self.may_refuse)
             return preferences.reshape(*actions.shape[:-1], -1)
         if self.action == "choice":
             return self._chosen(actions)
@@ -120,7 +122,19 @@ class VehicleForm:
         preferences = np.zeros((*choices.shape, 2 * self.scenario.neighbours))
         preferences[..., 0 : 2 * self._nearest : 2] = favourite == np.arange(self._nearest)
         preferences[..., 1::2] = _CHOICE_WIDTHS[level]
+        preferences[choices == _CHOICES] = REFUSAL
         return preferences
+
+    def is_plain(self, shown: Array) -> bool:
+        """Whether `show` could have given this, with no wrapper's changes."""
+        if np.shape(shown)[-1:] != self.observation_space().shape:
+            return False
+        first_flags = np.asarray(shown)[..., 0]  # `present` of a row, and `is_tx` of a digest
+        return bool(np.isin(first_flags, (0, 1)).all())
+
+    @property
+    def _choices(self) -> int:
+        return _CHOICES + self.may_refuse
 
     @cached_property
     def _layout(self) -> ObservationLayout:
@@ -129,12 +143,3 @@ class VehicleForm:
     @property
     def _nearest(self) -> int:
         return min(_NEAREST, self.scenario.neighbours)
-
-
-def refuse_settings(names: list[str], maker: str) -> None:
-    """Refuse keywords that came with an environment in place of an id."""
-    if names:
-        raise ValueError(
-            f"{names[0]} cannot apply to an environment that is already made; give {maker} an id"
-            " with it"
-        )

@@ -46,6 +46,15 @@ def require_flat_action(env: Any, user: str) -> None:
             )
 
 
+def recording_slots(env: Any) -> Any:
+    """`env` itself, whose road from now on acts as under `record_slots=True`.
+
+    It is for the `wrap` of an agent that reads `info["slots"]`.
+    """
+    env.unwrapped.simulator.record_slots = True
+    return env
+
+
 class _OverCandidates(gym.ActionWrapper):
     """Keeps `candidates`, (V, neighbours): the rows that each vTx observes, or −1."""
 

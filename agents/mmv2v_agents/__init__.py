@@ -29,7 +29,7 @@ PPO_SETTINGS: dict[str, Any] = {
 
 def _falling_rate(progress_remaining: float) -> float:
     """To nothing by the end, as the best of 36 choices is often a close call."""
-    return 5e-3 * progress_remaining
+    return 5e-3 * max(progress_remaining, 0)  # the last period may run past the asked steps
 
 
 DQN_SETTINGS: dict[str, Any] = {

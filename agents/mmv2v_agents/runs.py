@@ -29,7 +29,8 @@ from mmv2v_agents.stored import (
 from mmv2v_baselines import Wrapped
 from mmv2v_baselines.copying.apart import Loader
 from mmv2v_baselines.files import replacing, write_text
-from mmv2v_baselines.policies.base import HasRoads, Policy
+from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
+from mmv2v_baselines.policies.ranges import warn_of_other_budget
 from mmv2v_baselines.running.archive import archive_of, load_model, load_to_act
 from mmv2v_baselines.running.models import check_fit
 from mmv2v_gym import Scenario
@@ -37,7 +38,7 @@ from mmv2v_gym import Scenario
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no `files`, and is read as it is
 ALGORITHMS = tuple(LEARNERS)
 CHECKPOINT = "checkpoint.zip"
 DESCRIPTION = "run.json"
@@ -55,6 +56,7 @@ class Run:
     vehicles: int  # of the first scenario
     steps: int = 0
     horizon: int | None = None  # of evolution's comparisons, in periods, if not the usual one
+    files: dict[str, str] | None = None  # the digests of those that the scenarios read
 
     @property
     def learner(self) -> Learner:
@@ -123,6 +125,11 @@ class Checkpoint:
         return self.weights if isinstance(self.weights, Scorer) else None
 
     @property
+    def traces(self) -> list[str]:
+        """The recordings that it trained on."""
+        return [one.settings()["trace"] for one in self.run.scenarios.values() if one.trace]
+
+    @property
     def fingerprint(self) -> str:
         """What a sweep knows it by."""
         return hashlib.sha256(self.archive).hexdigest()
@@ -130,7 +137,10 @@ class Checkpoint:
     def __call__(self, env: Any, seed: int | None = None) -> Any:
         learner = self.run.learner
         vehicles = None if learner.fits_any_road else self.run.vehicles
-        check_fit(next(iter(self.run.scenarios.values())), vehicles, env, str(self.path.parent))
+        trained = next(iter(self.run.scenarios.values()))
+        check_fit(trained, vehicles, env, str(self.path.parent))
+        if learner.policy is None or learner.policy.judges_absolute_db:
+            warn_of_other_budget(trained, attribute_of(env, "scenario"), str(self.path.parent))
         if learner.policy is not None:
             return learner.policy.maker(self.weights)(env, seed)
         model = load_to_act(self._algorithm(), self.archive, Loader())
@@ -161,8 +171,8 @@ def save_agent(model: "BaseAlgorithm | Wrapped", folder: str | Path) -> None:
     """Store a Stable-Baselines3 model with all that it acts through, for `--policies`.
 
     A `Wrapped` is stored with the wrappers that it states, and a bare model with a copy of its own.
-    An agent that was stored there before is replaced in one step. Wrappers that do not fit or
-    cannot be proved raise a ValueError, and a folder of `mmv2v train` a FileExistsError.
+    An agent that was stored there before is replaced in one step. An agent that could not be
+    scored raises a ValueError, and a folder of `mmv2v train` a FileExistsError.
     """
     if Path(folder, CHECKPOINT).exists():
         raise FileExistsError(f"{folder} holds a run of mmv2v train; choose another folder")

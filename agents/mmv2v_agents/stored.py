@@ -30,15 +30,18 @@ from mmv2v_baselines import Wrapped
 from mmv2v_baselines.catalogue import opened
 from mmv2v_baselines.copying.apart import Loader, load_apart, scoring
 from mmv2v_baselines.files import replacing
+from mmv2v_baselines.folders import check_free, locked
 from mmv2v_baselines.policies.wrapped import unwrap
 from mmv2v_baselines.running import models
 from mmv2v_baselines.running.archive import LoadedOnUse, archive_of, load_to_act, pickled_fields
-from mmv2v_baselines.running.driver import Driver
+from mmv2v_baselines.running.driver import check_kind_for_a_model, play
+from mmv2v_baselines.running.stepping import steps_of
 from mmv2v_baselines.sweep.code import modules_in_pickle
 from mmv2v_gym import Scenario, __version__
 from mmv2v_gym.env import MmV2VEnv
+from mmv2v_gym.wrappers import recording_slots
 
-FORMAT_VERSION = 2  # format 1 always had a scenario, and is read as it is
+FORMAT_VERSION = 3  # the earlier ones lack some keys of `agent.json`, and are read as they are
 AGENT = "agent.zip"
 DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, AttributeError)
 _DESCRIPTION = "agent.json"
@@ -47,9 +50,17 @@ _PARTS = "agent.pkl"
 
 def write_agent(model: Any, folder: Path) -> None:
     """`save_agent`, in a folder that is known to be fit for it."""
+    check_free(folder)
     model, wraps = _model_and_wraps(model)
     with scoring():
-        layers, described = _stated(model, wraps) if wraps else _copied(model)
+        archive = _archive_with_wrappers(model, wraps)
+        _check_it_runs(StoredModel(folder / AGENT, archive))
+    with locked(folder), replacing(folder / AGENT) as file:
+        file.write(archive)
+
+
+def _archive_with_wrappers(model: Any, wraps: list[models.Layer]) -> bytes:
+    layers, described = _stated(model, wraps) if wraps else _copied(model)
     classes = [type(part) for part in (model, *model.policy.modules())]
     modules = {*described["modules"], *(kind.__module__ for kind in classes)}
     described = {
@@ -57,15 +68,30 @@ def write_agent(model: Any, folder: Path) -> None:
         "release": __version__,
         "algorithm": type(model).__name__,
         **described,
+        "record_slots": models.trained_with_slots(model),
+        "traces": models.traces_trained_on(model),
         "modules": sorted(modules),
     }
     archive = io.BytesIO(archive_of(model))
     with zipfile.ZipFile(archive, "a") as added:
         added.writestr(_DESCRIPTION, json.dumps(described, indent=2))
         added.writestr(_PARTS, cloudpickle.dumps((type(model), layers)))
-    folder.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / AGENT) as file:
-        file.write(archive.getvalue())
+    return archive.getvalue()
+
+
+def _check_it_runs(stored: "StoredModel") -> None:
+    """Load it, and run a period on its own road. If that is not known, see what its wraps make."""
+    agent = stored()
+    settings = (stored.described or {})["scenario"]
+    if settings is not None:
+        next(play(MmV2VEnv(**settings), agent, seed=0))
+        return
+    try:
+        wrapped = models.apply(stored.layers()[:-1], MmV2VEnv())
+    except Exception:  # they may well need another road, or files that come later
+        return
+    steps_of(wrapped)
+    check_kind_for_a_model(wrapped)
 
 
 def _model_and_wraps(agent: Any) -> tuple[Any, list[models.Layer]]:
@@ -97,19 +123,16 @@ def _copied(model: Any) -> tuple[list[models.Layer], dict[str, Any]]:
 
 
 def _stated(model: Any, wraps: list[models.Layer]) -> tuple[list[models.Layer], dict[str, Any]]:
-    """The same for the user's `wraps`. Where the model's road is known, they are tried on it."""
+    """The same for the user's `wraps`."""
     layers = [*wraps, models.stored_vec_layer(model)]
     try:
-        pickled = cloudpickle.dumps(layers)
+        cloudpickle.dumps(layers)
     except Exception as error:  # a function can hold anything
         raise ValueError(
             f"wrap cannot be stored: {error}; have it make such things when it is called, and"
             " hold none"
         ) from error
     scenario = _scenario_of_training(model)
-    if scenario is not None:
-        copies = functools.partial(models.apply, load_apart(pickled))
-        Driver(MmV2VEnv(**scenario.settings()), Wrapped(model, copies), seed=0)
     return layers, {
         "scenario": scenario and scenario.settings(),
         "vehicles": None,
@@ -129,9 +152,9 @@ def _scenario_of_training(model: Any) -> Scenario | None:
 class StoredModel(LoadedOnUse):
     """The archive, read once. Calling it with `(env, seed)` makes the policy."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, archive: bytes | None = None) -> None:
         self.path = path
-        self.archive = path.read_bytes()
+        self.archive = path.read_bytes() if archive is None else archive
         self.described: dict[str, Any] | None = None  # a plain model.zip has no description
         try:
             with zipfile.ZipFile(io.BytesIO(self.archive)) as members:
@@ -152,6 +175,17 @@ class StoredModel(LoadedOnUse):
     def modules(self) -> list[str]:
         """Those that its classes come from, so that a sweep notices an edit there."""
         return (self.described or {}).get("modules", [])
+
+    @property
+    def traces(self) -> list[str]:
+        """The recordings that it trained on, as far as it knows."""
+        described = self.described or {}
+        first_road_s = (described.get("scenario") or {}).get("trace")
+        return described.get("traces", [first_road_s] if first_road_s else [])
+
+    def layers(self) -> list[models.Layer]:
+        """New copies of its wrappers. The last of stated ones is for those of a `VecEnv`."""
+        return load_apart(self._parts)[1]
 
     def load(self) -> Any:
         require_training()
@@ -184,6 +218,8 @@ class StoredModel(LoadedOnUse):
 
 
 def _wrap_of(layers: list[models.Layer], described: dict[str, Any]) -> models.Layer:
+    if described.get("record_slots"):
+        layers = [recording_slots, *layers]
     if described["scenario"] is None:
         return functools.partial(models.apply, layers)
     scenario = Scenario.from_settings(described["scenario"])

@@ -14,6 +14,7 @@ from mmv2v_agents.vehicle_env import VehicleVecEnv
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.settings.fixed import SETTING_NAMES, FixedSettings, fixed_setting
 from mmv2v_gym.vector import MmV2VVectorEnv, infos_by_road
+from mmv2v_gym.vehicles.vector import VehicleVectorEnv
 from mmv2v_gym.wrappers import layers_of
 
 __all__ = ["SB3VecEnv", "VehicleVecEnv"]
@@ -29,6 +30,10 @@ class SB3VecEnv(FixedSettings, VecEnv):
     def __init__(self, envs: VectorEnv) -> None:
         if not isinstance(envs, VectorEnv):
             raise TypeError(f"SB3VecEnv takes the result of gym.make_vec, got {envs!r}")
+        if isinstance(envs.unwrapped, VehicleVectorEnv):
+            raise TypeError(
+                "for Stable-Baselines3, give VehicleVecEnv make_vehicle_vec's arguments"
+            )
         self.envs = envs
         self._core: Any = envs.unwrapped
         self._is_native = isinstance(self._core, MmV2VVectorEnv)

@@ -1,42 +1,34 @@
-"""Every vehicle of a batch of roads as one slot of a Stable-Baselines3 `VecEnv`."""
+"""`make_vehicle_vec`'s slots as a Stable-Baselines3 `VecEnv`."""
 
 import functools
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from mmv2v_agents.reset_options import shared_options
-from mmv2v_baselines.policies.base import attribute_of, snapshots_of
-from mmv2v_gym import Scenario, Snapshot, make_scenario
+from mmv2v_baselines.policies.base import attribute_of
+from mmv2v_gym import Scenario
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.env import frames_per_second
-from mmv2v_gym.plumbing import checks
-from mmv2v_gym.preferences import match
-from mmv2v_gym.registry import DEFAULT_ENV_ID, ENV_KEYWORDS
-from mmv2v_gym.rewards import CREDITS, link_rewards, vehicle_rewards
+from mmv2v_gym.registry import DEFAULT_ENV_ID
 from mmv2v_gym.scenario import Setting
 from mmv2v_gym.settings.fixed import FixedSettings
-from mmv2v_gym.simulator import encode
-from mmv2v_gym.vector import MmV2VVectorEnv, infos_by_road
-from mmv2v_gym.vehicle_form import VehicleForm, refuse_settings
-from mmv2v_gym.wrappers import as_action_of
+from mmv2v_gym.vehicle_form import VehicleForm
+from mmv2v_gym.vehicles.agents import Agents, Reward
+from mmv2v_gym.vehicles.vector import VehicleVectorEnv, batch_for_vehicles
+
+_DOOR = "VehicleVecEnv"
+_MODE = AutoresetMode.DISABLED  # as Stable-Baselines3 has its own way to restart
 
 
 class VehicleVecEnv(FixedSettings, VecEnv):
     """One network for all vehicles: `PPO("MlpPolicy", VehicleVecEnv(env_id, roads=4), gamma=0)`.
 
-    Args:
-        env_id: A task's id, or one environment. Then a setting or `roads` raises a ValueError.
-        roads: How many. Each has a slot for every vehicle row.
-        reward: `"link"`, `"team"` or `"neighbourhood"`.
-        action: `"shifts"`, `"choice"`, `"preferences"` or `"picks"`.
-        observation: `"digest"` or `"row"`.
-        settings: Any keywords of `gym.make_vec`.
+    It takes the arguments of `mmv2v_gym.make_vehicle_vec`, but for `autoreset_mode`.
     """
 
     distributed = True
@@ -45,24 +37,27 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         self,
         env_id: str | gym.Env = DEFAULT_ENV_ID,
         roads: int = 1,
-        reward: str = "link",
+        reward: Reward = "link",
         action: str = "shifts",
         observation: str = "digest",
+        may_refuse: bool = False,
         **settings: Setting,
     ) -> None:
-        self.credit = checks.choice("reward", reward, CREDITS)
-        self.envs: Any = _batch_of(env_id, roads, settings)
-        self.vehicle_form = VehicleForm(self.scenario, action, observation)
+        self.credit = reward
+        self.envs: Any = batch_for_vehicles(env_id, roads, _MODE, settings, _DOOR)
+        self.vehicle_form = VehicleForm(self.scenario, action, observation, may_refuse)
+        self._slots = self._new_slots()
         self.layout = attribute_of(self.envs, "layout")
-        self.slots_per_road = self.layout.vehicles
+        self.slots_per_road = self._slots.slots_per_road
         super().__init__(
-            self.envs.num_envs * self.slots_per_road,
+            self._slots.num_envs,
             self.vehicle_form.observation_space(),
             self.vehicle_form.action_space(),
         )
         self.metadata: dict[str, Any]
         self.metadata["render_fps"] = frames_per_second(self.scenario)
-        vars(self.observation_space)["as_layer"] = self.as_layer()  # which a checkpoint then keeps
+        # A checkpoint keeps the space, and so its form. A reward cannot matter to that alone.
+        vars(self.observation_space)["as_layer"] = functools.partial(self.as_layer(), reward="link")
 
     @property
     def scenario(self) -> Scenario:
@@ -73,7 +68,11 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         """What puts another road into this form."""
         form = self.vehicle_form
         return functools.partial(
-            VehicleVecEnv, reward=self.credit, action=form.action, observation=form.observation
+            VehicleVecEnv,
+            reward=self.credit,
+            action=form.action,
+            observation=form.observation,
+            may_refuse=form.may_refuse,
         )
 
     def reset(self) -> Array:
@@ -84,35 +83,32 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         return shown
 
     def step_async(self, actions: Array) -> None:
-        self._actions = self.vehicle_form.checked("actions", actions, (self.num_envs,))
+        self._actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         """Pair the vehicles and run a period. A road's `info` goes with its first slot."""
-        before = [] if self.credit == "link" else snapshots_of(self.envs)
-        observations, _, _, truncated, batched = self._run()
-        shown = self._show(observations)
-        infos = self._by_slot(batched)
-        rewards = self._rewards(batched, infos, before)
-        if truncated.all():  # the roads start together, and so they end together
+        period = self._slots.run(self._actions)
+        shown = self._slots.agents.shown()
+        infos = self._by_slot(period.info)
+        has_ended = period.terminated | period.truncated
+        if has_ended.all():  # the roads start together, and so they end together
             for info, last in zip(infos, shown):
                 info["terminal_observation"] = last
-                info["TimeLimit.truncated"] = True
+                info["TimeLimit.truncated"] = not period.terminated.any()
             shown = self._restart()
-        dones = truncated.repeat(self.slots_per_road)
-        return shown, rewards.astype(np.float32).ravel(), dones, infos
+        dones = has_ended.repeat(self.slots_per_road)
+        return shown, period.rewards.astype(np.float32).ravel(), dones, infos
 
     def action_masks(self) -> Array:
-        """For `action="choice"`: (slots, 36), false where the favourite is not listed."""
-        if not hasattr(self, "_rows"):
-            raise ResetNeeded("call reset() first")
-        return self.vehicle_form.masks(self._rows)
+        """For `action="choice"`: (slots, choices), false where the favourite is not listed."""
+        return self._slots.action_masks()
 
     def get_images(self) -> list[Any]:
         """One picture for each road, which `render` tiles."""
         return list(self.envs.render() or [None] * self.envs.num_envs)
 
     def close(self) -> None:
-        self.envs.close()
+        self._slots.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         found = (
@@ -121,7 +117,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         return [found] * len(list(self._get_indices(indices)))
 
     def has_attr(self, attr_name: str) -> bool:
-        return self._are_masks(attr_name) or hasattr(self._first_road(), attr_name)
+        return self._are_masks(attr_name) or hasattr(self._slots.agents.road, attr_name)
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise ValueError(f"the vehicles share their roads; set {attr_name} on `envs`")
@@ -147,69 +143,28 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         if "vehicle_form" not in state:  # as stored up to 0.3.0, which had only the default form
             return env, 1, state["credit"]
         form = state["vehicle_form"]
-        return env, 1, state["credit"], form.action, form.observation
+        return env, 1, state["credit"], form.action, form.observation, form.may_refuse
 
-    def _run(self) -> Any:
-        """Step the roads on the slots' actions."""
-        by_road = self._actions.reshape(*self._rows.shape[:2], *self.vehicle_form.action_shape)
-        if self.vehicle_form.action == "picks":
-            return self._step_flat(by_road.reshape(len(by_road), -1))
-        preferences = self.vehicle_form.preferences(by_road)
-        if type(self.envs) is MmV2VVectorEnv:  # no wrapper needs the flat action
-            return self.envs.step_on_preferences(self._rows, preferences)
-        flat = [
-            encode(match(self.scenario, rows, own), snapshot)
-            for rows, own, snapshot in zip(self._rows, preferences, snapshots_of(self.envs))
-        ]
-        return self._step_flat(flat)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_slots" not in state:  # as pickled by 0.4.0
+            self._slots = self._new_slots()
+            if "_rows" in state:
+                self._slots.agents.see(vars(self).pop("_rows").reshape(self.envs.num_envs, -1))
 
-    def _step_flat(self, actions: Any) -> Any:
-        road = self._first_road()
-        return self.envs.step(np.stack([as_action_of(road, action) for action in actions]))
-
-    def _rewards(
-        self, batched: dict[str, Any], infos: list[dict[str, Any]], before: list[Snapshot]
-    ) -> Array:
-        partners = attribute_of(self.envs, "simulator").world.partner
-        if self.credit == "link":
-            return link_rewards(batched, partners)
-        by_road = zip(infos[:: self.slots_per_road], before, partners)
-        return np.stack([vehicle_rewards(self.credit, *road) for road in by_road])
-
-    def _first_road(self) -> Any:
-        """The environment that was given, or else the native batch."""
-        return getattr(self.envs, "envs", [self.envs])[0]
+    def _new_slots(self) -> VehicleVectorEnv:
+        return VehicleVectorEnv(Agents(self.envs, self.vehicle_form, self.credit, _DOOR), _MODE)
 
     def _are_masks(self, name: str) -> bool:
         return name == "action_masks" and self.vehicle_form.has_masks
 
     def _restart(self, seed: int | None = None, options: Any = None) -> Array:
-        observations, batched = self.envs.reset(seed=seed, options=options)
-        shown = self._show(observations)
-        self.reset_infos = self._by_slot(batched)
-        return shown
+        self.reset_infos = self._by_slot(self._slots.restart(seed, options))
+        return self._slots.agents.shown()
 
-    def _show(self, observations: Array) -> Array:
-        """Keep the roads' rows, and return what each slot sees of its own."""
-        self._rows = self.layout.rows(observations)
-        return self.vehicle_form.show(self._rows)
-
-    def _by_slot(self, batched: dict[str, Any]) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        infos[:: self.slots_per_road] = infos_by_road(batched, self.envs.num_envs)
-        if self.vehicle_form.has_masks:
-            for info, mask in zip(infos, self.action_masks().astype(np.int8)):
-                info["action_mask"] = mask
+    def _by_slot(self, road_info: dict[str, Any]) -> list[dict[str, Any]]:
+        agents = self._slots.agents
+        infos = agents.info_by_agent()
+        for first, own in zip(infos[:: self.slots_per_road], agents.infos_by_road(road_info)):
+            first.update(own)
         return infos
-
-
-def _batch_of(env_id: str | gym.Env, roads: int, settings: dict[str, Any]) -> gym.vector.VectorEnv:
-    mode = AutoresetMode.DISABLED
-    if isinstance(env_id, gym.Env):
-        refuse_settings(list(settings) if roads == 1 else [*settings, "roads"], "VehicleVecEnv")
-        return gym.vector.SyncVectorEnv([lambda: env_id], autoreset_mode=mode)
-    batch_keywords = {"threads", *ENV_KEYWORDS} & set(settings)
-    own = {name: settings.pop(name) for name in batch_keywords}
-    fields = make_scenario(env_id, **settings).settings()
-    roads = checks.whole("roads", roads, 1, 16_384)
-    return MmV2VVectorEnv(roads, autoreset_mode=mode, **own, **fields)

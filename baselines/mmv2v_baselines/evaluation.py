@@ -31,10 +31,10 @@ from mmv2v_baselines.sweep.measure import DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_baselines.sweep.replay import UNREPEATABLE, series, witness
 from mmv2v_baselines.sweep.workers import DIED, run_locally
-from mmv2v_gym import Scenario, make_scenario
+from mmv2v_gym import make_scenario
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
-from mmv2v_gym.registry import DEFAULT_ENV_ID
+from mmv2v_gym.registry import DEFAULT_ENV_ID, records_slots
 from mmv2v_gym.scenario import Setting
 
 __all__ = ["REFERENCE", "Comparison", "evaluate", "label_policies"]
@@ -65,7 +65,7 @@ def evaluate(
         seed: The first one.
         progress: Whether to show a bar.
         jobs: How many processes. None takes every core if the work is worth starting them.
-        settings: Any fields of `Scenario`.
+        settings: Any fields of `Scenario`, and `record_slots` for an agent that reads them.
 
     Raises:
         ValueError: For a policy that does not fit, or a model whose wrappers cannot be proved.
@@ -75,7 +75,8 @@ def evaluate(
     seeds = list(range(seed, seed + episodes))
     labelled = label_policies(policies)
     scenario = make_scenario(env_id, **settings)
-    env = MmV2VEnv(**scenario.settings())
+    record_slots = records_slots(env_id, settings)
+    env = MmV2VEnv(record_slots=record_slots, **scenario.settings())
     if jobs is None:
         work = env.vehicles * env.episode_periods * episodes * len(labelled)
         jobs = min(max(work // _WORK_FOR_A_PROCESS, 1), cpu_count())
@@ -85,7 +86,8 @@ def evaluate(
     with scoring():
         agents = [_checked(policy, env, seed) for policy in labelled.values()]
         ceiling = Yardstick("pairing_ceiling", mean_pairing_ceiling)
-        *by_policy, ceilings = _run_all(scenario, [*agents, ceiling], seeds, processes, progress)
+        plain = Job("", {}, scenario, None, seed, detailed=False, record_slots=record_slots)
+        *by_policy, ceilings = _run_all(plain, [*agents, ceiling], seeds, processes, progress)
     runs = dict(zip(labelled, by_policy))
     return Comparison(
         env_id=env_id,
@@ -113,11 +115,11 @@ def _by_metric(runs: list[_Run]) -> dict[str, np.ndarray]:
 
 
 def _run_all(
-    scenario: Scenario, policies: list[Any], seeds: list[int], processes: int, progress: bool
+    plain: Job, policies: list[Any], seeds: list[int], processes: int, progress: bool
 ) -> list[list[_Run]]:
     """Each policy's result on each seed. A live object stays here, and meets the seeds in order."""
     by_policy = [
-        _jobs_of(number, policy, scenario, seeds, may_share=processes > 1)
+        _jobs_of(number, policy, plain, seeds, may_share=processes > 1)
         for number, policy in enumerate(policies)
     ]
     jobs = {job.name: job for own in by_policy for job in own}
@@ -135,11 +137,9 @@ def _run_all(
     return [[runs[job.name] for job in own] for own in by_policy]
 
 
-def _jobs_of(
-    number: int, policy: Any, scenario: Scenario, seeds: list[int], may_share: bool
-) -> list[Job]:
-    """Those that workers may take have a `code`."""
-    first = Job(f"{number}-{seeds[0]}", {}, scenario, policy, seeds[0], detailed=False)
+def _jobs_of(number: int, policy: Any, plain: Job, seeds: list[int], may_share: bool) -> list[Job]:
+    """`plain` has what all jobs share. Those that workers may take have a `code`."""
+    first = replace(plain, name=f"{number}-{seeds[0]}", policy=policy)
     is_live = is_made(unwrap(policy)[0])
     if may_share and not is_live:  # the witness also compiles, for all to load
         start = None if isinstance(policy, Yardstick) else witness(first)

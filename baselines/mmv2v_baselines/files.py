@@ -11,9 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from filelock import FileLock, Timeout
+from mmv2v_gym.old_paths import old_names_of
 
-LOCK = "folder.lock"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -63,16 +62,4 @@ def _cell(value: Any) -> Any:
     return value
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs out of `folder`. The system lets go when the process ends, even by a kill."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise BlockingIOError(f"{folder} is in use by another run; wait for that to end") from None
-    try:
-        yield
-    finally:
-        lock.release()
+__getattr__ = old_names_of(__name__)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 _WORDS = {"true": True, "false": False, "none": None}
-_TEXT_FIELDS = ("trace", "trace_vtypes", "trace_site")
-_TEXT_LISTS = ("buildings", "building_types", "trace_skip_types")
+_TEXT_FIELDS = ("trace", "trace_site")
+_TEXT_LISTS = ("buildings", "building_types", "trace_skip_types", "trace_vtypes")
 
 
 def parse_value(text: str) -> Any:

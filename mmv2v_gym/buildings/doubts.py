@@ -1,16 +1,19 @@
 """Signs that the buildings and the traffic do not share their coordinates."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from mmv2v_gym.buildings.index import driven_places_m
-from mmv2v_gym.buildings.reading import read_buildings
+from mmv2v_gym.buildings.reading import Buildings, read_buildings
 from mmv2v_gym.core.physics.model import Array, Walls
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.traces.tracks import understand
 
 _DOUBTED_INSIDE = 0.03  # of the time in motion; arcades and passages explain less
+_FEW_INSIDE = 0.01  # the same share, in all but the polygons that a doubt names
+_MOST_NAMED = 8
 _MOVING_MPS = 0.5  # a slower vehicle may stand in a garage
 _PLACES_TRIED = 5000  # evenly over that time
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
@@ -30,11 +33,28 @@ def doubts_of(scenario: Scenario, walls: Walls | None) -> list[str]:
             f"the buildings lie {gap_m:,.0f} m from the traffic, and hide nothing; {_CURE}"
         )
         return doubts
-    is_inside = _inside(walls, _places_in_motion_m(scenario))
-    share = is_inside.sum() / max(len(is_inside), 1)
+    places_m = _places_in_motion_m(scenario)
+    _, place = _inside(walls, places_m)
+    share = len(set(place.tolist())) / max(len(places_m), 1)
     if share >= _DOUBTED_INSIDE:
-        doubts.append(f"moving vehicles are inside buildings for {share:.0%} of the time; {_CURE}")
+        cure = _cure(buildings, places_m)
+        doubts.append(f"moving vehicles are inside buildings for {share:.0%} of the time; {cure}")
     return doubts
+
+
+def _cure(buildings: Buildings, places_m: Array) -> str:
+    """If a few polygons alone cause the doubt, they are named."""
+    building, place = _inside(buildings, places_m)
+    worst = [number for number, _ in Counter(building.tolist()).most_common(_MOST_NAMED)]
+    for count in range(1, len(worst) + 1):
+        in_others = place[~np.isin(building, worst[:count])]
+        if len(set(in_others.tolist())) < _FEW_INSIDE * len(places_m):
+            named = ", ".join(buildings.labels[number] for number in worst[:count])
+            return (
+                f"nearly all of that is in {named}. Remove from the file whatever lies over or"
+                f" under the street. If the whole map is shifted, {_CURE}"
+            )
+    return _CURE
 
 
 def _places_in_motion_m(scenario: Scenario) -> Array:
@@ -55,8 +75,8 @@ def _places_in_motion_m(scenario: Scenario) -> Array:
     return np.column_stack([x_m, y_m])
 
 
-def _inside(walls: Walls, places_m: Array) -> Array:
-    """For each place, whether some building's walls wind around it.
+def _inside(walls: Walls | Buildings, places_m: Array) -> tuple[Array, Array]:
+    """Every building and place such that the building's walls wind around the place.
 
     Each wall that passes above a place counts +1 if it runs east, and −1 if it runs west. Over one
     building's walls, that adds up to 0 unless the place is inside.
@@ -70,12 +90,10 @@ def _inside(walls: Walls, places_m: Array) -> Array:
 
     pairs, pair = np.unique(building[wall] * len(places_m) + place, return_inverse=True)
     winding = np.bincount(pair, is_above * np.sign(run_m), len(pairs))
-    inside = np.zeros(len(places_m), bool)
-    inside[pairs[winding != 0] % len(places_m)] = True
-    return inside
+    return np.divmod(pairs[winding != 0], max(len(places_m), 1))
 
 
-def _each_wall(walls: Walls) -> tuple[Array, Array, Array]:
+def _each_wall(walls: Walls | Buildings) -> tuple[Array, Array, Array]:
     """Each wall's start and end, both (walls, 2), and its building."""
     building = np.repeat(np.arange(len(walls.first) - 1), np.diff(walls.first))
     corner = np.flatnonzero(building[:-1] == building[1:])

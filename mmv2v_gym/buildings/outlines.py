@@ -17,6 +17,7 @@ class Piece(NamedTuple):
     name: str  # its id up to any `#`, which the pieces of one outline share
     is_filled: bool
     polygons: int = 1
+    label: str = ""  # by which a user can find it
 
 
 def whole_outlines(pieces: list[Piece]) -> list[Piece]:

@@ -3,6 +3,7 @@
 import functools
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ class Buildings(NamedTuple):
     other_types: Counter[str]  # the polygons of each type that is no building
     unmet_types: list[str]  # among `building_types`, those that no polygon has
     stamps: list[_Stamp]  # of the files read
+    labels: Sequence[str] = ()  # each building's id and type
 
     def ring(self, building: int) -> Array:
         """(corners + 1, 2): one building's outline."""
@@ -98,6 +100,7 @@ def _read(paths: tuple[str, ...], building_types: tuple[str, ...]) -> Buildings:
         other_types=reader.other_types(),
         unmet_types=reader.unmet_types(),
         stamps=stamps,
+        labels=[one.label for one in by_content.values()],
     )
 
 
@@ -139,6 +142,7 @@ class _Reader:
                 points_m=np.array([_point(source, text, line) for text in points]),
                 name=name or f"#{self.types.total()}",  # with no id, it shares none
                 is_filled=cells.get("fill", "").strip().lower() in _TRUE,
+                label=f"{cells.get('id') or f'line {line}'} ({kind})",
             )
             self.pieces[source.path].append(piece)
 

@@ -9,7 +9,7 @@ def files_read(scenario: Scenario) -> list[str]:
     if scenario.trace is not None and scenario.trace_vtypes is not None:
         from mmv2v_gym.traces.includes import read_with_includes  # late, as it loads Numba
 
-        paths += read_with_includes([str(scenario.trace_vtypes)], lambda *element: None)
+        paths += read_with_includes(scenario.vtype_files, lambda *element: None)
     if scenario.buildings is not None:
         from mmv2v_gym.buildings.reading import read_buildings
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mmv2v_gym.plumbing import shipped
-from mmv2v_gym.scenario import HIGHWAY_ONLY, Scenario
+from mmv2v_gym.scenario import ARRAY_ELEMENT_DEG, HIGHWAY_ONLY, Scenario
 
 _DEFAULTS = {field.name: field.default for field in dataclasses.fields(Scenario)}
 _TRACE_ONLY = ("type_sizes_m", *(name for name in _DEFAULTS if name.startswith("trace_")))
@@ -27,6 +27,14 @@ def warn_of_idle_settings(
         listed = ", ".join(name for name in names if name in changed)
         if listed:
             warnings.warn(f"{listed}: no effect {when}; {cure}", stacklevel=1)
+    is_too_wide = scenario.antenna == "array" and scenario.sector_deg > ARRAY_ELEMENT_DEG
+    if is_too_wide and changed & {"antenna", "sector_deg"}:
+        warnings.warn(
+            f"sector_deg={scenario.sector_deg:g}: under antenna='array' no beam is wider than one"
+            f" element's {ARRAY_ELEMENT_DEG}°, and so none is omnidirectional; for wider beams"
+            " give antenna='sector'",
+            stacklevel=1,
+        )
     if "trace" in given and "buildings" not in given and _has_town_s_buildings_only(scenario):
         from mmv2v_gym.traces import TraceWarning  # late, as it loads Numba
 

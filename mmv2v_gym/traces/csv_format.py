@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mmv2v_gym.traces import layouts
+from mmv2v_gym.traces.headings import unused_heading_doubt
 from mmv2v_gym.traces.layouts import LAYOUTS, NGSIM, PLAIN, REQUIRED, SIZES, Layout
 from mmv2v_gym.traces.persons import PersonFilter
 from mmv2v_gym.traces.samples import Samples
@@ -21,6 +22,10 @@ _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _NUMBER = re.compile(r"-?\d[\d.,]*")
 _NAMES_ONLY = re.compile(r"[\w\s()\[\]]*")
 _FROM_X_AXIS = re.compile(r"\b(x|east|ccw|anticlockwise|counterclockwise)\b")
+_SUMO_ATTRIBUTES = {"time", "id", "x", "y", "z", "type", "speed", "pos", "lane", "edge", "slope"}
+_SUMO_ATTRIBUTES |= {"acceleration", "signals", "odometer", "distance", "posLat"}
+_SUMO_LANE = re.compile(r"\S+_\d+")
+_SUMO_TIME = re.compile(r"\d+\.\d{2,3}")
 _DELIMITERS = ",;\t| "
 _FILLERS = " -–()[]"  # which stand around a unit, or in its place
 _NGSIM_TIME_DIGITS = 9  # at least, as it counts from 1970
@@ -75,7 +80,9 @@ def read_csv(pieces: Iterator[str], samples: Samples, lines_before: int) -> None
     lines = whole_lines(pieces, samples, lines_before)
     header = _find_header(lines, samples, lines_before)
     columns = _columns(header, samples)
+    columns |= _heading_by_another_name(header, columns, samples)
     units, rows = _take_units(header, columns, _rows(lines, header, samples))
+    rows = _doubted_if_sumo_s(header, rows, samples)
     samples.use(header.layout, _stated(header, units, samples))
     if header.layout.columns.get("heading") == "angle" and not {"lane", "edge"} & set(columns):
         samples.doubts.append(
@@ -98,6 +105,41 @@ def read_csv(pieces: Iterator[str], samples: Samples, lines_before: int) -> None
         elif cells["time"].strip():
             samples.list_step(samples.time(cells["time"], line))
     persons.finish()
+
+
+def _heading_by_another_name(
+    header: _Header, columns: dict[str, int], samples: Samples
+) -> dict[str, int]:
+    """Such a column is used if we know how its angles count, and else it is a doubt."""
+    places = [k for k in layouts.heading_columns(header.cells) if k not in columns.values()]
+    if "heading" in columns or not places or samples.reading.heading == "motion":
+        return {}
+    name = header.cells[places[0]].strip()
+    layout = header.layout
+    unit = layouts.unit_in(layouts.split_heading(name)[1])
+    is_known = samples.reading.heading or layout.heading == f"x-{unit}"
+    if is_known and layout.course_deg is None:
+        return {"heading": places[0]}
+    samples.doubts.append(unused_heading_doubt(name, can_be_used=layout.course_deg is None))
+    return {}
+
+
+def _doubted_if_sumo_s(header: _Header, rows: _Rows, samples: Samples) -> _Rows:
+    """With plain headers and no angle, nothing proves that a table is SUMO's. The rows stay."""
+    first = next(rows, None)
+    if first is None:
+        return rows
+    cells = dict(zip(header.cells, first[1]))
+    has_its_names = set(cells) <= _SUMO_ATTRIBUTES and "time" in cells
+    has_its_lanes = bool(_SUMO_LANE.fullmatch(cells.get("lane", "")))
+    has_its_form = header.delimiter == ";" and bool(_SUMO_TIME.fullmatch(cells.get("time", "")))
+    is_like = has_its_lanes or (has_its_names and has_its_form)
+    if header.layout is PLAIN and "x" in cells and is_like:
+        samples.doubts.append(
+            "it looks like SUMO's with no angle, but we take x and y for each body's centre. If"
+            " they are the front bumper, name the column x vehicle_x; if not, name it x_m"
+        )
+    return itertools.chain([first], rows)
 
 
 def _take_units(

@@ -82,3 +82,14 @@ def _forwards(strides: Array, stated_deg: float | None) -> Array:
         way = strides[sure[following]]
     goes_its_way = (strides * way.conj()).real >= 0
     return goes_its_way | (run_m >= _GLITCH_M)
+
+
+def unused_heading_doubt(name: str, can_be_used: bool) -> str:
+    """For a column or an attribute that seems to hold the heading, and that is not read."""
+    cure = "say how its angles count, as with trace_heading=x-rad or compass-deg"
+    if not can_be_used:
+        cure = "write a plain CSV with it as the column heading"
+    return (
+        f"{name} is not used, so bodies point along their motion, and a waiting one may be turned;"
+        f" {cure}, or ignore it with trace_heading=motion"
+    )

@@ -1,7 +1,7 @@
 """The layouts of tables that we read, and the units that a header can state."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mmv2v_gym.scenario import LENGTH_UNITS_M, TIME_UNITS_S
@@ -158,3 +158,26 @@ def scale_of(held: str, unit: str | float | None) -> float | None:
     if held == "time":
         return TIME_UNITS_S.get(unit) if isinstance(unit, str) else unit
     return LENGTH_UNITS_M.get(str(unit))
+
+
+# The words for a body's direction, the likeliest first: a heading may also be that of its motion.
+_HEADING_WORDS = (
+    *("yaw", "psi", "orientation", "heading", "hdg", "angle", "theta", "phi"),
+    *("azimuth", "bearing", "course", "rotation", "rot"),
+)
+_OTHER_ANGLES = re.compile(
+    "rate|vel|speed|acc|dot|steer|wheel|pitch|roll|slip|slope|grade|^lat|^lon|^lng|std|err|var"
+)
+_CAPITALS = re.compile(r"(?<=[a-z])(?=[A-Z])")
+
+
+def heading_columns(cells: Sequence[str]) -> list[int]:
+    """The places of the columns whose names or units speak of a heading, the likeliest first."""
+    ranks = {}
+    for place, cell in enumerate(cells):
+        name, unit = split_heading(cell)
+        words = {name, *_WORDS.findall(_CAPITALS.sub(" ", cell).lower())}
+        known = [rank for rank, word in enumerate(_HEADING_WORDS) if word in words]
+        if (known or unit_in(unit) in ("deg", "rad")) and not _OTHER_ANGLES.search(name):
+            ranks[place] = min(known, default=len(_HEADING_WORDS))
+    return sorted(ranks, key=ranks.__getitem__)

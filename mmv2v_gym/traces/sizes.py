@@ -1,6 +1,5 @@
 """A recorded vehicle's length, width and height, which SUMO's output leaves out."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,8 @@ import numpy as np
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.scenario import CAR_HEIGHT_M, TRUCK_HEIGHT_M, Scenario
-from mmv2v_gym.traces.includes import read_with_includes
 from mmv2v_gym.traces.layouts import SIZES
-from mmv2v_gym.traces.samples import Samples, TraceError
+from mmv2v_gym.traces.samples import Samples
 from mmv2v_gym.traces.types import (
     CLASS_SIZES_M,
     DEFAULT_SIZE_M,
@@ -19,6 +17,7 @@ from mmv2v_gym.traces.types import (
     is_truck,
     plain_name,
 )
+from mmv2v_gym.traces.vtypes import read_vtypes
 
 __all__ = ["DEFAULT_SIZE_M", "TALL_FROM_LENGTH_M", "TRUCK_WORDS", "Sizer", "vehicle_sizes_m"]
 
@@ -30,7 +29,7 @@ class Sizer:
 
     def __init__(self, samples: Samples, scenario: Scenario) -> None:
         self.truck_size_m = scenario.truck_size_m
-        self.vtypes = _read_vtypes(scenario.trace_vtypes)
+        self.vtypes = read_vtypes(scenario.vtype_files)
         self.given = {
             kind.lower(): tuple(size) for kind, size in dict(scenario.type_sizes_m).items()
         }
@@ -71,9 +70,7 @@ class Sizer:
             return self.given[kind.lower()], "type_sizes_m"
         vtype = self._vtype(kind)
         if vtype:
-            usual_m = CLASS_SIZES_M.get(vtype.get("vclass", ""), DEFAULT_SIZE_M)
-            known = dict(zip(SIZES, usual_m)) | vtype
-            return tuple(known[name] for name in SIZES if name in known), "trace_vtypes"
+            return tuple(vtype[name] for name in SIZES if name in vtype), "trace_vtypes"
         if is_truck(kind):
             return self.truck_size_m, "truck_size_m"
         named = class_of(kind)
@@ -90,22 +87,3 @@ def vehicle_sizes_m(samples: Samples, scenario: Scenario) -> Array:
     sizer = Sizer(samples, scenario)
     _, firsts = np.unique(samples.vehicle, return_index=True)
     return np.array([sizer.size_m(samples.traits[samples.kind[row]]) for row in firsts])
-
-
-def _read_vtypes(path: Any) -> dict[str, dict[str, Any]]:
-    """By id, the class and the sizes of each `<vType>` in a route file or an additional file."""
-    if path is None:
-        return {}
-    if not Path(path).is_file():
-        raise ValueError(f"trace_vtypes must be the path of a file, and there is none at {path}")
-    vtypes = {}
-
-    def take(source: Samples, tag: str, cells: dict[str, str], line: int) -> None:
-        if tag == "vtype":
-            sizes = {name: source.size(name, cells[name], line) for name in SIZES if name in cells}
-            vtypes[cells.get("id", "").lower()] = {"vclass": cells.get("vclass", "")} | sizes
-
-    read_with_includes([path], take)
-    if not vtypes:
-        raise TraceError(path, "it holds no <vType>; trace_vtypes takes a route or additional file")
-    return vtypes

@@ -16,7 +16,7 @@ _NO_ROAD_VEHICLES = {  # as words of a name, or of a class
 }
 
 DEFAULT_SIZE_M = (5.0, 1.8)  # SUMO's default car
-# Length, width and height by vehicle class, as SUMO 1.28 reports them. Any other is that car.
+# Length, width and height by vehicle class, as SUMO 1.29 reports them. Any other is that car.
 CLASS_SIZES_M = {
     "bicycle": (1.6, 0.65, 1.7),
     "scooter": (1.2, 0.5, 1.7),
@@ -34,7 +34,27 @@ CLASS_SIZES_M = {
     "rail_urban": (109.5, 3.0, 3.6),
     "rail": (135.0, 2.84, 3.75),
     "rail_electric": (200.0, 2.95, 3.89),
+    "rail_fast": (200.0, 2.95, 3.89),
     "ship": (17.0, 4.0, 4.0),
+    "aircraft": (72.7, 79.8, 1.5),
+    "cable_car": (2.4, 1.5, 2.2),
+    "drone": (0.5, 0.5, 1.5),
+}
+OLD_CLASSES = {  # which SUMO still takes as a `vClass`
+    "cityrail": "rail_urban",
+    "lightrail": "tram",
+    "public_emergency": "emergency",
+    "public_transport": "bus",
+    "rail_slow": "rail",
+    "transport": "truck",
+}
+OWN_TYPES = {  # SUMO's, which need no `<vType>`, each with its class
+    "default_vehtype": "passenger",
+    "default_taxitype": "taxi",
+    "default_biketype": "bicycle",
+    "default_railtype": "rail",
+    "default_pedtype": "pedestrian",
+    "default_containertype": "container",
 }
 _CLASSES = {name: name for name in CLASS_SIZES_M} | {
     "bike": "bicycle",

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 from xml.parsers import expat
 
-from mmv2v_gym.traces.layouts import SUMO_XML
+from mmv2v_gym.traces.headings import unused_heading_doubt
+from mmv2v_gym.traces.layouts import SUMO_XML, heading_columns
 from mmv2v_gym.traces.samples import NO_VEHICLE, Samples
 
 MAX_ELEMENT_CHARACTERS = 2**20
@@ -29,6 +30,8 @@ def read_xml(pieces: Iterable[str], samples: Samples, lines_before: int) -> None
             if time is None:
                 cause = "a <vehicle> outside a <timestep>; give the output of sumo --fcd-output"
                 raise samples.error(cause, line)
+            if "angle" not in cells and not samples.rows:
+                _doubt_other_headings(list(cells), samples)
             cells["time"] = time
             cells["heading"] = cells.get("angle", "")
             samples.add(cells, line)
@@ -45,6 +48,12 @@ def read_xml(pieces: Iterable[str], samples: Samples, lines_before: int) -> None
             )
 
     read_elements(pieces, samples, lines_before, start)
+
+
+def _doubt_other_headings(names: list[str], samples: Samples) -> None:
+    places = heading_columns(names)
+    if places and samples.reading.heading != "motion":
+        samples.doubts.append(unused_heading_doubt(names[places[0]], can_be_used=False))
 
 
 def read_elements(

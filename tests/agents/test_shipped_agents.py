@@ -1,5 +1,6 @@
 """The shipped agents."""
 
+import io
 import json
 import subprocess
 import sys
@@ -7,10 +8,12 @@ import sys
 import numpy as np
 import pytest
 
+from mmv2v_agents.evolved.agents import LocalAgent
+from mmv2v_agents.trained import LinkPolicy
 from mmv2v_baselines import evaluate, make_policy
 from mmv2v_baselines.tasks import task_of
 from mmv2v_gym import ENV_IDS
-from scenes import make
+from scenes import ROOT, make
 
 
 @pytest.mark.slow
@@ -98,3 +101,17 @@ def test_an_earlier_release_s_class_still_has_its_own_weights(name, old_class):
     env.reset(seed=0)
     now, then = (make_policy(one, env, 1) for one in (name, f"mmv2v_agents.{old_class}"))
     assert now.schedule(env.snapshot()) == then.schedule(env.snapshot())
+
+
+@pytest.mark.parametrize(
+    ("policy", "path"), [(LinkPolicy, "trained"), (LocalAgent, "evolved/local")]
+)
+def test_weights_for_other_features_or_a_later_format_are_refused(policy, path):
+    arrays = dict(np.load(ROOT / f"agents/mmv2v_agents/{path}.npz"))
+    changes = {"features are not": {"features": arrays["features"][::-1]}}
+    changes["upgrade"] = {"format_version": 2}
+    for words, change in changes.items():
+        file = io.BytesIO()
+        np.savez(file, **arrays | change)
+        with pytest.raises(ValueError, match=f"cannot read mine.*{words}"):
+            policy.read_weights(io.BytesIO(file.getvalue()), "mine")

@@ -7,7 +7,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import reference_model
 from mmv2v_baselines import make_policy
-from mmv2v_gym.rewards import own_rewards
+from mmv2v_gym.vehicles.rewards import own_rewards
 from scenes import make, place, run, vehicle
 
 TRIO = [vehicle("tx", 100), vehicle("rx", 120), vehicle("rx", 80)]

@@ -183,6 +183,7 @@ def test_the_forms_need_neither_pytorch_nor_the_policies():
     script = (
         "import sys; from mmv2v_gym.multi_agent import parallel_env;"
         "parallel_env(action='choice', observation='digest').reset();"
+        "import mmv2v_gym; mmv2v_gym.make_vehicle_vec().reset();"
         "print({'torch', 'mmv2v_baselines'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -51,7 +51,9 @@ def train(
     """Train an agent, with TensorBoard logs under DIR. Ctrl-C keeps the work."""
     require_training()
     from mmv2v_agents.runs import Checkpoint
+    from mmv2v_baselines.folders import check_free
 
+    check_free(out)
     checkpoint = Checkpoint(out) if resume else None
     if checkpoint is None:
         run = _new_run(env or [DEFAULT_ENV_ID], settings, seed or 0, algorithm, horizon)

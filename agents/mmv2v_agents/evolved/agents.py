@@ -187,6 +187,8 @@ class DrainAgent(Evolved):
     """Starts from the rule `drain`, and adds to each link's score and width."""
 
     algorithm = "drain"
+    has_range = True
+    judges_absolute_db = True
     features = (
         "rule",
         "rate",
@@ -239,6 +241,7 @@ class LocalDrainAgent(Evolved, LocalDrain):
     """Starts from the rule `local-drain`, and adds to each neighbour's score and width."""
 
     algorithm = "local-drain"
+    usual_width_deg = None
     features = (
         "is_tx",
         "loss",

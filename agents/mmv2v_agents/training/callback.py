@@ -89,7 +89,7 @@ class V2VCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         scenario = self._scenario()
-        self._road = MmV2VEnv(**scenario.settings())
+        self._road = MmV2VEnv(record_slots=self._records_slots(), **scenario.settings())
         self._tally = Tally()
         now = self.model.num_timesteps  # which a new call of `learn` may have put back to 0
         self.history = {step: figures for step, figures in self.history.items() if step < now}
@@ -153,6 +153,11 @@ class V2VCallback(BaseCallback):
             return models.scenario_of(self.eval_env or self.training_env)
         scenario = attribute_of(self.eval_env, "scenario")
         return models.limit_steps(scenario, step_limit(self.eval_env))
+
+    def _records_slots(self) -> bool:
+        given = self.eval_env
+        is_given = isinstance(given, gym.Env) and attribute_of(given, "simulator").record_slots
+        return is_given or models.trained_with_slots(self.model)
 
     def _evaluate(self) -> None:
         with scoring(self._warned_of_copies):

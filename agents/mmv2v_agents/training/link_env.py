@@ -22,7 +22,7 @@ from mmv2v_gym.assignment import best_links
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.core.view.fields import STAY
 from mmv2v_gym.plumbing.threads import Crew, usable_cores
-from mmv2v_gym.rewards import own_rewards
+from mmv2v_gym.vehicles.rewards import own_rewards
 
 SCORE_NOISE = 0.03  # lets the critic meet links that it would not have chosen
 _MOST_THREADS = 2  # more would only wait for Python's lock

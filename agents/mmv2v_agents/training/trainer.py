@@ -20,7 +20,7 @@ from mmv2v_agents.stored import AGENT
 from mmv2v_agents.training.algorithms import METHODS, make_model
 from mmv2v_agents.training.callback import V2VCallback
 from mmv2v_baselines.episode import run_episode
-from mmv2v_baselines.files import locked
+from mmv2v_baselines.folders import check_unchanged, digests_of, locked
 from mmv2v_baselines.progress import progress_bar
 from mmv2v_baselines.tasks import task_of
 from mmv2v_gym.env import MmV2VEnv
@@ -52,7 +52,10 @@ def train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None = No
             _check_vacant(folder)
         elif Checkpoint(checkpoint.path).archive != checkpoint.archive:
             raise ValueError(f"another run has just saved in {folder}; give the command again")
-        return _train(folder, run, steps, checkpoint)
+        files = digests_of(run.scenarios.values())
+        if run.files is not None:
+            check_unchanged(folder, run.files, files)
+        return _train(folder, dataclasses.replace(run, files=files), steps, checkpoint)
 
 
 def _train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None) -> Result:

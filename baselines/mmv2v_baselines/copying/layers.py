@@ -7,6 +7,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from mmv2v_gym.env import MmV2VEnv
+
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib")
 _OUR_PACKAGES = ("mmv2v_gym", "mmv2v_baselines", "mmv2v_agents")
 # These write files or open windows, so no copy may run them.
@@ -62,6 +64,11 @@ def is_parallel_env(env: Any) -> bool:
     return pettingzoo is not None and isinstance(env, pettingzoo.ParallelEnv)
 
 
+def is_by_vehicle(env: Any) -> bool:
+    """Whether this very layer has an agent for each vehicle."""
+    return is_parallel_env(env) or "slots_per_road" in vars(env)
+
+
 def is_recorder(layer: Any) -> bool:
     """Whether it is a library's wrapper that logs or films."""
     return is_from_library(layer, *_RECORDERS)
@@ -95,12 +102,19 @@ def only_changes_reward(layer: Any) -> bool:
 
 
 def inner_layers(layer: Any) -> list[Any]:
-    """What a wrapper wraps, or a batch's roads if they are in this process."""
+    """What a wrapper wraps, under any name, or a batch's roads if they are in this process."""
     for name in ("venv", "env", "envs", "aec_env"):
         if name in vars(layer):
             inner = vars(layer)[name]
             return inner if isinstance(inner, list) else [inner]
-    return []
+    if isinstance(layer, MmV2VEnv):
+        return []
+    return [value for value in vars(layer).values() if _is_env(value) and value is not layer][:1]
+
+
+def _is_env(value: Any) -> bool:
+    is_gymnasium_s = isinstance(value, gym.Env | gym.vector.VectorEnv)
+    return is_gymnasium_s or is_parallel_env(value) or is_vec_env(type(value))
 
 
 def all_layers(env: Any) -> Iterator[Any]:

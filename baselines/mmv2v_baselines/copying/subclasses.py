@@ -16,8 +16,18 @@ from mmv2v_baselines.copying.apart import load_apart, warn_of_copy
 from mmv2v_baselines.copying.layers import is_users, is_vec_env
 from mmv2v_gym.env import MmV2VEnv
 
+BY_VEHICLE = (
+    "give wrap=functools.partial(VehicleVecEnv, action=..., observation=...) for the same form, or"
+    " a policy of your own whose predict calls the model"
+)
 _SET_BY_GYMNASIUM = ("spec", "_np_random", "_np_random_seed")
-_TIED_TO_THE_ROADS = ("venv", "envs", "_core", "class_attributes")  # of a batch's attributes
+_TIED_TO_THE_ROADS = (
+    "venv",
+    "envs",
+    "_core",
+    "_slots",
+    "class_attributes",
+)  # of a batch's attributes
 
 
 def added_to(road: Any) -> dict[str, Any] | None:
@@ -116,4 +126,10 @@ def as_vec_env(env: Any) -> Any:
     """`env` as a batch of Stable-Baselines3, unless it is one."""
     from stable_baselines3.common.vec_env import DummyVecEnv
 
-    return env if is_vec_env(env) else DummyVecEnv([lambda: env])
+    if is_vec_env(env):
+        return env
+    if not isinstance(env, gym.Env):
+        raise ValueError(
+            f"Stable-Baselines3's wrappers cannot go around a {type(env).__name__}; {BY_VEHICLE}"
+        )
+    return DummyVecEnv([lambda: env])

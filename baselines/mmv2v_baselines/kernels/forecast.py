@@ -50,6 +50,12 @@ def reward_curve(scenario: Scenario) -> Array:
     return curve if curve.any() else np.linspace(0, 1, points)  # too few packets to measure
 
 
+def reward_at(scenario: Scenario, capacity_octaves: Array) -> Array:
+    """The reward of a link that could send 2 ** `capacity_octaves` packets in one deadline."""
+    curve = reward_curve(scenario)
+    return np.interp(POINTS_PER_OCTAVE * capacity_octaves, np.arange(len(curve)), curve)
+
+
 @kernel
 def _run_queues(packets: Packets, queues: Queues, slots: int) -> Array:
     curve = np.empty(len(queues.state))

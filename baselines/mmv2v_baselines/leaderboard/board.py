@@ -10,19 +10,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.catalogue import is_shipped, label_policies, policy_names
+from mmv2v_baselines.catalogue import is_shipped, label_policies, opened, policy_names
 from mmv2v_baselines.comparison import with_margins
 from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.episode import Yardstick
 from mmv2v_baselines.files import write_text
+from mmv2v_baselines.folders import locked
 from mmv2v_baselines.intervals import estimate
 from mmv2v_baselines.leaderboard import report
 from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
+from mmv2v_baselines.policies.wrapped import unwrap
+from mmv2v_baselines.running.models import traces_trained_on
 from mmv2v_baselines.shipped_agents import is_twin
-from mmv2v_baselines.sweep import Sweep, run_sweep
+from mmv2v_baselines.sweep import Sweep, run_sweep, store
 from mmv2v_baselines.sweep.code import code_of
 from mmv2v_baselines.sweep.plan import portable
-from mmv2v_baselines.tasks import LEADERBOARD_IDS, TASKS_BY_ID
+from mmv2v_baselines.tasks import LEADERBOARD_IDS, TASKS_BY_ID, TEST_IDS
 from mmv2v_gym import __version__, make_scenario
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import short_name
@@ -73,6 +76,7 @@ def run_leaderboard(
 
     Raises:
         ValueError: For an unknown task or policy, or a board that cannot be read.
+        BlockingIOError: If another call is writing to `out`.
     """
     out = Path(out)
     own = label_policies(policies) if policies else {}
@@ -86,19 +90,21 @@ def run_leaderboard(
         "runs": 0,
         "reused": 0,
     }
-    board["tasks"] = _earlier_tasks(out, board)
     sweeps = out / ("quick-sweeps" if quick else "sweeps")
-    with scoring():
+    with locked(out), scoring():
+        board["tasks"] = _earlier_tasks(out, board)
         for env_id in dict.fromkeys(env_ids):
             runner = _TaskRunner(board, env_id, sweeps / short_name(env_id), processes, scheduler)
             board["tasks"][env_id] = runner.rank(own)
+        _write(board, board_path(out, quick))
+    return board
 
-    path = board_path(out, quick)
+
+def _write(board: dict[str, Any], path: Path) -> None:
     picture = path.with_suffix(".png")
     write_text(path, json.dumps(board, indent=1) + "\n")
     write_text(path.with_suffix(".md"), report.markdown(board, picture.name))
     report.draw(board, picture)
-    return board
 
 
 def _check_request(env_ids: Sequence[str], own: dict[str, Any]) -> None:
@@ -133,6 +139,7 @@ class _TaskRunner:
             try:
                 runs = self._run(_folder_name(label, policy), {label: policy})
                 rows[label] = _row(runs[label], policy)
+                rows[label]["trained_on_test"] = self._has_seen_the_traffic(policy)
             except ValueError as error:
                 not_run[label] = str(error)
         earlier = self.board["tasks"].get(self.env_id, {}).get("policies", {})
@@ -141,6 +148,12 @@ class _TaskRunner:
                 rows.setdefault(label, row)
         return _ranked(rows, TASKS[self.env_id]) | {"not_run": not_run}
 
+    def _has_seen_the_traffic(self, policy: Any) -> bool:
+        """Whether it learned on the recording that this task keeps for testing."""
+        trace = make_scenario(self.env_id).settings()["trace"]
+        learned_on = traces_trained_on(opened(unwrap(policy)[0]))
+        return self.env_id in TEST_IDS.values() and trace in learned_on
+
     def _shipped_rows(self) -> dict[str, dict[str, Any]]:
         entrants = TASKS[self.env_id]
         listed = (*entrants.classical, *entrants.learned)
@@ -148,7 +161,7 @@ class _TaskRunner:
         if has_bound(make_scenario(self.env_id, **self.board["settings"])):
             labels.append(_BOUND)
         # A stored sweep numbers its policies, so those come first, in their order.
-        stored = _read(self.folder / "shipped/sweep.json").get("policies", [])
+        stored = _read(self.folder / "shipped/sweep.json", store.FORMAT_VERSION).get("policies", [])
         policies: dict[str, Any] = {label: label for label in [*stored, *labels]}
         if _BOUND in policies:
             policies[_BOUND] = Yardstick("reward", mean_reward_bound)
@@ -176,7 +189,7 @@ class _TaskRunner:
         return runs
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
     """A stored JSON file, or nothing if there is none."""
     try:
         stored = json.loads(path.read_bytes())
@@ -185,7 +198,7 @@ def _read(path: Path) -> dict[str, Any]:
         return {}
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged ({error}); move it away") from error
-    if version != FORMAT_VERSION:
+    if version not in range(1, newest + 1):
         raise ValueError(f"{path} has format {version}; upgrade mmv2v-gym")
     return stored
 

@@ -119,6 +119,8 @@ def _marks(label: str, own: dict[str, Any]) -> Iterator[str]:
         yield f"from {agent.starts_from}"
     if own.get("privileged"):
         yield "privileged"
+    if own.get("trained_on_test"):
+        yield "trained on TownTest"
     if not own.get("rechecked", True):
         yield f"not rechecked since {own['release']}"
 

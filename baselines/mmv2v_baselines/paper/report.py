@@ -6,6 +6,7 @@ from typing import Any
 
 from mmv2v_baselines import markdown
 from mmv2v_baselines.files import write_csv, write_text
+from mmv2v_baselines.folders import locked
 from mmv2v_baselines.intervals import estimate
 from mmv2v_baselines.paper import figures, tables
 from mmv2v_baselines.paper.claims import Claim, check_claims
@@ -45,9 +46,15 @@ def reproduce(
             )
     if (out / "report.md").exists() and not (out / "sweeps").exists():
         raise FileExistsError(f"{out} holds another report.md; choose another --out")
-    found = run_experiments(
-        out / "sweeps", env_id, settings, seeds, processes=processes, scheduler=scheduler
-    )
+    make_scenario(env_id, **settings)  # so that a bad setting claims no folder
+    with locked(out):
+        found = run_experiments(
+            out / "sweeps", env_id, settings, seeds, processes=processes, scheduler=scheduler
+        )
+        return _write(found, out, env_id, settings, seeds)
+
+
+def _write(found: Any, out: Path, env_id: str, settings: dict[str, Any], seeds: range) -> Path:
     for number, draw in ((4, figures.draw_fig4), (5, figures.draw_fig5), (6, figures.draw_fig6)):
         write_csv(out / f"fig{number}.csv", draw(found, out / f"fig{number}.png"))
     claims = check_claims(found)

@@ -10,7 +10,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmv2v_gym import Schedule, Snapshot
+from mmv2v_baselines.policies.ranges import warn_of_other_budget
+from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.compiler.draws import KEY_LIMIT
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.plumbing import checks
@@ -35,6 +36,8 @@ class Policy(ABC):
 
     distributed = False  # whether vehicles could find its pairs among themselves
     reads_observation = False  # whether `predict` decides from its argument, and not a snapshot
+    has_range = False  # whether `warn_of_range` may have something to say
+    judges_absolute_db = False  # whether it holds path losses against fixed numbers
 
     def __init__(self, env: HasRoads, seed: int | None = None) -> None:
         self.env: Any = env
@@ -43,6 +46,8 @@ class Policy(ABC):
         self.rng = np.random.default_rng(seed)
         self._twins: list[Policy] = []
         self._last_call: tuple[list[int], int] = ([], 0)  # the roads' states, and what was seen
+        if self.has_range and env is not None:
+            self.warn_of_range(attribute_of(env, "scenario"))
 
     @abstractmethod
     def schedule(self, snapshot: Snapshot) -> Schedule:
@@ -75,6 +80,14 @@ class Policy(ABC):
             for policy, snapshot in zip([self, *self._twins], snapshots)
         ]
         return (np.stack(actions) if batch_size else actions[0]), None
+
+    def warn_of_range(self, scenario: Scenario) -> None:
+        """Warn if it was not made for such settings.
+
+        :meta private:
+        """
+        if self.judges_absolute_db:
+            warn_of_other_budget(Scenario(), scenario, type(self).__name__)
 
     def draw_key(self) -> int:
         """A key for a kernel's random numbers."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.max_weight import assign, forecast
 from mmv2v_baselines.policies.rows import Neighbours, RowRule
 from mmv2v_gym import Scenario, Schedule, Snapshot
@@ -39,6 +39,7 @@ _WORTH_SENDING_PACKETS = 3.5  # a vTx with fewer refuses everyone
 # Both: the beam
 _CLOSE_WIDTH_DEG = 11
 _NARROWING_PER_COVERAGE_DEG = 9
+_USUAL_WIDTH_DEG = _CLOSE_WIDTH_DEG - _NARROWING_PER_COVERAGE_DEG / 4
 
 
 class Weighed(NamedTuple):
@@ -87,16 +88,24 @@ def _width_deg(scenario: Scenario, reach: Array, covering_deg: Array) -> Array:
     return width_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
 
 
-class Drain(Policy):
+class Drain(DriftRule):
     """`drain`: the optimal assignment on each vTx's need times each link's quality."""
+
+    judges_absolute_db = True
+    usual_width_deg: float | None = _USUAL_WIDTH_DEG
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         links = weigh(snapshot)
-        return assign(snapshot, links.tx, links.rx, links.score, links.width_deg)
+        least_deg = self.least_link_width_deg(snapshot, links.tx, links.rx)
+        width_deg = np.maximum(links.width_deg, least_deg)
+        return assign(snapshot, links.tx, links.rx, links.score, width_deg)
 
 
 class LocalDrain(RowRule):
     """`local-drain`: keep a partner until the queue is short, and then refuse everyone."""
+
+    judges_absolute_db = True
+    usual_width_deg: float | None = _USUAL_WIDTH_DEG
 
     def prefer(self, seen: Neighbours) -> tuple[Array, Array]:
         score, least_packets, width_deg = self.weigh_neighbours(seen)

@@ -8,7 +8,7 @@ import numpy as np
 from mmv2v_baselines.kernels.air import Air, air_between, powers_between
 from mmv2v_baselines.kernels.annealing import anneal
 from mmv2v_baselines.kernels.forecast import rates_mbps
-from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots, reward_at
 from mmv2v_gym import Scenario, Schedule, Snapshot
@@ -58,6 +58,11 @@ class Scene(NamedTuple):
             needed_deg=_needed_deg(snapshot, tx, rx),
             stay=usable_share(snapshot, tx, rx),
         )
+
+    @property
+    def rows(self) -> tuple[Array, Array]:
+        """Those of each link's vTx, and of its vRx."""
+        return self.senders[self.t], self.listeners[self.r]
 
     def nearest(self, count: int) -> "Scene":
         """With only each sender's `count` nearest links."""
@@ -115,7 +120,7 @@ def usable_share(snapshot: Snapshot, tx: Array, rx: Array) -> Array:
     return np.maximum(end_slot - first_slots(snapshot, tx, rx), 0) / slots
 
 
-class LocalSearch(Policy):
+class LocalSearch(DriftRule):
     """From `max-weight`'s pairs, it anneals swaps, widths and switching links off.
 
     It makes `trials` moves for each vTx. Each is judged on every link's SINR in the middle of the
@@ -123,12 +128,18 @@ class LocalSearch(Policy):
     """
 
     def __init__(
-        self, env: Any, seed: int | None = None, *, trials: int = 1000, blur_db: float = 2.0
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        trials: int = 1000,
+        blur_db: float = 2.0,
+        weigh_alignment: bool = False,
     ) -> None:
-        super().__init__(env, seed)
+        super().__init__(env, seed, weigh_alignment=weigh_alignment)
         self.trials = checks.whole("trials", trials, 0, 1e9)
         self.blur_db = checks.number("blur_db", blur_db, 0.1, 10)
-        self._start = MaxWeight(env)
+        self._start = MaxWeight(None, weigh_alignment=weigh_alignment)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         scenario = snapshot.scenario
@@ -136,6 +147,7 @@ class LocalSearch(Policy):
         scene = Scene.of(snapshot)
         if not len(scene.t):
             return start
+        least_deg = self.least_link_width_deg(snapshot, *scene.rows)
         links = np.stack([scene.t, scene.r])
         tickets = np.maximum(_NEAREST_TICKETS // (scene.rank + 1), 1)
         is_made = start.partner[scene.senders[scene.t]] == scene.listeners[scene.r]
@@ -143,7 +155,7 @@ class LocalSearch(Policy):
             radio_for(scenario),
             scene.air,
             links.repeat(tickets, axis=1),
-            _by_sender_and_listener(scene, scene.needed_deg),
+            _by_sender_and_listener(scene, np.maximum(scene.needed_deg, least_deg)),
             _by_sender_and_listener(scene, scene.stay),
             np.ascontiguousarray(links[:, is_made]),
             reward_by_sinr(scenario, self.blur_db),

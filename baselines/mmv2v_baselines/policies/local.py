@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from mmv2v_baselines.kernels import neighbourhood
+from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
-from mmv2v_baselines.policies.margins import with_margin
+from mmv2v_baselines.policies.margins import with_least_widths, with_margin
 from mmv2v_baselines.policies.max_weight import capped_share, reward_at
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.compiler.packmath import padded
 from mmv2v_gym.core.physics.model import Array, packets_of
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.plumbing import checks
-from mmv2v_gym.preferences import match
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import observation_of
+from mmv2v_gym.vehicles.preferences import match
 
 _WIDTH_MARGIN = 1e-3  # of an action, so that rounding never leaves a beam too narrow
 
@@ -49,6 +50,17 @@ class LocalPolicy(Policy):
         shape = snapshot.vehicles, 2 * snapshot.scenario.neighbours
         actions = checks.real_array("act(row)", given, shape)
         return match(snapshot.scenario, rows, actions)
+
+
+class LocalRule(DriftRule, LocalPolicy):
+    """One of our own local rules, whose beams cover the drift."""
+
+    def widened(self, row: Array) -> Array:
+        """The row, with drifts that allow for errors in position and, if asked, for alignment."""
+        row = with_margin(self.scenario, row)
+        if self.weigh_alignment:
+            return with_least_widths(self.scenario, row, self.least_width_deg)
+        return row
 
 
 class FeaturePolicy(LocalPolicy):
@@ -88,7 +100,7 @@ def checked_rows(scenario: Scenario, rows: Any) -> Array:
     return rows.reshape(-1, size)
 
 
-class LocalWeight(FeaturePolicy):
+class LocalWeight(LocalRule, FeaturePolicy):
     """`local-weight`: each link's expected reward, under the narrowest beam that covers its drift.
 
     Everyone also leans towards the partner behind, by `lean` in reward for one coverage's length.
@@ -97,13 +109,20 @@ class LocalWeight(FeaturePolicy):
 
     reads_units = True
 
-    def __init__(self, env: Any, seed: int | None = None, *, lean: float = 0.18) -> None:
-        super().__init__(env, seed)
+    def __init__(
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        lean: float = 0.18,
+        weigh_alignment: bool = False,
+    ) -> None:
+        super().__init__(env, seed, weigh_alignment=weigh_alignment)
         self.lean = checks.number("lean", lean, -1, 1)
 
     def act(self, row: Array) -> Array:
         """The preferences, with beams that allow for any errors in position."""
-        return self.act_with_margin(with_margin(self.scenario, row))
+        return self.act_with_margin(self.widened(row))
 
     def act_with_margin(self, row: Array) -> Array:
         """`act`, on a row whose drifts have their margin."""

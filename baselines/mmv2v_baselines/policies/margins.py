@@ -1,11 +1,18 @@
 """How our rules plan when positions and losses are only reported and measured."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mmv2v_gym import Scenario, Snapshot
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.model import Array, Radio
-from mmv2v_gym.core.view.fields import DRIFT_SCALE_DEG, SPEED_SCALE_MPS
+from mmv2v_gym.core.view.fields import (
+    DRIFT_SCALE_DEG,
+    LOSS_CENTRE_DB,
+    LOSS_SCALE_DB,
+    SPEED_SCALE_MPS,
+)
 from mmv2v_gym.core.view.preview import pair_losses_db
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.radio import radio_for
@@ -50,6 +57,18 @@ def with_margin(scenario: Scenario, rows: Array) -> Array:
     width_deg = covering_deg(scenario, offset * scenario.coverage_m, velocity * SPEED_SCALE_MPS)
     drift = layout.field(rows, "drift")
     drift[:] = np.maximum(abs(drift), width_deg / (2 * DRIFT_SCALE_DEG))
+    return rows
+
+
+def with_least_widths(scenario: Scenario, rows: Array, least_deg: Callable[..., Array]) -> Array:
+    """Observed rows, with each `drift` as large as needs `least_deg(scenario, loss_db)`."""
+    layout = ObservationLayout.of(scenario, 1)
+    if np.shape(rows)[-1:] != (layout.row_size,):
+        return rows
+    rows = np.array(rows, np.float32)
+    loss_db = LOSS_CENTRE_DB + LOSS_SCALE_DB * layout.field(rows, "path_loss")
+    drift = layout.field(rows, "drift")
+    drift[:] = np.maximum(abs(drift), least_deg(scenario, loss_db) / (2 * DRIFT_SCALE_DEG))
     return rows
 
 

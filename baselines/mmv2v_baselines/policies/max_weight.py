@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from mmv2v_baselines.kernels.forecast import (
-    POINTS_PER_OCTAVE,
     forecast_links,
     horizon_gains,
+    reward_at,
     reward_curve,
 )
-from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
@@ -18,6 +18,16 @@ from mmv2v_gym.core.physics.model import Array, packets_of
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
+
+__all__ = [
+    "Lookahead",
+    "MaxWeight",
+    "assign",
+    "capped_share",
+    "first_slots",
+    "forecast",
+    "reward_at",
+]
 
 # Tuned on Jam: under beams this wide, a link of this length keeps half of its worth.
 _HALVING_WIDTH_DEG = 30
@@ -38,20 +48,20 @@ def capped_share(scenario: Scenario, distance_m: Array) -> Array | float:
     return 1 / (1 + exposure)
 
 
-def reward_at(scenario: Scenario, capacity_octaves: Array) -> Array:
-    """The reward of a link that could send 2 ** `capacity_octaves` packets in one deadline."""
-    curve = reward_curve(scenario)
-    return np.interp(POINTS_PER_OCTAVE * capacity_octaves, np.arange(len(curve)), curve)
+def forecast(
+    snapshot: Snapshot, tx: Array, rx: Array, least_deg: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """Each link alone on the air: its reward, its beam, and its Mbit/s.
 
-
-def forecast(snapshot: Snapshot, tx: Array, rx: Array) -> tuple[Array, Array, Array]:
-    """Each link alone on the air: its reward, the narrowest beam that covers it, and its Mbit/s."""
+    The beam is the narrowest that covers the drift, and at least `least_deg`.
+    """
     scenario = snapshot.scenario
     radio, fleet = planned_road(snapshot)
     power_scales = 10 ** (surplus_db(snapshot, radio, fleet, tx, rx) / -10)
-    least_deg = np.zeros(len(tx))
+    if least_deg is None:
+        least_deg = np.zeros(len(tx))
     if scenario.position_error_m:
-        least_deg = np.minimum(link_covering_deg(snapshot, tx, rx), scenario.sector_deg)
+        least_deg = np.clip(link_covering_deg(snapshot, tx, rx), least_deg, scenario.sector_deg)
     return forecast_links(
         radio,
         packets_of(scenario),
@@ -78,7 +88,7 @@ def assign(snapshot: Snapshot, tx: Array, rx: Array, score: Array, width_deg: Ar
     )
 
 
-class MaxWeight(Policy):
+class MaxWeight(DriftRule):
     """It foresees drift, blockers and departures in every slot, but not interference."""
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
@@ -91,10 +101,10 @@ class MaxWeight(Policy):
 
     def forecast(self, snapshot: Snapshot, tx: Array, rx: Array) -> tuple[Array, Array]:
         """Each link's reward if alone on the air, and the narrowest beam that covers its drift."""
-        return forecast(snapshot, tx, rx)[:2]
+        return forecast(snapshot, tx, rx, self.least_link_width_deg(snapshot, tx, rx))[:2]
 
 
-class Lookahead(Policy):
+class Lookahead(DriftRule):
     """`lookahead`: what each link's real queue would earn if the pair stayed for `horizon` periods.
 
     It knows the backlog and the time to associate, and takes the coming period's rate to last. A
@@ -102,16 +112,23 @@ class Lookahead(Policy):
     """
 
     def __init__(
-        self, env: Any, seed: int | None = None, *, horizon: int = 3, discount: float = 0.1
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        horizon: int = 3,
+        discount: float = 0.1,
+        weigh_alignment: bool = False,
     ) -> None:
-        super().__init__(env, seed)
+        super().__init__(env, seed, weigh_alignment=weigh_alignment)
         self.horizon = checks.whole("horizon", horizon, 1, 1000)
         self.discount = checks.number("discount", discount, 0, 1)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         tx, rx, distance_m = snapshot.feasible_links()
         scenario = snapshot.scenario
-        _, width_deg, mbps = forecast(snapshot, tx, rx)
+        least_deg = self.least_link_width_deg(snapshot, tx, rx)
+        _, width_deg, mbps = forecast(snapshot, tx, rx, least_deg)
         gains = horizon_gains(
             radio_for(scenario),
             packets_of(scenario),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmv2v_baselines.kernels.pricing import Bids, Rivals, line_up, net_worth, summed_reward
-from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.interference import Scene, reward_by_sinr
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
@@ -23,7 +23,7 @@ _STEP = 0.4  # each round moves the links' weights this share of the way to its 
 _LEAST_WEIGHT = 0.02  # a link with less counts as off the air, which saves time
 
 
-class Priced(Policy):
+class Priced(DriftRule):
     """It weighs each vTx's `candidates` nearest vRx, in `rounds` of optimal assignment.
 
     As for `local-search`, a link is judged by its SINR in the middle of the period, through the
@@ -38,8 +38,9 @@ class Priced(Policy):
         rounds: int = 20,
         candidates: int = 16,
         blur_db: float = 2.0,
+        weigh_alignment: bool = False,
     ) -> None:
-        super().__init__(env, seed)
+        super().__init__(env, seed, weigh_alignment=weigh_alignment)
         self.rounds = checks.whole("rounds", rounds, 1, 10_000)
         self.candidates = checks.whole("candidates", candidates, 1, 10_000)
         self.blur_db = checks.number("blur_db", blur_db, 0.1, 10)
@@ -47,11 +48,11 @@ class Priced(Policy):
     def schedule(self, snapshot: Snapshot) -> Schedule:
         scenario = snapshot.scenario
         scene = Scene.of(snapshot).nearest(self.candidates)
-        tx = scene.senders[scene.t]
-        rx = scene.listeners[scene.r]
+        tx, rx = scene.rows
         place_m = snapshot.x_m + 1j * snapshot.y_m
         aim_m = place_m[rx] - place_m[tx]
         width_deg = scene.needed_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
+        width_deg = np.maximum(width_deg, self.least_link_width_deg(snapshot, tx, rx))
         bids = Bids(scene.t, scene.r, aim_m, width_deg, scene.needed_deg, scene.stay)
         rivals = line_up(radio_for(scenario), scene.air, bids)
         made = priced_links(scenario, [rivals], scene.t, scene.r, self.rounds, self.blur_db)

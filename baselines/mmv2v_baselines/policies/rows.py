@@ -6,8 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mmv2v_baselines.policies.local import LocalPolicy, checked_rows
-from mmv2v_baselines.policies.margins import with_margin
+from mmv2v_baselines.policies.local import LocalRule, checked_rows
 from mmv2v_gym import Scenario
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.core.view.fields import DRIFT_SCALE_DEG, LAST_PARTNER, LOSS_CENTRE_DB, LOSS_SCALE_DB
@@ -50,7 +49,7 @@ class Neighbours(NamedTuple):
         )
 
 
-class RowRule(LocalPolicy):
+class RowRule(LocalRule):
     """A local rule that judges its `Neighbours`."""
 
     acts_on_batches = True
@@ -61,7 +60,7 @@ class RowRule(LocalPolicy):
 
     def act(self, row: Array) -> Array:
         """`prefer`, as an action."""
-        seen = Neighbours.of(self.scenario, with_margin(self.scenario, row))
+        seen = Neighbours.of(self.scenario, self.widened(row))
         score, width_deg = self.prefer(seen)
         actions = np.stack([score, action_in_ratio(self.scenario, width_deg)], axis=-1)
         return actions.clip(-1, 1).astype(np.float32).reshape(*np.shape(row)[:-1], -1)

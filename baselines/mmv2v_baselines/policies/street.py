@@ -6,7 +6,7 @@ and cause little: the short, the strong and the narrow.
 
 import numpy as np
 
-from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.local import LocalWeight
 from mmv2v_baselines.policies.max_weight import assign, forecast
 from mmv2v_baselines.policies.rows import Neighbours
@@ -33,12 +33,15 @@ def _bonus(scenario: Scenario, distance_m: Array, loss_db: Array, width_deg: Arr
     return -_COST_OF_DISTANCE * farther - _COST_OF_WIDTH * wider - _COST_PER_DB * weaker_db
 
 
-class StreetWeight(Policy):
+class StreetWeight(DriftRule):
     """`street-weight`: the optimal assignment on `max-weight`'s forecasts, so adjusted."""
+
+    judges_absolute_db = True
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         tx, rx, distance_m = snapshot.feasible_links()
-        worth, width_deg, _ = forecast(snapshot, tx, rx)
+        least_deg = self.least_link_width_deg(snapshot, tx, rx)
+        worth, width_deg, _ = forecast(snapshot, tx, rx, least_deg)
         bonus = _bonus(snapshot.scenario, distance_m, snapshot.link_loss_db(tx, rx), width_deg)
         score = worth * np.maximum(1 + bonus, _LEAST_SHARE)
         return assign(snapshot, tx, rx, score, width_deg)
@@ -46,6 +49,8 @@ class StreetWeight(Policy):
 
 class LocalStreet(LocalWeight):
     """`local-street`: `local-weight`'s preferences, so adjusted."""
+
+    judges_absolute_db = True
 
     def act_with_margin(self, row: Array) -> Array:
         actions = super().act_with_margin(row)

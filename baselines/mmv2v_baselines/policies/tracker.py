@@ -8,7 +8,7 @@ from scipy.special import ndtri, softmax
 from mmv2v_baselines.kernels.air import air_between
 from mmv2v_baselines.kernels.pricing import Bids, line_up
 from mmv2v_baselines.kernels.streets import street_middles_m
-from mmv2v_baselines.policies.base import Policy
+from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.filters import Belief
 from mmv2v_baselines.policies.interference import drift_width_deg, usable_share
 from mmv2v_baselines.policies.priced import priced_links
@@ -28,7 +28,7 @@ _COVERED_SHARE = 0.9  # of those guesses, in which a beam covers the drift
 _FARTHEST_LANE_SIGMAS = 4  # a vehicle farther from every lane is on another kind of street
 
 
-class Tracker(Policy):
+class Tracker(DriftRule):
     """It filters the reports over time, and prices its links on `guesses` of the true places.
 
     A vehicle between two parallel walls is taken to drive on the right, in one of `lanes` lanes of
@@ -43,8 +43,9 @@ class Tracker(Policy):
         guesses: int = 12,
         lanes: int = 2,
         lane_width_m: float = 3.5,
+        weigh_alignment: bool = False,
     ) -> None:
-        super().__init__(env, seed)
+        super().__init__(env, seed, weigh_alignment=weigh_alignment)
         self.guesses = checks.whole("guesses", guesses, 1, _DRIFT_GUESSES)
         self.lanes = checks.whole("lanes", lanes, 0, 16)
         self.lane_width_m = checks.number("lane_width_m", lane_width_m, 0.1, 100)
@@ -62,6 +63,8 @@ class Tracker(Policy):
         needed_deg = drift_width_deg(aims_m, aims_m + stride_m[rx] - stride_m[tx])
         width_deg = np.sort(needed_deg, axis=0)[int(_COVERED_SHARE * len(places_m))]
         width_deg = width_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
+        least_deg = self.least_width_deg(scenario, self.belief.loss_db[tx, rx])
+        width_deg = np.maximum(width_deg, least_deg)
         covered_share = np.minimum(width_deg / needed_deg, 1).mean(axis=0)
         stay = usable_share(snapshot, tx, rx) * covered_share
         usual_deg = np.minimum(needed_deg, width_deg).mean(axis=0)

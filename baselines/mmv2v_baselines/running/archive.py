@@ -91,6 +91,7 @@ class PortableModel(LoadedOnUse):
     def __init__(self, model: Any) -> None:
         self.archive = archive_of(model)
         self.parts = cloudpickle.dumps((type(model), models.stored_vec_layer(model)))
+        self.record_slots = models.trained_with_slots(model)
 
     def load(self) -> Wrapped:
         loader = Loader()

@@ -2,18 +2,26 @@
 
 import inspect
 import itertools
+import linecache
 import site
+import sys
 import sysconfig
 import traceback
 from pathlib import Path
 
 _OURS = {"mmv2v_gym", "mmv2v_baselines", "mmv2v_agents"}
-_CALLERS = {"driver.py", "catalogue.py"}  # the files that call into a policy
+_CALLERS = {"asking.py", "driver.py", "catalogue.py"}  # the files that call into a policy
 
 
 def is_ours(file: str) -> bool:
     """Whether the file lies in one of our three packages."""
-    return bool(_OURS & set(Path(file).parts[-4:-1]))
+    packages = [sys.modules[name] for name in _OURS if name in sys.modules]
+    return any(Path(file).is_relative_to(package.__path__[0]) for package in packages)
+
+
+def _has_source(file: str) -> bool:
+    """Code that Python wrote, such as a dataclass's `__init__`, is nowhere for a user to read."""
+    return bool(linecache.getline(file, 1)) and file != "<string>"
 
 
 def is_library(file: str) -> bool:
@@ -32,7 +40,7 @@ def users_line(error: BaseException) -> str:
 
 
 def _place(error: BaseException) -> tuple[str, int | None] | None:
-    if isinstance(error, SyntaxError) and error.filename:
+    if isinstance(error, SyntaxError) and error.filename and _has_source(error.filename):
         return error.filename, error.lineno
     of_cause = None if error.__cause__ is None else _place(error.__cause__)
     return of_cause or _innermost_users_frame(error) or _blamed_function(error)
@@ -43,7 +51,7 @@ def _innermost_users_frame(error: BaseException) -> tuple[str, int | None] | Non
     own = []
     installed = []
     for caller, frame in itertools.pairwise(traceback.extract_tb(error.__traceback__)):
-        if is_ours(frame.filename):
+        if is_ours(frame.filename) or not _has_source(frame.filename):
             continue
         if not is_library(frame.filename):
             own.append(frame)
@@ -63,6 +71,6 @@ def _blamed_function(error: BaseException) -> tuple[str, int] | None:
     if not hasattr(error, "blamed"):
         return None
     code = getattr(inspect.unwrap(error.blamed), "__code__", None)
-    if code is None or is_ours(code.co_filename):
+    if code is None or is_ours(code.co_filename) or not _has_source(code.co_filename):
         return None
     return code.co_filename, code.co_firstlineno

@@ -2,35 +2,34 @@
 
 import contextlib
 import functools
-import inspect
 import time
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from mmv2v_baselines.catalogue import as_policy
 from mmv2v_baselines.copying.layers import (
     all_layers,
+    is_by_vehicle,
     is_idle,
     is_parallel_env,
-    is_vec_env,
     learning_switch,
     step_limit,
 )
+from mmv2v_baselines.copying.subclasses import BY_VEHICLE
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.running import fitting, models
+from mmv2v_baselines.running.asking import Asker
 from mmv2v_baselines.running.lending import moved_to
+from mmv2v_baselines.running.marks import pairing_of
 from mmv2v_baselines.running.stepping import steps_of
 from mmv2v_baselines.running.tap import LEAVE_IT_OUT, Info, Tap
 from mmv2v_gym import Schedule
-from mmv2v_gym.wrappers import as_action_of, layers_of, require_flat_action
+from mmv2v_gym.wrappers import as_action_of, layers_of, recording_slots, require_flat_action
 
 __all__ = ["Driver", "Info", "Tap", "play"]
-
-_KEYWORDS_OF_PREDICT = {"state", "episode_start", "deterministic"}  # Stable-Baselines3's
 
 
 class Driver:
@@ -44,16 +43,14 @@ class Driver:
         self.tap.road.simulator.start_scoring()
         self._steps = steps_of(self.tap)  # and then of the agent's wrappers around it
         self._steps.reset(seed)
-        self._state: Any = None  # of a recurrent policy
-        self.policy = self._put_on_wrappers(agent, env, seed)
+        with _missing_slots_explained():
+            self.policy = self._put_on_wrappers(agent, env, seed)
         self._moved = moved_to(self.env, unwrap(agent)[0])  # which leaves one made here alone
 
         self._schedules = self._decides_from_snapshot()
         if not self._schedules:
-            self._keywords = self._keywords_of(self.policy.predict)
-        parts = (self.policy, *all_layers(self.env))
-        is_distributed = any(getattr(part, "distributed", False) is True for part in parts)
-        self.pairing = "distributed" if is_distributed else "central"
+            self._asker = Asker(self.policy, self._steps)
+        self.pairing = pairing_of(self.policy, self.env)
 
     @property
     def env(self) -> Any:
@@ -61,17 +58,16 @@ class Driver:
         return self._steps.env
 
     def __iter__(self) -> Iterator[Info]:
-        is_first = True
         idle_steps = 0
         decision_ms = 0.0  # since the last period, however many steps the wrappers made of it
         while not self.tap.ended:
             start_s = time.perf_counter()
             with self._moved():
-                decision = self._decide(is_first)
+                decision = self._decide()
             decision_ms += 1000 * (time.perf_counter() - start_s)
-            is_first = False
 
-            ended = self._step(decision)
+            with _missing_slots_explained():
+                ended = self._step(decision)
             periods = self.tap.take_unread()
             idle_steps = 0 if periods else idle_steps + 1
             self._check_progress(ended, idle_steps)
@@ -100,18 +96,16 @@ class Driver:
     def _put_on_wrappers(self, agent: Any, given: Any, seed: int) -> Any:
         """Put the agent's wrappers on `self.env`, and return the policy within."""
         policy = as_policy(agent, given, seed)
+        if models.trained_with_slots(unwrap(policy)[0]):
+            recording_slots(self.tap)
+            self._steps.reset(seed)
         is_stated = isinstance(policy, Wrapped)
         while isinstance(policy, Wrapped):
             self._wrap(policy.wrap)
             policy = as_policy(policy.policy, self.env, seed)
         if not models.is_model(policy):
             return policy
-        if is_parallel_env(self.env):
-            raise ValueError(
-                "a model of Stable-Baselines3 takes no dict of agents. Give"
-                " wrap=functools.partial(VehicleVecEnv, action=..., observation=...) for the same"
-                " form, or a policy of your own whose predict calls the model for each agent"
-            )
+        check_kind_for_a_model(self.env)
 
         is_plain_archive = False
         if is_stated:
@@ -134,7 +128,10 @@ class Driver:
             return
         steps = steps_of(env)
         if not any(layer is self.tap for layer in all_layers(env)):
-            raise ValueError("wrap must return the environment that it is given, in its wrappers")
+            raise ValueError(
+                "wrap must return the environment that it is given, in wrappers that each keep"
+                " what they wrap as an attribute, such as self.env"
+            )
         for layer in all_layers(env):
             _freeze(layer)
         self._steps = steps
@@ -144,45 +141,18 @@ class Driver:
         """A policy that can do so does, unless wrappers may alter an observation that it reads."""
         if not hasattr(self.policy, "schedule"):
             return False
-        if is_parallel_env(self.env):
+        if any(is_by_vehicle(layer) for layer in all_layers(self.env)):
             raise ValueError(
-                "a policy with schedule() decides for the whole road, and a PettingZoo environment"
+                "a policy with schedule() decides for the whole road, and a form by vehicle"
                 " takes an action for each agent; score that policy without the wrap"
             )
         require_flat_action(self.env, "a policy with schedule()")
         return self.env is self.tap or not getattr(self.policy, "reads_observation", False)
 
-    def _keywords_of(self, predict: Any) -> set[str]:
-        """Which of Stable-Baselines3's keywords `predict` takes."""
-        try:
-            parameters = inspect.signature(predict).parameters
-        except ValueError:  # compiled, with no signature to read
-            return set()
-        keywords = set(_KEYWORDS_OF_PREDICT)
-        if not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
-            after_observation = list(parameters)[1:]
-            keywords.intersection_update(after_observation)
-        if "action_masks" in parameters and self._steps.has_masks():
-            keywords.add("action_masks")
-        return keywords
-
-    def _decide(self, is_first: bool) -> Any:
+    def _decide(self) -> Any:
         if self._schedules:
             return self.policy.schedule(self.tap.road.snapshot())
-        known = {
-            "state": self._state,
-            "episode_start": np.full(self._steps.slots, is_first),
-            "deterministic": True,
-        }
-        if "action_masks" in self._keywords:
-            known["action_masks"] = self._steps.masks()
-        with _training_mode_kept(self.policy):
-            keywords = {name: known[name] for name in self._keywords}
-            result = self.policy.predict(self._steps.observation, **keywords)
-        if not isinstance(result, tuple):
-            return result
-        self._state = result[1] if len(result) > 1 else None
-        return result[0]
+        return self._asker.action()
 
     def _step(self, decision: Any) -> bool:
         """Returns whether the wrappers have ended the episode."""
@@ -198,7 +168,7 @@ class Driver:
         if is_bare and isinstance(schedule, Schedule):
             return schedule  # which the tap runs as it is
         action = as_action_of(self.env, self.tap.road.encode(schedule))
-        return action[None] if is_vec_env(self.env) else action
+        return action if isinstance(self.env, gym.Env) else action[None]
 
 
 def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
@@ -227,15 +197,22 @@ def play(env: Any, policy: Any, seed: int) -> Iterator[Info]:
 
 
 @contextlib.contextmanager
-def _training_mode_kept(policy: Any) -> Iterator[None]:
-    """A model's `predict` takes all its layers out of training mode."""
-    modules = policy.policy.modules() if models.is_model(policy) else ()
-    training = [module for module in modules if module.training]
+def _missing_slots_explained() -> Iterator[None]:
     try:
         yield
-    finally:
-        for module in training:
-            module.training = True
+    except KeyError as error:
+        if error.args != ("slots",):
+            raise
+        raise ValueError(
+            'the agent reads info["slots"], which this road does not record; give'
+            " record_slots=True, or begin its wrap with mmv2v_gym.wrappers.recording_slots(env)"
+        ) from error
+
+
+def check_kind_for_a_model(env: Any) -> None:
+    """Refuse what a `wrap` has returned, unless a model of Stable-Baselines3 can act in it."""
+    if is_parallel_env(env):
+        raise ValueError(f"a model of Stable-Baselines3 takes no dict of agents; {BY_VEHICLE}")
 
 
 def _freeze(layer: Any) -> None:

@@ -27,7 +27,7 @@ def check_spaces(model: Any, env: Any, is_stated: bool) -> None:
     bounds_matter = {"observation_space": not is_stated, "action_space": True}
     for name, with_bounds in bounds_matter.items():
         own = getattr(model, name)
-        here = getattr(env, name)
+        here = getattr(env, f"single_{name}" if isinstance(env, gym.vector.VectorEnv) else name)
         if not _same_space(own, here, with_bounds):
             raise ValueError(
                 f"the model's {name} is {_brief(own)}, and this environment's is {_brief(here)};"
@@ -38,11 +38,11 @@ def check_spaces(model: Any, env: Any, is_stated: bool) -> None:
 
 def check_plain_archive(model: Any, env: Any) -> None:
     """A `model.zip` holds no wrappers. Refuse one that visibly had some, and else warn."""
+    last = model._last_obs
     if isinstance(env, Tap):
-        last = model._last_obs
         is_altered = last is not None and not env.road.layout.is_plain(last)
-    else:  # it knew its form, and only `VecNormalize` leaves a mark
-        is_altered = model._last_original_obs is not None
+    else:  # it knew its form
+        is_altered = last is not None and not env.vehicle_form.is_plain(last)
     if is_altered:
         raise ValueError(
             f"the model was trained on altered observations, as under VecNormalize; {ADVICE}"

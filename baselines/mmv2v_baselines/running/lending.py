@@ -18,6 +18,8 @@ def moved_to(env: Any, policy: Any) -> Callable[[], contextlib.AbstractContextMa
     if then is None or then is now:
         return contextlib.nullcontext
     _warn_of_old_constants(policy, then.scenario, now.scenario)
+    if then.scenario != now.scenario:
+        policy.warn_of_range(now.scenario)
     lent = {name: getattr(now, name) for name in _CONSTANTS if name in vars(policy)}
     lent["env"] = env
 

@@ -3,22 +3,32 @@
 Stable-Baselines3 is imported only once there is a model, and so once it is loaded anyway.
 """
 
+import contextlib
 import functools
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 from mmv2v_baselines.copying import batches
 from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.copying.batches import normalize, vec_frame_stack, vec_normalize
-from mmv2v_baselines.copying.layers import is_users, is_vec_env, step_limit, unwatched_layers
+from mmv2v_baselines.copying.layers import (
+    all_layers,
+    is_users,
+    is_vec_env,
+    step_limit,
+    unwatched_layers,
+)
 from mmv2v_baselines.copying.packing import Layer, Packed, apply, frozen, pack, pack_remote, unpack
 from mmv2v_baselines.copying.proof import prove
 from mmv2v_baselines.copying.subclasses import as_vec_env, own_batch, rebuild_batch
 from mmv2v_baselines.copying.workers import in_workers
 from mmv2v_baselines.policies.base import attribute_of
+from mmv2v_baselines.policies.ranges import warn_of_other_budget
 from mmv2v_gym import Scenario
 from mmv2v_gym.env import MmV2VEnv
+from mmv2v_gym.wrappers import recording_slots
 
 __all__ = [
     "ADVICE",
@@ -62,13 +72,19 @@ class Stack:
     vehicles: int | None  # None where any number will do
     settled: list[str]  # see `Packed`
     modules: tuple[str, ...] = ()
+    record_slots: bool = False
 
     def __call__(self, env: Any) -> Any:
         road = env.unwrapped
         check_fit(self.scenario, self.vehicles, road, "the agent")
         if self.settled:
             self._check_same_settings(road.scenario)
-        return apply(self.layers, env)
+        if self.record_slots:
+            recording_slots(env)
+        wrapped = apply(self.layers, env)
+        if not _sees_only_digests(wrapped):
+            warn_of_other_budget(self.scenario, road.scenario, "the agent")
+        return wrapped
 
     def _check_same_settings(self, scenario: Scenario) -> None:
         then = self.scenario.settings()
@@ -78,6 +94,12 @@ class Stack:
                     f"the agent's wrapper {self.settled[0]} was made for {name} = {then[name]},"
                     f" and this environment has {now}; {ADVICE}"
                 )
+
+
+def _sees_only_digests(env: Any) -> bool:
+    """A digest shows air times, which follow the link budget, and no loss in dB."""
+    forms = [vars(layer).get("vehicle_form") for layer in all_layers(env)]
+    return any(form is not None and form.observation == "digest" for form in forms)
 
 
 def check_fit(trained: Scenario, vehicles: int | None, env: Any, agent: str) -> None:
@@ -144,6 +166,7 @@ def _copy_stack(env: Any, with_vec_layers: bool) -> Stack:
         vehicles=None if is_by_vehicle else attribute_of(base, "vehicles"),
         settled=packed.settled + [kind.__name__ for kind in own_batches],
         modules=(*packed.modules, *(kind.__module__ for kind in own_batches)),
+        record_slots=records_slots(env),
     )
 
 
@@ -167,11 +190,48 @@ def _pack_first_road(env: Any, above: list[Layer]) -> tuple[Packed, list[Layer]]
 
 def scenario_of(env: Any) -> Scenario:
     """That of a `VecEnv`'s first road, with any limit on its steps. Nothing is copied."""
+    limit = _on_each_road(env, step_limit)[0]
+    return limit_steps(attribute_of(env.unwrapped, "scenario"), limit)
+
+
+def records_slots(env: Any) -> bool:
+    """Whether a `VecEnv`'s first road puts each slot's figures into its `info`."""
+    return bool(_on_each_road(env, _records_slots)[0])
+
+
+def trained_with_slots(policy: Any) -> bool:
+    """Whether it is a model whose environment recorded its slots, or a portable form of one."""
+    if not is_model(policy) or policy.get_env() is None:
+        return getattr(policy, "record_slots", False) is True
+    with contextlib.suppress(ValueError, AttributeError):  # it is closed, or hides its roads
+        return records_slots(policy.get_env())
+    return False
+
+
+def traces_trained_on(policy: Any) -> list[str]:
+    """The recordings that a stored agent or a live model learned on, as far as it can tell."""
+    if not is_model(policy) or policy.get_env() is None:
+        return list(getattr(policy, "traces", ()))
+    with contextlib.suppress(ValueError, AttributeError):
+        traces = _on_each_road(policy.get_env(), _trace_of)
+        return sorted({trace for trace in traces if trace})
+    return []
+
+
+def _on_each_road(env: Any, function: Callable[[Any], Any]) -> list[Any]:
     _refuse_supersuit(env)
     batch = batches.holder_of_roads(env)
-    is_remote = hasattr(batch, "processes")
-    limit = in_workers(batch, step_limit)[0] if is_remote else step_limit(batch)
-    return limit_steps(attribute_of(env.unwrapped, "scenario"), limit)
+    if hasattr(batch, "processes"):
+        return in_workers(batch, function)
+    return [function(road) for road in getattr(batch, "envs", [batch])]
+
+
+def _records_slots(road: Any) -> bool:
+    return road.unwrapped.simulator.record_slots
+
+
+def _trace_of(road: Any) -> str | None:
+    return road.unwrapped.scenario.settings()["trace"]
 
 
 def limit_steps(scenario: Scenario, steps: int | None) -> Scenario:

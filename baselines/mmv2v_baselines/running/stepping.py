@@ -1,4 +1,4 @@
-"""The three kinds of environment that a `wrap` may return, each stepped by its own rules."""
+"""The four kinds of environment that a `wrap` may return, each stepped by its own rules."""
 
 from typing import Any
 
@@ -54,6 +54,25 @@ class BatchSteps(SingleSteps):
         return np.stack(self.env.env_method("action_masks"))
 
 
+class VectorSteps(SingleSteps):
+    """A Gymnasium batch, as `make_vehicle_vec` gives, whose slots are all on the scored road."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self.slots = env.num_envs
+
+    def step(self, action: Any) -> bool:
+        self.observation, _, terminated, truncated, _ = self.env.step(action)
+        return bool(np.any(terminated | truncated))
+
+    def has_masks(self) -> bool:
+        agents = getattr(self.env.unwrapped, "agents", None)
+        return agents is not None and agents.form.has_masks
+
+    def masks(self) -> Any:
+        return self.env.unwrapped.action_masks()
+
+
 class ParallelSteps(SingleSteps):
     """A PettingZoo parallel environment. Observations, actions and masks are dicts by agent."""
 
@@ -75,6 +94,8 @@ def steps_of(env: Any) -> SingleSteps:
     """The way to step what a `wrap` has returned, or a TypeError."""
     if isinstance(env, gym.Env):
         return SingleSteps(env)
+    if isinstance(env, gym.vector.VectorEnv):
+        return VectorSteps(env)
     if is_vec_env(env):
         return BatchSteps(env)
     if is_parallel_env(env):

@@ -21,6 +21,7 @@ from typing import Any
 import cloudpickle
 
 from mmv2v_baselines.catalogue import is_shipped, parse_name
+from mmv2v_baselines.folders import file_digest
 from mmv2v_baselines.running.blame import is_library, is_ours
 
 LIVE = "live "  # starts the digest of a policy that is handed over as an object or a class
@@ -100,12 +101,6 @@ def check_files(code: Code) -> None:
 def check_loaded(code: Code, policy: Any) -> None:
     """`check_files`. What a process has loaded is checked by repeating a run."""
     check_files(code)
-
-
-def file_digest(path: Path) -> str:
-    """The SHA-256 of a file's content."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _module_digests(names: Iterable[str], own: str = "") -> dict[str, str]:

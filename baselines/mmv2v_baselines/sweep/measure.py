@@ -1,12 +1,10 @@
 """Runs one job, in whichever process it is sent to."""
 
-import functools
 import itertools
 import threading
 import traceback
 import zlib
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import cloudpickle
@@ -14,9 +12,10 @@ import numpy as np
 
 from mmv2v_baselines.copying.apart import load_apart
 from mmv2v_baselines.episode import Yardstick, run_episode
+from mmv2v_baselines.folders import data_digest
 from mmv2v_baselines.running.blame import users_line
 from mmv2v_baselines.running.driver import play
-from mmv2v_baselines.sweep.code import Code, check_files, file_digest, refresh
+from mmv2v_baselines.sweep.code import Code, check_files, refresh
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
 from mmv2v_gym.env import MmV2VEnv
@@ -106,15 +105,8 @@ def _repeats_witness(job: Job, parcel: Parcel) -> bool:
 
 def _check_data_files(job: Job) -> None:
     for name, digest in job.files.items():
-        path = path_of(name)
-        status = Path(path).stat()
-        if _digest(path, status.st_mtime_ns, status.st_size) != digest:
-            raise ValueError(f"the worker's {path} is not the file that was recorded")
-
-
-@functools.lru_cache(maxsize=64)
-def _digest(path: str, changed_ns: int, size_bytes: int) -> str:
-    return file_digest(Path(path))
+        if data_digest(name) != digest:
+            raise ValueError(f"the worker's {path_of(name)} is not the file that was recorded")
 
 
 def start_of(job: Job) -> list[float]:
@@ -135,7 +127,7 @@ def describe(error: BaseException) -> str:
 
 def measure(job: Job) -> dict[str, Any]:
     """Run a job here, and return what its file holds."""
-    env = MmV2VEnv(record_slots=job.detailed, **job.scenario.settings())
+    env = job.road()
     if isinstance(job.policy, Yardstick):
         metrics = {job.policy.metric: job.policy.measure(env, job.seed)}
         return {"release": __version__, "metrics": metrics}

@@ -16,16 +16,16 @@ from mmv2v_baselines.catalogue import (
     parse_name,
     policy_names,
 )
+from mmv2v_baselines.folders import digests_of, file_digest
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.running.archive import PortableModel, weights_digest
 from mmv2v_baselines.running.models import is_model
-from mmv2v_baselines.sweep.code import Code, code_of, file_digest
+from mmv2v_baselines.sweep.code import Code, code_of
 from mmv2v_gym import Scenario, make_scenario
+from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
-from mmv2v_gym.plumbing.shipped import name_of, path_of
-from mmv2v_gym.registry import DEFAULT_ENV_ID
+from mmv2v_gym.registry import DEFAULT_ENV_ID, records_slots
 from mmv2v_gym.scenario import Setting
-from mmv2v_gym.settings.files import files_read
 
 MAX_RUNS = 1_000_000
 
@@ -53,6 +53,11 @@ class Job:
     files: Mapping[str, str] = field(default_factory=dict)  # that it must read: path → digest
     only_start: bool = False  # whether to stop once the run's `start` is known
     witness: tuple[int, list[float]] | None = None  # a seed and a start that a worker must repeat
+    record_slots: bool = False  # for an agent that reads them
+
+    def road(self) -> MmV2VEnv:
+        """A new environment to run it on."""
+        return MmV2VEnv(record_slots=self.detailed or self.record_slots, **self.scenario.settings())
 
 
 @dataclass(frozen=True)
@@ -83,10 +88,13 @@ class Sweep:
         checks.whole("the number of runs (points × policies × seeds)", count, 1, MAX_RUNS)
         seeds = dict.fromkeys(checks.whole("seed", seed, 0) for seed in self.seeds)
         varied = dict.fromkeys(name for point in self.points for name in point)
+        if "record_slots" in varied:
+            raise ValueError("record_slots changes no result, so give it among the settings")
+        record_slots = records_slots(self.env_id, self.settings)
         jobs = []
         for point_number, scenario in enumerate(self.scenarios()):
             point = {name: scenario.settings()[name] for name in varied}
-            files = self._files_of(scenario)
+            files = digests_of([scenario])
             for policy_number, (label, policy) in enumerate(self._policies.items()):
                 for seed in seeds:
                     job = Job(
@@ -98,6 +106,7 @@ class Sweep:
                         detailed=self.detailed,
                         code=self._codes[label],
                         files=files,
+                        record_slots=record_slots,
                     )
                     jobs.append(job)
         return jobs
@@ -105,16 +114,14 @@ class Sweep:
     def identity(self) -> dict[str, Any]:
         """Everything but the seeds that a result depends on, as it reads back from JSON."""
         policies = label_policies(self.policies)
-        files: dict[str, str] = {}
-        for scenario in self.scenarios():
-            files |= self._files_of(scenario)
         described = {
             "env": self.env_id,
             "points": [scenario.settings() for scenario in self.scenarios()],
-            "trace contents": [files[name] for name in sorted(files)],
+            "files": digests_of(self.scenarios()),
             "policies": list(policies),
             "policy contents": [_fingerprint(policy) for policy in policies.values()],
             "policy code": [code.digest for code in self._codes.values()],
+            "policy files": [code.modules for code in self._codes.values()],
             "detailed": self.detailed,
         }
         return json.loads(json.dumps(described))
@@ -131,18 +138,6 @@ class Sweep:
     @functools.cached_property
     def _codes(self) -> dict[str, Code]:
         return {label: code_of(policy) for label, policy in self._policies.items()}
-
-    @functools.cached_property
-    def _digests(self) -> dict[str, str]:
-        """By file name, so that each file is read once."""
-        return {}
-
-    def _files_of(self, scenario: Scenario) -> dict[str, str]:
-        names = [name_of(path) for path in files_read(scenario)]
-        for name in names:
-            if name not in self._digests:
-                self._digests[name] = file_digest(Path(path_of(name)))
-        return {name: self._digests[name] for name in names}
 
 
 def portable(policy: Any) -> Any:

@@ -11,7 +11,8 @@ from typing import Any
 from mmv2v_baselines.catalogue import is_shipped
 from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.episode import Yardstick
-from mmv2v_baselines.files import locked, write_csv
+from mmv2v_baselines.files import write_csv
+from mmv2v_baselines.folders import check_free, locked
 from mmv2v_baselines.progress import progress_bar
 from mmv2v_baselines.running.driver import play
 from mmv2v_baselines.stopping import sigterm_interrupts
@@ -20,7 +21,6 @@ from mmv2v_baselines.sweep.measure import DIFFERS
 from mmv2v_baselines.sweep.plan import Job, Sweep
 from mmv2v_baselines.sweep.replay import UNREPEATABLE, changes, series, witness
 from mmv2v_baselines.sweep.store import FAILURES, RESULTS, Store
-from mmv2v_gym.env import MmV2VEnv
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,11 @@ def run_sweep(
     Raises:
         ValueError: If the folder holds another sweep's runs, or a run does not repeat.
     """
+    folder = Path(folder)
+    check_free(folder)
     sweep = dataclasses.replace(sweep)  # which looks at the code and the files anew
     with scoring():
         jobs = _checked(sweep.jobs(), replay, renew)
-    folder = Path(folder)
     seeds = sorted({job.seed for job in jobs})
     with sigterm_interrupts(), open_backend(processes, scheduler) as backend, locked(folder):
         prove = functools.partial(_prove_stored, jobs, backend, renew) if replay else None
@@ -83,7 +84,7 @@ def _checked(jobs: list[Job], replay: bool, lenient: bool) -> list[Job]:
     on_first_seed = [job for job in jobs if job.seed == jobs[0].seed]
     witnesses = {}
     for job in on_first_seed:
-        env = MmV2VEnv(**job.scenario.settings())
+        env = job.road()
         if is_shipped(job.policy) or hasattr(job.policy, "fingerprint"):
             next(play(env, job.policy, job.seed))
         elif replay and not isinstance(job.policy, str | Yardstick):

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from mmv2v_baselines.files import write_text
+from mmv2v_baselines.folders import changed_files, check_unchanged
 from mmv2v_baselines.sweep.code import LIVE
 from mmv2v_gym import Scenario, __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 lists its files' digests without their names
+_FORMATS = range(1, FORMAT_VERSION + 1)
 RESULTS = "results.csv"
 FAILURES = "failures.csv"
 
@@ -62,12 +64,12 @@ def _read_manifest(manifest: Path) -> dict[str, Any]:
         stored = json.loads(manifest.read_bytes())
         version = stored["format_version"]
         stored["seeds"] = set(stored["seeds"])
-        if version == FORMAT_VERSION:  # a field that the stored points lack takes its default
+        if version in _FORMATS:  # a field that the stored points lack takes its default
             points = [Scenario.from_settings(point).settings() for point in stored["points"]]
             stored["points"] = json.loads(json.dumps(points))
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{manifest} is damaged ({error}); choose another --out") from error
-    if version != FORMAT_VERSION:
+    if version not in _FORMATS:
         raise ValueError(
             f"{manifest} has format {version}, and this release reads {FORMAT_VERSION};"
             " upgrade mmv2v-gym"
@@ -106,7 +108,8 @@ def _allow_mended_policies(
 def _check_same(
     folder: Path, stored: dict[str, Any], identity: dict[str, Any], seeds: Sequence[int]
 ) -> None:
-    causes = [_difference(key, stored.get(key), now) for key, now in identity.items()]
+    compared = [key for key in identity if key not in ("files", "policy files")]
+    causes = [_difference_in(key, stored, identity) for key in compared]
     lost_seeds = stored["seeds"] - set(seeds)
     if lost_seeds:
         causes.append(f"it has seed {min(lost_seeds)}, and seeds can only be added")
@@ -115,6 +118,22 @@ def _check_same(
             raise ValueError(
                 f"{folder} holds a sweep with other settings ({cause}); choose another --out"
             )
+    files = identity.get("files", {})
+    unnamed = zip(sorted(files), stored.get("trace contents", ()))
+    check_unchanged(folder, stored.get("files", dict(unnamed)), files)
+
+
+def _difference_in(key: str, stored: dict[str, Any], identity: dict[str, Any]) -> str:
+    """One that lies in a policy's files names the policy, and its modules that have changed."""
+    then = stored.get(key)
+    now = identity[key]
+    if then == now or key not in ("policy contents", "policy code") or len(then or ()) != len(now):
+        return _difference(key, then, now)
+    number = next(k for k, (old, new) in enumerate(zip(then or (), now)) if old != new)
+    old_modules = dict(enumerate(stored.get("policy files", ()))).get(number, {})
+    modules = changed_files(old_modules, identity["policy files"][number])
+    where = f", in {modules}" if modules else ""
+    return f"{_difference(key, then, now)}: {identity['policies'][number]}{where}"
 
 
 def _difference(key: str, then: Any, now: Any) -> str:

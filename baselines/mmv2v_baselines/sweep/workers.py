@@ -17,6 +17,7 @@ import psutil
 from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from mmv2v_baselines.copying.apart import CopyWarning
+from mmv2v_baselines.policies.ranges import RangeWarning
 from mmv2v_baselines.sweep.measure import Outcome, Parcel, attempt_parcel, describe
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym.traces import TraceWarning
@@ -121,6 +122,6 @@ def _settle_in(parent_pid: int) -> None:
     process_executor._MAX_MEMORY_LEAK_SIZE = math.inf  # a policy's large model is no leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
-    for category in (TraceWarning, CopyWarning):  # the parent has given them
+    for category in (TraceWarning, CopyWarning, RangeWarning):  # the parent has given them
         warnings.simplefilter("ignore", category)
     threading.Thread(target=follow, daemon=True).start()

@@ -62,7 +62,6 @@ class Packets(NamedTuple):
 
 def radio_of(scenario: Scenario, walls: Walls | None = None) -> Radio:
     """The core reads no file, so it is given the `walls`. Call `mmv2v_gym.radio.radio_for`."""
-    noise_dbm = scenario.noise_dbm_per_hz + 10 * math.log10(scenario.bandwidth_hz)
     return Radio(
         slots=scenario.slots_per_period,
         slot_s=scenario.slot_ms / 1000,
@@ -72,7 +71,7 @@ def radio_of(scenario: Scenario, walls: Walls | None = None) -> Radio:
         min_beamwidth_deg=scenario.min_beamwidth_deg,
         sidelobe_gain=scenario.sidelobe_gain if scenario.antenna == "sector" else None,
         bandwidth_hz=scenario.bandwidth_hz,
-        budget_db=scenario.tx_power_dbm - noise_dbm - scenario.noise_figure_db,
+        budget_db=scenario.link_budget_db,
         oxygen_db_per_m=scenario.oxygen_db_per_km / 1000,
         path_loss_table=np.array(scenario.path_loss_table, np.float32),
         is_3gpp=scenario.channel != "paper",

@@ -15,14 +15,14 @@ from mmv2v_gym.core.compiler.jit import inline
 from mmv2v_gym.core.compiler.simd import Pack, maximum, minimum, rounded, sqrt, where
 from mmv2v_gym.core.physics.geometry import Sweep, Vector
 from mmv2v_gym.core.physics.model import Array, Beam, Radio, Walls
+from mmv2v_gym.scenario import ARRAY_ELEMENT_DEG
 
 _WIDTH_OF_ONE_ELEMENT_DEG = 101.5  # M elements have a half-power width of about this / M
 _ELEMENT_PEAK_DBI = 5
-_ELEMENT_WIDTH_DEG = 90
 _ELEMENT_FLOOR_DB = 25  # below its peak
 _FALL_DB = 12  # of a lobe, at one whole width from its centre
 _ELEMENT_PEAK = 10 ** (_ELEMENT_PEAK_DBI / 10)
-_FLOOR_COSINE = math.cos(math.radians(_ELEMENT_WIDTH_DEG * (_ELEMENT_FLOOR_DB / _FALL_DB) ** 0.5))
+_FLOOR_COSINE = math.cos(math.radians(ARRAY_ELEMENT_DEG * (_ELEMENT_FLOOR_DB / _FALL_DB) ** 0.5))
 _LEAST_SCAN_COSINE = math.sqrt(0.5)  # of θ₀, as no aim is over 45° from its panel's normal
 _USUAL_SIDELOBE = 0.07  # the mean beyond the first nulls, for beams of 5° to 30° straight ahead
 
@@ -41,7 +41,7 @@ def _fit(curve: Callable[[Array], Array], span: Vector, degree: int) -> tuple[fl
 
 
 def _exact_element_amplitude(cosine: Array) -> Array:
-    widths_off = np.degrees(np.arccos(cosine)) / _ELEMENT_WIDTH_DEG
+    widths_off = np.degrees(np.arccos(cosine)) / ARRAY_ELEMENT_DEG
     return 10 ** ((_ELEMENT_PEAK_DBI - _FALL_DB * widths_off**2) / 20)
 
 

@@ -25,10 +25,11 @@ class _Mutual(NamedTuple):
 
 
 @kernel
-def shifted_preferences(shifts: Array, neighbours: int) -> Array:
+def shifted_preferences(shifts: Array, neighbours: int, may_refuse: bool) -> Array:
     """(rows, 2·neighbours), from a shift and a width for the first few neighbours of each row.
 
-    The other neighbours keep their places in the order of distance, and get the middle width.
+    The other neighbours keep their places in the order of distance, and get the middle width. With
+    `may_refuse`, a shift of −1 refuses, and the last shift's refusal holds for those others too.
     """
     preferences = np.zeros((len(shifts), 2 * neighbours))
     for row in range(len(shifts)):
@@ -37,6 +38,9 @@ def shifted_preferences(shifts: Array, neighbours: int) -> Array:
         for rank in range(neighbours):
             place = rank - _PLACES * preferences[row, 2 * rank]
             preferences[row, 2 * rank] = -place / (neighbours + _PLACES)  # so never a refusal
+        for rank in range(neighbours if may_refuse else 0):
+            if shifts[row, min(2 * rank, shifts.shape[1] - 2)] <= REFUSAL:
+                preferences[row, 2 * rank] = REFUSAL
     return preferences
 
 

@@ -228,3 +228,8 @@ def test_after_a_failed_first_save_the_same_command_works(tmp_path, monkeypatch)
         patch.setattr("os.fsync", full_disk)
         assert "No space" in refusal(*train)
     assert command(*train).status == 0
+
+
+def test_a_distributed_learner_gets_a_distributed_level(tmp_path):
+    brief = ("--env", "MmV2V-Low-v0", "--set", "episode_ms=100", "--steps", 1)
+    assert "local-weight" in command("train", *brief, "--algorithm", "local", "--out", tmp_path).out

@@ -11,8 +11,8 @@ from mmv2v_agents.training.callback import V2VCallback
 from mmv2v_agents.vec_env import VehicleVecEnv
 from mmv2v_baselines import evaluate, make_policy
 from mmv2v_gym.multi_agent import parallel_env
-from mmv2v_gym.preferences import match
-from mmv2v_gym.rewards import vehicle_rewards
+from mmv2v_gym.vehicles.preferences import match
+from mmv2v_gym.vehicles.rewards import vehicle_rewards
 from scenes import command, make, place, run, vehicle
 
 HEAVY = "MmV2V-UltraHeavy-v0"
@@ -108,7 +108,7 @@ def test_a_slot_sees_its_own_row_alone():
     seen, env = slots.reset(), make(HEAVY)
     rows = env.layout.rows(env.reset(seed=0)[0]).copy()
     rows[1:] = 0
-    np.testing.assert_array_equal(slots._show(rows.reshape(1, -1))[0], seen[0])
+    np.testing.assert_array_equal(slots.vehicle_form.show(rows)[0], seen[0])
     assert all(map(slots.observation_space.contains, seen))
 
 

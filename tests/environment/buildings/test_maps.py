@@ -306,3 +306,14 @@ def test_the_picture_zooms_out_only_to_buildings_elsewhere(trace, additional, ne
     figure = summary.figure()
     figure.draw_without_rendering()
     assert (figure.axes[0].get_xlim()[1] > 9000) == zooms_out
+
+
+@pytest.mark.parametrize(("stations", "named"), [(1, 1), (2, 2), (12, 0)])
+def test_a_doubt_names_the_few_polygons_that_cause_it(trace, additional, stations, named):
+    houses = [box(x, 10, x + 5, 20) for x in range(0, 200, 10)]
+    shapes = (f"{x},-2 {x + 6},-2 {x + 6},2 {x},2" for x in range(1, 8 * stations, 8))
+    metro = [poly(shape, "building.station", f"m{k}") for k, shape in enumerate(shapes)]
+    scenario = make_scenario(trace=trace(car(0, 0)), buildings=additional(*houses, *metro), **URBAN)
+    (doubt,) = [one for one in Summary(scenario).doubts if "inside buildings" in one]
+    assert [f"m{k} (building.station)" in doubt for k in range(3)] == [k < named for k in range(3)]
+    assert "--net-file" in doubt

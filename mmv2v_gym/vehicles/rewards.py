@@ -26,7 +26,8 @@ def own_rewards(info: Mapping[str, Array]) -> Array:
 def link_rewards(info: Mapping[str, Array], partner: Array) -> Array:
     """(…, V), for one road or a batch: both ends of a link get its own reward, and others 0."""
     own = own_rewards(info)
-    return np.where(partner >= 0, own + np.take_along_axis(own, partner, axis=-1), 0.0)
+    first_rows = np.arange(0, own.size, own.shape[-1]).reshape(*own.shape[:-1], 1)
+    return (own + own.take(first_rows + partner)) * (partner >= 0)
 
 
 def vehicle_rewards(

@@ -1,0 +1,5 @@
+"""One agent for each vehicle.
+
+`agents` holds all that the three forms share: their checks, their rewards and their `info`.
+`vector` is the Gymnasium form, and `VehicleVecEnv` adapts that to Stable-Baselines3.
+"""
