@@ -40,7 +40,6 @@ OLD_PATHS = {
     "mmv2v_gym.data_files": "mmv2v_gym.settings.files",
     "mmv2v_baselines.running.packing": "mmv2v_baselines.copying.packing",
     "mmv2v_baselines.running.batches": "mmv2v_baselines.copying.batches",
-    "mmv2v_gym.preferences": "mmv2v_gym.vehicles.preferences",
     "mmv2v_gym.rewards": "mmv2v_gym.vehicles.rewards",
     "mmv2v_gym.snapshot:_Truth": "mmv2v_gym.snapshot:Truth",
     "mmv2v_gym.traces.summary": "mmv2v_gym.trace_summary",

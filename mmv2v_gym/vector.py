@@ -18,12 +18,12 @@ from mmv2v_gym.core.view.metrics import METRICS
 from mmv2v_gym.env import frames_per_second
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.plumbing.threads import Crew, usable_cores
+from mmv2v_gym.preferences import match_roads
 from mmv2v_gym.registry import ENV_KEYWORDS
 from mmv2v_gym.scenario import Scenario, Setting, warn_of_settings
 from mmv2v_gym.schedule import Schedule
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
-from mmv2v_gym.vehicles.preferences import match_roads
 
 if TYPE_CHECKING:
     from mmv2v_gym.render import Renderer
@@ -116,7 +116,7 @@ class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return self._stepped(self.simulator.step(checked, self._crew), ended)
 
     def step_on_preferences(self, rows: Array, preferences: Array) -> _Step:
-        """`step` on what `vehicles.preferences.match` makes of the present observation's rows.
+        """`step` on what `preferences.match` makes of the present observation's rows.
 
         :meta private:
         """

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
+from mmv2v_gym.preferences import match
 from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
 from mmv2v_gym.vector import infos_by_road
 from mmv2v_gym.vehicle_form import VehicleForm
-from mmv2v_gym.vehicles.preferences import match
 from mmv2v_gym.vehicles.rewards import CREDITS, link_rewards, vehicle_rewards
 from mmv2v_gym.wrappers import as_action_of, require_flat_action
 
@@ -125,15 +125,18 @@ class Agents:
         return info
 
     def info_by_agent(self) -> list[dict[str, Any]]:
-        """`info`, as a dict for each agent."""
-        info = self.info()
-        columns = (info[key].tolist() for key in ("partner", "team_reward", "new_vehicle"))
-        infos = [
-            {"partner": partner, "team_reward": team_reward, "new_vehicle": is_new}
-            for partner, team_reward, is_new in zip(*columns)
-        ]
-        for own, mask in zip(infos, info.get("action_mask", ())):
-            own["action_mask"] = mask
+        """`info`, as a dict for each agent. Copying the dicts is twice as quick as making them."""
+        infos: list[dict[str, Any]] = []
+        for team_reward in self._team_rewards.tolist():
+            usual = {"partner": -1, "team_reward": team_reward, "new_vehicle": False}
+            infos += map(dict.copy, [usual] * self.simulator.vehicles)
+        for own, partner in zip(infos, self.simulator.world.partner.ravel().tolist()):
+            own["partner"] = partner
+        for agent in self._is_new.ravel().nonzero()[0]:
+            infos[agent]["new_vehicle"] = True
+        if self.form.has_masks:
+            for own, mask in zip(infos, self.masks().astype(np.int8)):
+                own["action_mask"] = mask
         return infos
 
     def infos_by_road(self, info: dict[str, Any]) -> list[dict[str, Any]]:

@@ -80,7 +80,8 @@ def test_a_road_s_reset_info_goes_with_its_first_vehicle():
     envs = VehicleVecEnv(Numbered(gym.make(LOW, episode_ms=100)))
     envs.reset()
     step(envs)
-    assert (envs.reset_infos[0]["number"], envs.reset_infos[1]) == (2, {})
+    assert envs.reset_infos[0]["number"] == 2
+    assert envs.reset_infos[1] == {"partner": -1, "team_reward": 0.0, "new_vehicle": False}
 
 
 @pytest.mark.parametrize("make", [lambda: SB3VecEnv(gym.make_vec(LOW, 2)), VehicleVecEnv])

@@ -194,6 +194,9 @@ def test_pettingzoo_s_name_for_the_step_limit():
 @pytest.mark.parametrize("is_made", [False, True])
 @pytest.mark.parametrize("reward", ["link", "team", "neighbourhood"])
 def test_every_autoreset_mode_runs_the_same_episodes(is_made, reward):
+    def listed(info):
+        return {key: list(values) for key, values in info.items()}
+
     def started(mode):
         road = {"episode_ms": 200}
         given = (gym.make(LOW, **road), {}) if is_made else (LOW, road | {"roads": 2})
@@ -215,14 +218,16 @@ def test_every_autoreset_mode_runs_the_same_episodes(is_made, reward):
 
     next_step, _ = started("NextStep")
     seen, rewards, _, truncated, info = next_step.step(actions)
-    np.testing.assert_equal((seen, info), (first, first_info))
+    np.testing.assert_equal((seen, listed(info)), (first, listed(first_info)))
     assert not rewards.any()
     assert not truncated.any()
     assert not info["new_vehicle"].any()
 
     same_step, (seen, rewards, _, truncated, info) = started("SameStep")
-    final = np.stack(info["final_obs"]), info["final_info"]
-    np.testing.assert_equal((seen, rewards, final), (first, last_rewards, (last, last_info)))
+    final = np.stack(info["final_obs"]), listed(info["final_info"])
+    np.testing.assert_equal(
+        (seen, rewards, final), (first, last_rewards, (last, listed(last_info)))
+    )
     assert truncated.all()
     assert (info["partner"] == -1).all()
     for envs in (next_step, same_step):

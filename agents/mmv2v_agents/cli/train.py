@@ -64,11 +64,7 @@ def train(
             raise ValueError(f"{out} has done {run.steps} steps already; give a larger --steps")
 
     from mmv2v_agents.training import trainer
-    from mmv2v_gym.traffic import make_traffic
 
-    notes = {make_traffic(scenario, 1).note for scenario in run.scenarios.values()}
-    for note in filter(None, notes):
-        print(note)
     _report(trainer.train(out, run, steps, checkpoint), out, steps)
 
 

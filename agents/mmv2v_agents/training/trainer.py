@@ -25,6 +25,7 @@ from mmv2v_baselines.progress import progress_bar
 from mmv2v_baselines.tasks import task_of
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.registry import short_name
+from mmv2v_gym.traffic import make_traffic
 
 CHECKPOINT_EVERY_S = 20
 EVALUATIONS = 15  # in a long run; a short one has fewer
@@ -59,6 +60,9 @@ def train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None = No
 
 
 def _train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None) -> Result:
+    notes = {make_traffic(scenario, 1).note for scenario in run.scenarios.values()}
+    for note in filter(None, notes):
+        print(note)
     model = make_model(run, checkpoint)
     method = METHODS[run.learner.method]
     evaluators = {env_id: _evaluator(run, env_id, steps) for env_id in run.scenarios}

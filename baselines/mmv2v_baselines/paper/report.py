@@ -18,6 +18,7 @@ from mmv2v_baselines.paper.experiments import (
     Experiments,
     run_experiments,
 )
+from mmv2v_baselines.sweep.backends import open_backend
 from mmv2v_gym import __version__, make_scenario
 from mmv2v_gym.registry import DEFAULT_ENV_ID
 
@@ -46,8 +47,8 @@ def reproduce(
             )
     if (out / "report.md").exists() and not (out / "sweeps").exists():
         raise FileExistsError(f"{out} holds another report.md; choose another --out")
-    make_scenario(env_id, **settings)  # so that a bad setting claims no folder
-    with locked(out):
+    make_scenario(env_id, **settings)  # so that a bad setting or cluster claims no folder
+    with open_backend(processes, scheduler), locked(out):
         found = run_experiments(
             out / "sweeps", env_id, settings, seeds, processes=processes, scheduler=scheduler
         )

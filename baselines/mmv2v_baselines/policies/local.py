@@ -16,9 +16,9 @@ from mmv2v_gym.core.compiler.packmath import padded
 from mmv2v_gym.core.physics.model import Array, packets_of
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.plumbing import checks
+from mmv2v_gym.preferences import match
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import observation_of
-from mmv2v_gym.vehicles.preferences import match
 
 _WIDTH_MARGIN = 1e-3  # of an action, so that rounding never leaves a beam too narrow
 

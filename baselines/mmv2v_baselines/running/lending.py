@@ -13,9 +13,11 @@ _CONSTANTS = ("scenario", "frame", "layout")  # that our policies keep of their 
 
 def moved_to(env: Any, policy: Any) -> Callable[[], contextlib.AbstractContextManager[None]]:
     """A context in which `policy` takes `env` for its own, as if it had been made there."""
-    now = attribute_of(env, "simulator")
     then = _own_simulator(policy)
-    if then is None or then is now:
+    if then is None:
+        return contextlib.nullcontext
+    now = attribute_of(env, "simulator")
+    if then is now:
         return contextlib.nullcontext
     _warn_of_old_constants(policy, then.scenario, now.scenario)
     if then.scenario != now.scenario:

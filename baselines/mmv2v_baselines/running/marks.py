@@ -25,7 +25,7 @@ def pairing_of(policy: Any, env: Any) -> str:
     for part in (policy, *all_layers(env)):
         word = _word_of(part)
         if word is not None:
-            is_mixed = may_be_mixed and is_by_vehicle(part)
+            is_mixed = may_be_mixed and any(map(is_by_vehicle, all_layers(part)))
             return "distributed" if word and not is_mixed else "central"
         may_be_mixed |= _may_mix_rows(part)
     return "central"

@@ -139,8 +139,8 @@ def test_damaged_and_newer_checkpoints_are_refused(copied):
     path.write_bytes(path.read_bytes()[:999])
     assert "cannot read" in refusal("compare", "--policies", copied)
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("run.json", '{"format_version": 2}')
-    assert "format 2, and this release reads 1" in refusal("compare", "--policies", copied)
+        archive.writestr("run.json", '{"format_version": 3}')
+    assert "format 3, and this release reads 1" in refusal("compare", "--policies", copied)
 
 
 def test_without_the_extra_it_says_how_to_install_it(tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ from mmv2v_agents.training.callback import V2VCallback
 from mmv2v_agents.vec_env import VehicleVecEnv
 from mmv2v_baselines import evaluate, make_policy
 from mmv2v_gym.multi_agent import parallel_env
-from mmv2v_gym.vehicles.preferences import match
+from mmv2v_gym.preferences import match
 from mmv2v_gym.vehicles.rewards import vehicle_rewards
 from scenes import command, make, place, run, vehicle
 

@@ -154,7 +154,7 @@ def test_a_changed_trace_or_checkpoint_is_another_sweep(tmp_path):
     of_agent = *common, tmp_path / "b", "--policies", agent
     assert command(*on_trace).status == command(*of_agent).status == 0
     trace.write_text(trace.read_text().replace(";car;", ";truck;"))
-    assert "the trace contents differ" in command(*on_trace).err
+    assert "sumo.csv, whose contents have changed" in command(*on_trace).err
     assert command("train", "--resume", "--steps", 400, "--out", agent).status == 0
     assert "the policy contents differ" in refusal(*of_agent)
 
