@@ -31,7 +31,7 @@ class OneWidth(MaxWeight):
 
 def row_at(period_ms: int) -> tuple[str, ...]:
     """An episode has 40 periods, or lasts 2 s if that is less."""
-    settings = {"period_ms": period_ms, "episode_ms": min(40 * period_ms, 2000)}
+    settings: dict[str, Any] = {"period_ms": period_ms, "episode_ms": min(40 * period_ms, 2000)}
     env = gym.make(ENV_ID, **settings)
     policies = {
         "default": make_policy("max-weight", env),

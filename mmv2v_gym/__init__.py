@@ -5,6 +5,11 @@ Importing this package registers the environments. Numba is loaded when the firs
 
 from typing import TYPE_CHECKING
 
+from mmv2v_gym.models.antenna import Antenna
+from mmv2v_gym.models.arrivals import Arrivals
+from mmv2v_gym.models.channel import Channel
+from mmv2v_gym.models.fading import Fading
+from mmv2v_gym.models.rates import Rates
 from mmv2v_gym.old_paths import keep_old_modules_importable
 from mmv2v_gym.plumbing.lazy import lazily
 from mmv2v_gym.registry import ENV_IDS, make_scenario, register_envs
@@ -25,11 +30,16 @@ __version__ = "0.5.0"
 __all__ = [
     "ENV_IDS",
     "EXAMPLE_TRACE",
+    "Antenna",
+    "Arrivals",
+    "Channel",
+    "Fading",
     "Graph",
     "MmV2VEnv",
     "MmV2VVectorEnv",
     "ObservationLayout",
     "Preview",
+    "Rates",
     "Scenario",
     "Schedule",
     "Snapshot",

@@ -14,7 +14,8 @@ from types import ModuleType
 # The modules that stood directly in `core/`, by the folder that each is in now
 _OF_THE_CORE = {
     "physics": "antenna blockage buildings ceilings channel fleet geometry horizon interference"
-    " links model panels pathloss period queues rates road sectors shadowing",
+    " links model period queues rates road shadowing",
+    "physics.antennas": "panels sectors",
     "view": "actions assignment batch diagnosis digest entries matching metrics neighbours observe"
     " preferences preview reports",
     "compiler": "atomic cache draws jit packmath parts simd waiting",
@@ -30,6 +31,9 @@ OLD_PATHS = {
         f"mmv2v_gym.core.observe:{name}": f"mmv2v_gym.core.view.fields:{name}"
         for name in ("OWN_FIELDS", "NEIGHBOUR_FIELDS", "LAST_PARTNER")
     },
+    "mmv2v_gym.core.pathloss": "mmv2v_gym.core.physics.channels.formulas",
+    "mmv2v_gym.core.model:Radio": "mmv2v_gym.old_paths:OldRadio",
+    "mmv2v_gym.core.rates:MODES_80211AD": "mmv2v_gym.models.rates:MODES_80211AD",
     "mmv2v_gym.form": "mmv2v_gym.settings.fixed",
     "mmv2v_gym.form:Form": "mmv2v_gym.base_env:BaseEnv",
     "mmv2v_gym.checks": "mmv2v_gym.plumbing.checks",
@@ -68,6 +72,15 @@ OLD_PATHS = {
 }
 
 
+class OldRadio(tuple[object, ...]):
+    """What the core's radio in an old pickle becomes. Its holder makes a new one."""
+
+    __slots__ = ()
+
+    def __new__(cls, *fields: object) -> "OldRadio":
+        return super().__new__(cls, fields)
+
+
 def old_names_of(module: str) -> Callable[[str], object]:
     """The `__getattr__` of a module in which something had another name."""
 
@@ -91,7 +104,7 @@ class _OldModules(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         successor = importlib.import_module(OLD_PATHS[module.__name__])
         for name, value in vars(successor).items():
-            if not name.startswith("__"):
+            if not name.startswith("__") and f"{module.__name__}:{name}" not in OLD_PATHS:
                 setattr(module, name, value)
         vars(module)["__getattr__"] = old_names_of(module.__name__)
 

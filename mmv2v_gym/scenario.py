@@ -10,6 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from mmv2v_gym.models.antenna import Antenna
+from mmv2v_gym.models.arrivals import Arrivals
+from mmv2v_gym.models.base import Model, Table
+from mmv2v_gym.models.channel import Channel
+from mmv2v_gym.models.fading import Fading
+from mmv2v_gym.models.rates import IEEE_80211AD, Rates
 from mmv2v_gym.plumbing import checks, shipped
 
 MAX_VEHICLES = 5_000
@@ -31,7 +39,7 @@ LENGTH_UNITS_M = {
 HEADINGS = ("compass-deg", "compass-rad", "x-deg", "x-rad", "south-deg", "motion")
 
 Pair = tuple[float, float]
-Setting = float | str | os.PathLike[str] | Sequence[object] | Mapping[str, object] | None
+Setting = float | str | os.PathLike[str] | Sequence[object] | Mapping[str, object] | Model | None
 
 _RANGES: dict[str, Pair] = {
     "density_per_km": (1e-3, 1e6),
@@ -53,6 +61,7 @@ _RANGES: dict[str, Pair] = {
     "noise_dbm_per_hz": (-220, -100),
     "noise_figure_db": (0, 50),
     "tx_power_dbm": (-100, 100),
+    "carrier_ghz": (0.5, 300),
     "oxygen_db_per_km": (0, 1e3),
     "packet_bits": (1, 1e12),
     "packets_per_ms": (1e-9, 1e6),
@@ -64,11 +73,15 @@ _RANGES: dict[str, Pair] = {
 _CHOICES = {
     "drop_rule": ("deadline", "preempt", "flush"),
     "reward_rule": ("share", "additive"),
-    "antenna": ("sector", "array"),
-    "channel": ("paper", "3gpp-highway", "3gpp-urban"),
-    "rate_model": ("shannon", "80211ad"),
 }
-
+# The settings that take a user's own model, each with what else it may be
+MODEL_SETTINGS: dict[str, tuple[type[Model], tuple[str | None, ...]]] = {
+    "antenna": (Antenna, ("sector", "array")),
+    "channel": (Channel, ("paper", "3gpp-highway", "3gpp-urban")),
+    "rate_model": (Rates, ("shannon", "80211ad")),
+    "fading": (Fading, (None,)),
+    "arrivals": (Arrivals, (None,)),
+}
 
 HIGHWAY_ONLY = ("density_per_km", "road_length_m", "lane_speeds_kmh", "truck_share", "min_gap_m")
 
@@ -122,23 +135,26 @@ class Scenario:
     pilot_share: float = 0.01
     sector_deg: float = 45
     min_beamwidth_deg: float = 5
-    antenna: str = "sector"
+    antenna: str | Antenna = "sector"
     sidelobe_gain: float = 0.02
     bandwidth_hz: float = 2.16e9
     noise_dbm_per_hz: float = -174
     noise_figure_db: float = 0
     tx_power_dbm: float = 15
-    channel: str = "paper"
+    channel: str | Channel = "paper"
+    carrier_ghz: float = 60
     path_loss_table: tuple[Pair, ...] = ((1.77, 70.0), (1.71, 78.6), (0.635, 115), (0.362, 126))
     oxygen_db_per_km: float = 15
     shadowing: bool = True
-    rate_model: str = "shannon"
+    fading: Fading | None = None
+    rate_model: str | Rates = "shannon"
     buildings: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None
     building_types: Sequence[str] = ("building",)
 
     # Packets
     packet_bits: float = 3200
     packets_per_ms: float = 0.5
+    arrivals: Arrivals | None = None
     deadline_ms: float = _Derived(2)  # 1 / packets_per_ms unless given; None means the same
     buffer_packets: int = 64
     drop_rule: str = "deadline"
@@ -192,7 +208,35 @@ class Scenario:
         fields["trace"] = shipped.name_of(self.trace)
         names = tuple(map(shipped.name_of, self.building_files))
         fields["buildings"] = names if len(names) > 1 else shipped.name_of(self.buildings)
-        return fields
+        return fields | {name: model.stored() for name, model in self.models.items()}
+
+    def differences(self, other: "Scenario") -> dict[str, tuple[Any, Any]]:
+        """This one's value and the other's, for each setting in which they differ.
+
+        :meta private:
+        """
+        own = self.settings() | self.models
+        others = other.settings() | other.models
+        return {name: (own[name], others[name]) for name in own if own[name] != others[name]}
+
+    @property
+    def models(self) -> dict[str, Model]:
+        """The user's own models, by their settings."""
+        values = {name: getattr(self, name) for name in MODEL_SETTINGS}
+        return {name: value for name, value in values.items() if isinstance(value, Model)}
+
+    @property
+    def sizes_bits(self) -> Table:
+        """The packets' equally likely sizes, ascending. Without `Arrivals` there is only one."""
+        drawn = None if self.arrivals is None else self.arrivals.sizes_bits
+        return np.array([self.packet_bits]) if drawn is None else drawn
+
+    @property
+    def modes(self) -> Rates | None:
+        """The table of rates, or None under Shannon's formula."""
+        if isinstance(self.rate_model, Rates):
+            return self.rate_model
+        return IEEE_80211AD if self.rate_model == "80211ad" else None
 
     @property
     def files(self) -> list[str]:
@@ -243,8 +287,14 @@ class Scenario:
         }
         for name, options in _CHOICES.items():
             fields[name] = checks.choice(name, getattr(self, name), options)
+        for name in MODEL_SETTINGS:
+            fields[name] = _model_or_choice(name, getattr(self, name))
+        gap_ms = 1 / fields["packets_per_ms"]
+        if fields["arrivals"] is not None:
+            fields |= fields["arrivals"].means()
+            gap_ms = fields["arrivals"].mean_gap_ms
         if self.deadline_ms is None or isinstance(self.deadline_ms, _Derived):
-            deadline_ms: float = _Derived(1 / fields["packets_per_ms"])
+            deadline_ms: float = _Derived(gap_ms)
         else:
             deadline_ms = checks.number("deadline_ms", self.deadline_ms, 1e-6, 1e9)
         speeds = checks.entries("lane_speeds_kmh", self.lane_speeds_kmh, 1, 64)
@@ -318,6 +368,13 @@ class Scenario:
                 f"min_beamwidth_deg must be at most sector_deg ({self.sector_deg:g}),"
                 f" got {self.min_beamwidth_deg:g}"
             )
+        if isinstance(self.antenna, Antenna):
+            least_deg, most_deg = self.antenna.widths_deg
+            if self.min_beamwidth_deg < least_deg or self.sector_deg > most_deg:
+                raise ValueError(
+                    f"the antenna {self.antenna} knows widths of {least_deg:g}° to {most_deg:g}°;"
+                    f" give it widths_deg=({self.min_beamwidth_deg:g}, {self.sector_deg:g})"
+                )
         narrowest_deg = self.sector_deg * math.sqrt(self.pilot_share)
         if self.min_beamwidth_deg < narrowest_deg * (1 - 1e-9):
             raise ValueError(
@@ -327,10 +384,11 @@ class Scenario:
             )
 
     def _check_town(self) -> None:
-        if self.buildings is not None and self.channel != "3gpp-urban":
+        knows_walls = self.channel == "3gpp-urban" or getattr(self.channel, "has_buildings", False)
+        if self.buildings is not None and not knows_walls:
             raise ValueError(
-                f"buildings need channel='3gpp-urban', as channel={self.channel!r} has no loss for"
-                " a path behind one"
+                "buildings need channel='3gpp-urban', or a Channel with behind_building_db, as"
+                f" channel={self.channel!r} has no loss for a path behind one"
             )
         if not shipped.is_town_traffic(self.trace):
             return
@@ -366,6 +424,18 @@ class Scenario:
                 f"road_length_m must be at least {stride_m:.1f}, which the fastest lane covers in"
                 f" one period_ms, got {self.road_length_m:g}"
             )
+
+
+def _model_or_choice(name: str, value: Any) -> Any:
+    kind, choices = MODEL_SETTINGS[name]
+    if isinstance(value, Mapping):
+        return kind.from_stored(value)
+    if isinstance(value, kind) or (isinstance(value, str | None) and value in choices):
+        return value
+    raise ValueError(
+        f"{name} must be one of {', '.join(map(repr, choices))}, or your own"
+        f" mmv2v_gym.{kind.__name__}(…), got {value!r}"
+    )
 
 
 def _size(name: str, value: Any, most: int = 2) -> tuple[float, ...]:

@@ -13,7 +13,7 @@ from mmv2v_gym.core.compiler.draws import KEY_LIMIT
 from mmv2v_gym.core.compiler.jit import call_again
 from mmv2v_gym.core.compiler.waiting import compile_aside
 from mmv2v_gym.core.physics.fleet import Fleet, copy_records, empty_fleet, run_backwards
-from mmv2v_gym.core.physics.model import Array, Radio, packets_of
+from mmv2v_gym.core.physics.model import Array, Radio, fading_of, packets_of
 from mmv2v_gym.core.physics.period import CLOCK, SLOT_RECORD
 from mmv2v_gym.core.physics.queues import DELAY_BINS, QUEUE, delay_bin_edges
 from mmv2v_gym.core.view import actions
@@ -63,6 +63,7 @@ class Simulator:
         self.record_slots = record_slots
 
         self.radio = radio_for_new_road(scenario)
+        self.fading = fading_of(scenario)
         self.packets = packets_of(scenario)
         self.traffic = make_traffic(scenario, roads)
         self.vehicles = self.traffic.vehicles
@@ -159,11 +160,12 @@ class Simulator:
 
     def _run_radio_and_observe(self, action: Array, outcome: Outcome) -> None:
         """Run the period that `past_fleets` began, and observe the one that `fleets` begin."""
-        variant = _variant_of(self.radio)
+        variant = self._variant
         call_again(
             run_roads,
             variant,
             self.radio,
+            self.fading,
             self.packets,
             self.world,
             self.past_fleets,
@@ -309,23 +311,35 @@ class Simulator:
             fleets = vars(self).pop("_reports", None)
             self.reports = Reports(self.scenario, *fleets) if fleets else None
             self.looks = vars(self).pop("_looks", set())
+        if "fading" not in state:  # up to 0.4.0
+            self.fading = None
+            self.radio = radio_for(self.scenario)
+            queue = np.zeros(self.world.queue.shape, QUEUE)
+            queue[list(self.world.queue.dtype.names or ())] = self.world.queue
+            self.world = self.world._replace(queue=queue)
+
+    @property
+    def _variant(self) -> tuple[type, ...]:
+        """The types for each set of which the kernels are compiled anew."""
+        radio = self.radio
+        parts = radio.antenna, radio.channel, radio.walls, self.fading, self.packets.renewal
+        return tuple(map(type, parts))
 
     def _compile_step_aside(self) -> None:
         """On a first use, a second process compiles the step while this one compiles the rest."""
-        if is_unstored(run_roads) and _variant_of(self.radio) == _variant_of(radio_for(Scenario())):
+        if is_unstored(run_roads) and self._variant == _usual_road()._variant:
             compile_aside(f"from {__name__} import compile_step; compile_step()")
 
 
-def _variant_of(radio: Radio) -> tuple[bool, bool]:
-    """What tells the radio's types apart, for each of which the kernels are compiled anew."""
-    return radio.walls is None, radio.sidelobe_gain is None
+def _usual_road() -> Simulator:
+    return Simulator(Scenario(), roads=1, record_slots=False)
 
 
 def compile_step() -> None:
     """Run a period on an empty road, which needs the step's largest kernel and no other."""
-    road = Simulator(Scenario(), roads=1, record_slots=False)
-    outcome = road.blank_outcome()
-    run_roads(road.radio, road.packets, road.world, road.fleets, road.fleets, _NO_ACTIONS, outcome)
+    road = _usual_road()
+    model = road.radio, road.fading, road.packets
+    run_roads(*model, road.world, road.fleets, road.fleets, _NO_ACTIONS, road.blank_outcome())
 
 
 def encode(schedule: Schedule, snapshot: Snapshot) -> Array:

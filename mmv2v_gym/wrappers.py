@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import RecordConstructorArgs
 
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.physics.model import Array, Radio
 from mmv2v_gym.core.view.actions import from_ranks, width_from
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
@@ -62,8 +62,11 @@ class _OverCandidates(gym.ActionWrapper):
         super().__init__(env)
         require_flat_action(env, type(self).__name__)
         self.core = cast(Any, env.unwrapped)
-        self.radio = radio_for(self.core.scenario)
         self._candidates: Array | None = None
+
+    @property
+    def radio(self) -> Radio:
+        return radio_for(self.core.scenario)
 
     @property
     def candidates(self) -> Array:

@@ -1,11 +1,15 @@
 """Runs the core and the reference model side by side."""
 
+import collections
+
 import numba
 import numpy as np
 
 import reference_model
 from mmv2v_baselines import make_policy
-from mmv2v_gym.core.physics.shadowing import normals_now
+from mmv2v_gym.core.compiler.draws import derive
+from mmv2v_gym.core.physics.fading import fading_key
+from mmv2v_gym.core.physics.shadowing import normals_now, pair_key
 
 MEANS = ("vehicle_reward", "delay_ms", "paper_delay_ms", "paper_drop_ratio")
 
@@ -30,11 +34,54 @@ def normals_of(snapshot):
     return normals
 
 
+@numba.njit
+def key_of(key, counter):
+    return derive(key, counter)
+
+
+def share_of(key, counter):
+    """The uniform draw that picks one of a table's values."""
+    return (key_of(key, counter) % 2**32) / 2**32
+
+
+@numba.njit
+def _pair_draws(arrival_key, period, slot, fleet, a, b):
+    out = np.empty((len(a), len(b)), np.int64)
+    for i in range(len(a)):
+        for j in range(len(b)):
+            out[i, j] = derive(
+                pair_key(fading_key(arrival_key, period), fleet[a[i]], fleet[b[j]]), slot
+            )
+    return out
+
+
+def fades_of(snapshot, arrival_key):
+    """So are the uniform draws for fading."""
+
+    def fades(slot, a, b):
+        drawn = _pair_draws(arrival_key, snapshot.period, slot, snapshot.fleet, a, b)
+        return (drawn % 2**32) / 2**32
+
+    return fades if snapshot.scenario.fading else None
+
+
+def size_shares(arrival_key):
+    """And those for the packets' sizes."""
+    counts = collections.Counter()
+
+    def share(vehicle_id):
+        counts[vehicle_id] += 1
+        return share_of(key_of(key_of(arrival_key, vehicle_id), -3), counts[vehicle_id] - 1)
+
+    return share
+
+
 def side_by_side(env, policy, periods, seed, force_rates):
     """Yields each period's `info`, and the reference's figures for the same inputs."""
     env.reset(seed=seed)
     policy = make_policy(policy, env, seed=seed)
-    model = reference_model.Model(env.scenario, env.vehicles)
+    arrival_key = env.simulator.world.clock["arrival_key"][0]
+    model = reference_model.Model(env.scenario, env.vehicles, size_shares(arrival_key))
     for _ in range(periods):
         snapshot = env.true_snapshot()
         action = env.encode(policy.schedule(env.snapshot()))
@@ -42,11 +89,15 @@ def side_by_side(env, policy, periods, seed, force_rates):
         info = env.step(action)[-1]
         rates = info["slots"]["rate_bps"] if force_rates else None
         arrivals = info["slots"]["arrivals"]
-        yield info, model.step(snapshot.fleet, schedule, arrivals, normals_of(snapshot), rates)
+        drawn = normals_of(snapshot), rates, fades_of(snapshot, arrival_key)
+        yield info, model.step(snapshot.fleet, schedule, arrivals, *drawn)
 
 
-def assert_agrees(env, policy, periods=3, seed=0):
-    """Radio within 0.05 dB but for grazing rays; queues exactly, when served at the same rates."""
+def assert_agrees(env, policy, periods=3, seed=0, missed_share=0.001):
+    """Radio within 0.05 dB but for grazing rays; queues exactly, when served at the same rates.
+
+    A user's table promises that for 99% of its points, so its tests give `missed_share`.
+    """
     errors_db, rate_errors = [], []
     for info, expected in side_by_side(env, policy, periods, seed, force_rates=True):
         slots = info["slots"]
@@ -60,5 +111,5 @@ def assert_agrees(env, policy, periods=3, seed=0):
         for name in (*MEANS, "pooled_delay_ms", "pooled_drop_ratio"):
             np.testing.assert_allclose(info[name], expected[name], 1e-6, 1e-9, err_msg=name)
     assert len(errors_db) > 100
-    assert np.mean(np.abs(errors_db) > 0.05) < 0.001
-    assert np.mean(rate_errors) < 0.001
+    assert np.mean(np.abs(errors_db) > 0.05) < missed_share
+    assert np.mean(rate_errors) < missed_share

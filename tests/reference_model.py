@@ -1,7 +1,7 @@
 """The model in plain float64 NumPy, from the paper's equations. It imports nothing of the core.
 
 It takes the obvious route everywhere: real angles, every interferer, every blocker in every slot,
-and a list of packets per vehicle.
+and a list of packets per vehicle. It calls a user's own functions, and never reads their tables.
 """
 
 import functools
@@ -47,6 +47,17 @@ def loss_db(scenario, fleet, slot, a, b, normals=None):
         return 10 * row[..., 0] * np.log10(s) + row[..., 1] + scenario.oxygen_db_per_km * s / 1000
 
     shadow, extra = normals(slot, a, b) if scenario.shadowing else (0.0, 0.0)
+    is_hidden = scenario.buildings is not None and touches(
+        polygons_of(scenario), place[a], place[b]
+    )
+    if not isinstance(scenario.channel, str):
+        own, s = scenario.channel, np.maximum(ground, 1)
+        loss = own.loss_db(s, np.minimum(blocked.sum(-1), 3))
+        if scenario.buildings is not None:
+            loss = np.where(is_hidden, own.behind_building_db(s), loss)
+        return loss + own.shadowing_db * shadow
+
+    carrier = np.log10(scenario.carrier_ghz)
     ha, hb = fleet["height_m"][a, None], fleet["height_m"][None, b]
     d = np.maximum(np.hypot(ground, ha - hb), 1)
     tallest = (blocked * fleet["height_m"]).max(-1)
@@ -58,12 +69,9 @@ def loss_db(scenario, fleet, slot, a, b, normals=None):
     )
     extra_db, oxygen_db = np.maximum(blockage, 0) + 3 * shadow, scenario.oxygen_db_per_km * d / 1000
     if scenario.channel == "3gpp-highway":
-        return 32.4 + 20 * np.log10(d) + 20 * np.log10(60) + extra_db + oxygen_db
-    seen = 38.77 + 16.7 * np.log10(d) + 18.2 * np.log10(60) + extra_db
-    hidden = 36.85 + 30 * np.log10(d) + 18.9 * np.log10(60) + 4 * shadow
-    is_hidden = scenario.buildings is not None and touches(
-        polygons_of(scenario), place[a], place[b]
-    )
+        return 32.4 + 20 * np.log10(d) + 20 * carrier + extra_db + oxygen_db
+    seen = 38.77 + 16.7 * np.log10(d) + 18.2 * carrier + extra_db
+    hidden = 36.85 + 30 * np.log10(d) + 18.9 * carrier + 4 * shadow
     return np.where(is_hidden, hidden, seen) + oxygen_db
 
 
@@ -91,13 +99,32 @@ def array_gain(width_deg, aim, towards, heading):
 def gain(scenario, width_deg, aim, towards, heading=1):
     if scenario.antenna == "array":
         return array_gain(width_deg, aim, towards, heading)
+    if scenario.antenna != "sector":
+        off_deg = np.degrees(np.angle(towards * np.conj(aim)))
+        return 10 ** (scenario.antenna.gain_dbi(*np.broadcast_arrays(off_deg, width_deg)) / 10)
     width, g = np.radians(width_deg), scenario.sidelobe_gain
     inside = abs(np.angle(towards * np.conj(aim))) <= width / 2
     return np.where(inside, (2 * np.pi - (2 * np.pi - width) * g) / width, g)
 
 
-def sinr(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0):
-    """Eq. 6 for the transmitting rows `tx`."""
+def value_at(distribution, share):
+    """What a uniform draw picks. A SciPy distribution has 4,096 values, each amid its share."""
+    if hasattr(distribution, "ppf"):
+        return distribution.ppf((np.floor(share * 4096) + 0.5) / 4096)
+    values = np.sort(np.ravel(distribution))
+    return values[(share * len(values)).astype(int)]
+
+
+def arrival_times_ms(gaps_ms, first_share, shares):
+    """A renewal process, met at a random instant: a long gap is the likelier to hold that one."""
+    ends_ms = np.cumsum(np.sort(gaps_ms))
+    now_ms = first_share * ends_ms[-1]
+    first_ms = ends_ms[ends_ms > now_ms][0] - now_ms
+    return first_ms + np.cumsum([0, *value_at(gaps_ms, shares)])
+
+
+def sinr(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0, fades=None):
+    """Eq. 6 for the transmitting rows `tx`. `fades(slot, a, b)` gives fading's uniform draws."""
     rx, width = schedule.partner[tx], schedule.beamwidth_deg
     start, now = places(scenario, fleet, aimed_in_slot), places(scenario, fleet, slot)
     aim, towards = start[rx] - start[tx], now[rx] - now[tx, None]
@@ -107,6 +134,8 @@ def sinr(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0):
     heading = fleet["heading_x"] + 1j * fleet["heading_y"]
     power_mw *= gain(scenario, width[tx, None], aim[:, None], towards, heading[tx, None])
     power_mw *= gain(scenario, width[None, rx], -aim[None], -towards, heading[None, rx])
+    if fades is not None:
+        power_mw *= value_at(scenario.fading.power_gain, fades(slot, tx, rx))
     noise_dbm_per_hz = scenario.noise_dbm_per_hz + scenario.noise_figure_db
     noise_mw = 10 ** (noise_dbm_per_hz / 10) * scenario.bandwidth_hz
     own = np.eye(len(tx), dtype=bool)
@@ -118,8 +147,10 @@ def rate_bps(scenario, schedule, slot, tx, ratio, first_slot=0):
     if scenario.rate_model == "shannon":
         rate = scenario.bandwidth_hz * np.log2(1 + ratio)
     else:
-        allowed = 10 * np.log10(ratio)[:, None] >= np.array(list(MODES.values()))
-        rate = 1e6 * (allowed * np.array(list(MODES))).max(-1)
+        own = scenario.rate_model
+        mbps, need_db = zip(*MODES.items()) if own == "80211ad" else (own.mbps, own.sinr_db)
+        allowed = 10 * np.log10(ratio)[:, None] >= np.array(need_db)
+        rate = 1e6 * (allowed * np.array(mbps)).max(-1)
     widths = schedule.beamwidth_deg[tx] * schedule.beamwidth_deg[schedule.partner[tx]]
     return rate * (
         1 - scenario.pilot_share * scenario.sector_deg**2 / widths * (slot == first_slot)
@@ -157,21 +188,25 @@ class Queue:
                 break
         self.delays_ms.append(delays_ms)
 
-    def admit(self, scenario, time_ms, count, linked):
-        if count and scenario.drop_rule == "preempt":
+    def admit(self, scenario, time_ms, sizes, linked):
+        if sizes and scenario.drop_rule == "preempt":
             self.drop(len(self.packets), linked)
-        self.packets += [[time_ms, scenario.packet_bits] for _ in range(count)]
+        self.packets += [[time_ms, bits] for bits in sizes]
         self.drop(max(len(self.packets) - scenario.buffer_packets, 0), linked)
 
 
 class Model:
-    """The queues of one episode. Traffic, schedules and arrivals are handed in."""
+    """The queues of one episode. Traffic, schedules and arrivals are handed in.
 
-    def __init__(self, scenario, vehicles):
+    So is `size_share(vehicle_id)`, the uniform draw for the size of a vehicle's next packet.
+    """
+
+    def __init__(self, scenario, vehicles, size_share=None):
+        self.size_share = size_share
         self.scenario, self.period, self.last_pairs = scenario, 0, set()
         self.queues = [Queue() for _ in range(vehicles)]
 
-    def step(self, fleet, schedule, arrivals, normals=None, forced_rates_bps=None):
+    def step(self, fleet, schedule, arrivals, normals=None, forced_rates_bps=None, fades=None):
         """One period. With `forced_rates_bps`, (N, V), the queues are served at those rates."""
         scenario, slots = self.scenario, len(arrivals)
         self.queues = queues = [Queue(queue.packets) for queue in self.queues]
@@ -193,7 +228,8 @@ class Model:
             tx = np.array([row for row in senders if usable[row] and queues[row].packets], int)
             if len(tx):
                 out["transmitting"][slot, tx] = 1
-                out["sinr"][slot, tx] = ratio = sinr(scenario, fleet, schedule, slot, tx, normals)
+                ratio = sinr(scenario, fleet, schedule, slot, tx, normals, fades=fades)
+                out["sinr"][slot, tx] = ratio
                 out["rate_bps"][slot, tx] = rate_bps(
                     scenario, schedule, slot, tx, ratio, link_start[tx]
                 )
@@ -204,13 +240,18 @@ class Model:
                 if scenario.drop_rule == "flush" and slot == slots - 1:
                     queues[row].flushed = len(queues[row].packets)
                     queues[row].drop(queues[row].flushed, False)
-                queues[row].admit(
-                    scenario, start_ms + scenario.slot_ms, arrivals[slot, row], linked
-                )
+                sizes = [self._bits(fleet["vehicle_id"][row]) for _ in range(arrivals[slot, row])]
+                queues[row].admit(scenario, start_ms + scenario.slot_ms, sizes, linked)
         for row in senders[leave[senders] <= slots]:
             queues[row].drop(len(queues[row].packets), False)
         self.period += 1
         return out | self._metrics(senders, senders[partner[senders] >= 0], slots)
+
+    def _bits(self, vehicle_id):
+        own = self.scenario.arrivals
+        if own is None or own.bits is None:
+            return self.scenario.packet_bits
+        return float(value_at(own.bits, self.size_share(vehicle_id)))
 
     def _metrics(self, senders, linked, slots):
         delays = [np.array([d for slot in q.delays_ms for d in slot]) for q in self.queues]

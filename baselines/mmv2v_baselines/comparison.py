@@ -12,6 +12,7 @@ from rich.text import Text
 
 from mmv2v_baselines.intervals import Estimate, estimate
 from mmv2v_baselines.tables import Figures
+from mmv2v_gym.models.base import Model
 
 REFERENCE = "da-pso"
 
@@ -57,7 +58,7 @@ class Comparison:
             "policies": {policy: self._figures_of(policy) for policy in self.episodes},
             **with_margins({"pairing_ceiling": estimate(self.ceilings)}),
             "env": self.env_id,
-            "settings": self.settings,
+            "settings": {name: _for_json(value) for name, value in self.settings.items()},
             "seeds": self.seeds,
         }
         if self.traffic:
@@ -150,3 +151,7 @@ def with_margins(figures: dict[str, Estimate]) -> dict[str, float | None]:
     for name, figure in figures.items():
         flat[name], flat[f"{name}_ci95"] = figure
     return {name: None if math.isnan(value) else value for name, value in flat.items()}
+
+
+def _for_json(setting: Any) -> Any:
+    return setting.summary() if isinstance(setting, Model) else setting

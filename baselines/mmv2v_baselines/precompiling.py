@@ -13,7 +13,7 @@ from mmv2v_gym.env import MmV2VEnv
 def compile_policies_aside(names: list[str], scenario: Scenario) -> None:
     """The helper takes the last policy first, and so meets this process halfway."""
     is_first_use = is_unstored(links_within)  # nearly every policy needs this kernel
-    if names and is_first_use:
+    if names and is_first_use and not scenario.models:  # whose tables no command line holds
         call = f"decide_once({names[::-1]!r}, {scenario.settings()!r})"
         compile_aside(f"from {__name__} import decide_once; {call}")
 

@@ -5,6 +5,9 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from mmv2v_baselines.model_names import model_or_text
+from mmv2v_gym.scenario import MODEL_SETTINGS
+
 _WORDS = {"true": True, "false": False, "none": None}
 _TEXT_FIELDS = ("trace", "trace_site")
 _TEXT_LISTS = ("buildings", "building_types", "trace_skip_types", "trace_vtypes")
@@ -45,6 +48,8 @@ def parse_field(name: str, text: str) -> Any:
     """A setting's value. A path, a site or a type stays text, even if it looks like a number."""
     if text.lower() == "none":
         return None
+    if name in MODEL_SETTINGS:
+        return model_or_text(name, text.strip())
     if name in _TEXT_LISTS:
         return _texts(text)
     return text if name in _TEXT_FIELDS else parse_value(text)

@@ -1,4 +1,4 @@
-"""The outline of each beam: a sector's wedge, or an array's whole pattern."""
+"""The outline of each beam: a sector's wedge, or any other antenna's whole pattern."""
 
 import numpy as np
 

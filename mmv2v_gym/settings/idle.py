@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from mmv2v_gym.models.channel import Channel
 from mmv2v_gym.plumbing import shipped
 from mmv2v_gym.scenario import ARRAY_ELEMENT_DEG, HIGHWAY_ONLY, Scenario
 
@@ -23,6 +24,8 @@ def warn_of_idle_settings(
         return
     given = {name for name in settings if not _is_among(name, settings[name], id_settings)}
     changed = {name for name in given if getattr(scenario, name, None) != _DEFAULTS.get(name)}
+    if scenario.arrivals is not None:  # which hides what they were given as
+        changed |= given & scenario.arrivals.means().keys()
     for names, when, cure in _idle(scenario):
         listed = ", ".join(name for name in names if name in changed)
         if listed:
@@ -33,6 +36,13 @@ def warn_of_idle_settings(
             f"sector_deg={scenario.sector_deg:g}: under antenna='array' no beam is wider than one"
             f" element's {ARRAY_ELEMENT_DEG}°, and so none is omnidirectional; for wider beams"
             " give antenna='sector'",
+            stacklevel=1,
+        )
+    has_usual_oxygen = scenario.oxygen_db_per_km == _DEFAULTS["oxygen_db_per_km"]
+    if "carrier_ghz" in changed and _is_3gpp(scenario) and has_usual_oxygen:
+        warnings.warn(
+            f"carrier_ghz={scenario.carrier_ghz:g}, but oxygen_db_per_km is still"
+            f" {scenario.oxygen_db_per_km:g}, which holds only near 60 GHz; give your carrier's",
             stacklevel=1,
         )
     if "trace" in given and "buildings" not in given and _has_town_s_buildings_only(scenario):
@@ -57,17 +67,36 @@ def _idle(scenario: Scenario) -> Iterator[tuple[tuple[str, ...], str, str]]:
     else:
         cure = "the recording takes the highway's place, so change the traffic there"
         yield (*HIGHWAY_ONLY, "car_sizes_m"), "with a trace", cure
-    under_channel = f"under channel={scenario.channel!r}"
-    if scenario.channel == "paper":
-        yield ("shadowing",), under_channel, "only the 3GPP channels have random terms"
-    else:
-        yield ("path_loss_table",), under_channel, "only channel='paper' reads that table"
-    if scenario.antenna == "array":
-        yield ("sidelobe_gain",), "under antenna='array'", "an array's sidelobes are its own"
+    yield from _idle_under_channel(scenario)
+    if scenario.antenna != "sector":
+        cure = "only antenna='sector' has one gain for all sidelobes"
+        yield ("sidelobe_gain",), f"under antenna={scenario.antenna!r}", cure
+    if scenario.arrivals is not None:
+        when = f"under arrivals={scenario.arrivals!r}"
+        yield tuple(scenario.arrivals.means()), when, "it is overwritten with their mean"
     if scenario.buildings is None:
         yield ("building_types",), "without buildings", "give them with buildings=PATH"
     if not scenario.position_error_m:
         yield ("position_error_ms",), "without errors in position", "give position_error_m too"
+
+
+def _idle_under_channel(scenario: Scenario) -> Iterator[tuple[tuple[str, ...], str, str]]:
+    channel = scenario.channel
+    when = f"under channel={channel!r}"
+    if channel == "paper":
+        yield ("shadowing",), when, "only the 3GPP channels have random terms"
+    else:
+        yield ("path_loss_table",), when, "only channel='paper' reads that table"
+    if not _is_3gpp(scenario):
+        yield ("carrier_ghz",), when, "only the 3GPP channels' formulas have the carrier in them"
+    if isinstance(channel, Channel):
+        yield ("oxygen_db_per_km",), when, "put the oxygen's loss into its loss_db"
+        if not channel.shadowing_db:
+            yield ("shadowing",), when, "give it shadowing_db"
+
+
+def _is_3gpp(scenario: Scenario) -> bool:
+    return scenario.channel in ("3gpp-highway", "3gpp-urban")
 
 
 def _has_town_s_buildings_only(scenario: Scenario) -> bool:

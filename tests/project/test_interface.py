@@ -64,7 +64,7 @@ def test_neither_the_files_nor_the_rooms_form_a_circle():
         rooms[room_of(module)] |= set(map(room_of, used)) - {room_of(module)}
     order = list(graphlib.TopologicalSorter(rooms).static_order())
     for package, chain in {
-        "mmv2v_gym": "scenario core traces buildings radio schedule snapshot simulator env",
+        "mmv2v_gym": "models scenario core traces buildings radio schedule snapshot simulator env",
         "mmv2v_baselines": "kernels policies copying running sweep leaderboard",
         "mmv2v_agents": "stored evolved runs training cli",
     }.items():
@@ -75,6 +75,7 @@ def test_neither_the_files_nor_the_rooms_form_a_circle():
 def test_the_core_knows_no_reader_and_one_module_gives_it_the_walls():
     core = [module for module in PATHS if room_of(module) == "mmv2v_gym.core"]
     outside = {other for module in core for other in IMPORTS[module]} - set(core)
+    outside = {other for other in outside if room_of(other) != "mmv2v_gym.models"}
     assert outside == {"mmv2v_gym.scenario", "mmv2v_gym.plumbing.threads"}
     callers = [
         one for one in PATHS if "mmv2v_gym.core.physics.model.radio_of" in imported_names(one)

@@ -79,19 +79,19 @@ def _report(result: "Result", out: Path, steps: int) -> None:
         print(f"Go on with: mmv2v train --resume --steps {steps} --out {folder}")
         raise typer.Exit(130)
     first_id = next(iter(result.run.scenarios))
-    scenario = shlex.join(_options_for(first_id, result.run.scenarios[first_id]))
+    scenario = shlex.join(_options_for(first_id, result.run.scenarios[first_id], out))
     rivals = ",".join(name for name in result.rewards[first_id] if name not in _NO_RIVALS)
     print(f"Curves:  tensorboard --logdir {folder}")
     print(f"Compare: mmv2v compare {scenario} --policies {rivals},{folder}")
 
 
-def _options_for(env_id: str, scenario: Scenario) -> Iterator[str]:
+def _options_for(env_id: str, scenario: Scenario, folder: Path) -> Iterator[str]:
     """The options that give `scenario`, whichever command began the run."""
     yield from ("--env", env_id)
-    usual = make_scenario(env_id).settings()
-    for name, value in scenario.settings().items():
-        if value != usual[name]:
-            yield from ("--set", f"{name}={value}")
+    overwritten = scenario.arrivals.means() if scenario.arrivals else {}
+    for name, (value, _) in scenario.differences(make_scenario(env_id)).items():
+        if name not in overwritten:
+            yield from ("--set", f"{name}={folder if name in scenario.models else value}")
 
 
 def _new_run(
@@ -133,10 +133,10 @@ def _check_unchanged(
         "--algorithm": (algorithm, run.algorithm),
         "--horizon": (horizon, run.horizon),
     }
+    changes = {name: pair for name, pair in given.items() if pair[0] not in (None, pair[1])}
     fields = parse_assignments(texts or [])
     for stored in run.scenarios.values():
-        asked = stored.from_settings(stored.settings() | fields).settings()
-        given |= {name: (asked[name], getattr(stored, name)) for name in fields}
-    for name, (now, then) in given.items():
-        if now is not None and now != then:
-            raise ValueError(f"cannot resume with {name} = {now}: the run has {then}")
+        changes |= stored.from_settings(stored.settings() | fields).differences(stored)
+    for name in sorted(changes, key=lambda name: name not in fields):  # a cause before its effects
+        now, then = changes[name]
+        raise ValueError(f"cannot resume with {name} = {now!r}: the run has {then!r}")

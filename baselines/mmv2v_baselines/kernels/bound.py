@@ -5,9 +5,10 @@ import numpy as np
 from mmv2v_gym.core.compiler.jit import inline, kernel
 from mmv2v_gym.core.compiler.simd import WIDTH, Pack, load, store
 from mmv2v_gym.core.physics.antenna import best_width_gain
-from mmv2v_gym.core.physics.channel import isotropic_power, separation_m
+from mmv2v_gym.core.physics.channel import isotropic_power
+from mmv2v_gym.core.physics.fading import fade, fading_key
 from mmv2v_gym.core.physics.fleet import Fleet
-from mmv2v_gym.core.physics.geometry import motion_of
+from mmv2v_gym.core.physics.geometry import motion_of, separation_m
 from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.physics.queues import DELAY_BINS, QUEUE, Queues, admit, earned, serve
 from mmv2v_gym.core.physics.rates import rate_mbps
@@ -18,12 +19,19 @@ _ROUNDING = 1.001  # on the SNR, to stay above float32's errors
 
 @kernel
 def best_earnings(
-    radio: Radio, packets: Packets, key: int, fleet: Fleet, tx: Array, rx: Array, arrivals: Array
+    radio: Radio,
+    fading: Array | None,
+    packets: Packets,
+    clock: Record,
+    fleet: Fleet,
+    tx: Array,
+    rx: Array,
+    arrivals: Array,
 ) -> Array:
     """`arrivals` is (slots, V): the packets that come just before each slot, to an empty queue.
 
     The link has the air to itself, aligns for nothing, and in each slot has the widths that
-    give it the most gain.
+    give it the most gain. It meets the fades that really come.
     """
     queues = Queues(
         np.zeros(len(tx), QUEUE),
@@ -40,7 +48,8 @@ def best_earnings(
             slots = min(a.leave_slot, b.leave_slot, first + road.slots) - first
             if slots <= 0:
                 continue
-            isotropic_power(radio, key, fleet, road, tx[link], rx[link], values)
+            isotropic_power(radio, clock.channel_key, fleet, road, tx[link], rx[link], values)
+            fade(fading, fading_key(clock.arrival_key, clock.period), road, a, b, values)
             for k in range(0, slots, WIDTH):
                 dx_m, dy_m = separation_m(radio, motion_of(a, b), first + k)
                 tx_gain = _best_gain(radio, a, b, dx_m, dy_m)

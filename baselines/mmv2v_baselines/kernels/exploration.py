@@ -17,9 +17,9 @@ from mmv2v_gym.core.physics.antenna import (
     steer,
 )
 from mmv2v_gym.core.physics.ceilings import list_senders
-from mmv2v_gym.core.physics.channel import isotropic_power, losses_now_db, separation_m
+from mmv2v_gym.core.physics.channel import isotropic_power, losses_now_db
 from mmv2v_gym.core.physics.fleet import Fleet
-from mmv2v_gym.core.physics.geometry import motion_of, offset_m
+from mmv2v_gym.core.physics.geometry import motion_of, offset_m, separation_m
 from mmv2v_gym.core.physics.horizon import closing_m, horizon_m, within
 from mmv2v_gym.core.physics.model import Array, Radio
 from mmv2v_gym.core.physics.rates import rate_mbps

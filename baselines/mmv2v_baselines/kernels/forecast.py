@@ -10,6 +10,7 @@ from mmv2v_gym.core.compiler.jit import inline, kernel
 from mmv2v_gym.core.compiler.packmath import log2
 from mmv2v_gym.core.compiler.simd import WIDTH, load, maximum, minimum, ramp, store, total, where
 from mmv2v_gym.core.physics.antenna import alignment_share, steer
+from mmv2v_gym.core.physics.arrivals import arrivals, open_source
 from mmv2v_gym.core.physics.channel import apply_beams, isotropic_power
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.geometry import offset_m
@@ -19,7 +20,6 @@ from mmv2v_gym.core.physics.queues import (
     QUEUE,
     Queues,
     admit,
-    arrivals,
     earned,
     serve,
     start_tally,
@@ -27,11 +27,17 @@ from mmv2v_gym.core.physics.queues import (
 from mmv2v_gym.core.physics.rates import rate_mbps
 from mmv2v_gym.core.physics.road import BLOCK_SLOTS, survey
 
-# The curve's point k is for a rate that sends 2^(k / 8) packets in one deadline.
+# The curve's point k is for a rate that sends 2^(k / 8) of the smallest packets in one deadline.
 POINTS_PER_OCTAVE = 8
 _OCTAVES = 24
 _SAMPLE_PACKETS = 4_000
 _MOST_SLOTS = 100_000
+_SMALLEST_SHARE = 1 / 64  # of the mean size. The curve takes smaller packets for that large
+
+
+def smallest_bits(scenario: Scenario) -> float:
+    """The size of packet that the curve counts in."""
+    return max(float(scenario.sizes_bits[0]), _SMALLEST_SHARE * scenario.packet_bits)
 
 
 @functools.lru_cache(maxsize=64)
@@ -46,25 +52,33 @@ def reward_curve(scenario: Scenario) -> Array:
         np.zeros(DELAY_BINS, np.int64),
     )
     slots = min(max(round(_SAMPLE_PACKETS / packets_per_slot), 100), _MOST_SLOTS)
-    curve = _run_queues(packets, queues, slots)
+    curve = _run_queues(packets, smallest_bits(scenario), queues, slots)
     return curve if curve.any() else np.linspace(0, 1, points)  # too few packets to measure
 
 
 def reward_at(scenario: Scenario, capacity_octaves: Array) -> Array:
-    """The reward of a link that could send 2 ** `capacity_octaves` packets in one deadline."""
+    """The reward of a link that could send 2 ** `capacity_octaves` mean packets in a deadline."""
     curve = reward_curve(scenario)
-    return np.interp(POINTS_PER_OCTAVE * capacity_octaves, np.arange(len(curve)), curve)
+    octaves = capacity_octaves + math.log2(scenario.packet_bits / smallest_bits(scenario))
+    return np.interp(POINTS_PER_OCTAVE * octaves, np.arange(len(curve)), curve)
+
+
+def reward_at_rate(scenario: Scenario, mbps: Array) -> Array:
+    """The reward of a link with this steady rate."""
+    sendable_packets = mbps * 1e3 * scenario.deadline_ms / scenario.packet_bits
+    return reward_at(scenario, np.log2(np.maximum(sendable_packets, _SMALLEST_SHARE)))
 
 
 @kernel
-def _run_queues(packets: Packets, queues: Queues, slots: int) -> Array:
+def _run_queues(packets: Packets, unit_bits: float, queues: Queues, slots: int) -> Array:
     curve = np.empty(len(queues.state))
     for point in range(len(curve)):
-        slot_bits = packets.packet_bits / packets.deadline_slots * 2 ** (point / POINTS_PER_OCTAVE)
+        slot_bits = unit_bits / packets.deadline_slots * 2 ** (point / POINTS_PER_OCTAVE)
+        queue = queues.state[point]
+        open_source(packets, queue, 0, 0)
         for slot in range(slots):
             serve(packets, queues, point, slot, slot_bits, True)
-            admit(packets, queues, point, slot + 1, arrivals(packets, 0, slot), True)
-        queue = queues.state[point]
+            admit(packets, queues, point, slot + 1, arrivals(packets, queue, slot), True)
         curve[point] = earned(packets, queue) / max(queue.delivered + queue.dropped, 1)
     curve[0] = 0.0  # exactly, so that a hopeless link stays off the air
     return curve
@@ -82,7 +96,7 @@ def _covering_width_deg(radio: Radio, a: Record, b: Record, slots: int) -> float
 @kernel
 def forecast_links(
     radio: Radio,
-    packets: Packets,
+    loads_per_mbps: float,
     key: int,
     fleet: Fleet,
     tx: Array,
@@ -94,12 +108,12 @@ def forecast_links(
     """Each link's reward (the mean of `curve` over the slots), beamwidth and mean Mbit/s.
 
     Its power is `scales` times what the geometry gives, and its beams are `least_deg` or wider.
+    `loads_per_mbps` is how many of the curve's packets 1 Mbit/s sends in one deadline.
     """
     rewards = np.zeros(len(tx))
     widths_deg = np.empty(len(tx))
     rates = np.zeros(len(tx))
     values = np.empty(BLOCK_SLOTS, np.float32)
-    loads_per_mbps = 1e6 * radio.slot_s * packets.deadline_slots / packets.packet_bits
     for first_slot in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
         for link in range(len(tx)):
@@ -162,7 +176,7 @@ def horizon_gains(
     for link in range(len(mbps)):
         start_tally(queue)
         queue.head = 0
-        queue.size = queued[link]
+        queue.size = queue.admitted = queued[link]
         queue.sent_bits = 0.0
         for k in range(queued[link]):
             queues.arrival_time[0, k] = -int(waited[link] * (1 - k / queued[link]) + 0.5)

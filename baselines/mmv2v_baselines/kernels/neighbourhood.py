@@ -76,13 +76,13 @@ def _describe(
     sendable = entries.sendable_packets(radio, packets, path_loss, width_deg)
     parting = length(load(seen, (fields.DVX, k)), load(seen, (fields.DVY, k)))
     along_x = abs(vx) >= abs(vy)
-    capacity_octaves = log2(sendable)
+    capacity_octaves = log2(maximum(sendable, 1e-9))
     uncovered_share = 1 - radio.sector_deg / maximum(needed_deg, radio.sector_deg)
     distance_m = maximum(distance * radio.coverage_m, 1)
     ahead = dx if along_x else dy
     columns = (
         spread(1),
-        capacity_octaves / 4 - 1,
+        maximum(capacity_octaves, 0) / 4 - 1,
         entries.scaled_air_time(sendable),
         entries.width_in_ratio(radio, width_deg),
         4 * uncovered_share,

@@ -32,6 +32,7 @@ from mmv2v_gym.core.physics.ceilings import (
     receiver_among,
     skip_threshold,
 )
+from mmv2v_gym.core.physics.channels.kinds import CLIP_SIGMAS
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.geometry import offset_m
 from mmv2v_gym.core.physics.horizon import within
@@ -40,7 +41,6 @@ from mmv2v_gym.core.physics.links import SECTION_M, Links, beam_of, beams_from, 
 from mmv2v_gym.core.physics.model import Array, Radio, Walls
 from mmv2v_gym.core.physics.rates import rate_mbps
 from mmv2v_gym.core.physics.road import Road, is_city, survey
-from mmv2v_gym.core.physics.shadowing import CLIP_SIGMAS
 from mmv2v_gym.core.view.reports import Keys, measured_losses_db
 
 PARTICLES = 30

@@ -28,11 +28,25 @@ def has_bound(scenario: Scenario) -> bool:
     lifetime_ms = max(scenario.deadline_ms, scenario.slot_ms)
     roomy = scenario.buffer_packets >= _BUFFER_MARGIN * scenario.packets_per_ms * lifetime_ms
     brief = scenario.deadline_ms <= scenario.period_ms / _DEADLINES_PER_PERIOD
-    return plain and roomy and brief
+    return plain and roomy and brief and _follows_arrivals(scenario)
+
+
+def _follows_arrivals(scenario: Scenario) -> bool:
+    """It takes all packets to be alike, and no burst of them to fill a buffer."""
+    if scenario.arrivals is None:
+        return True
+    held_ms = scenario.deadline_ms + scenario.slot_ms
+    never_full = scenario.arrivals.gaps_ms[0] * scenario.buffer_packets > held_ms
+    return bool(never_full and np.ptp(scenario.sizes_bits) == 0)
 
 
 def mean_reward_bound(env: MmV2VEnv, seed: int) -> float:
     """The bound's mean over the periods of one episode."""
+    if not _follows_arrivals(env.scenario):
+        raise ValueError(
+            f"there is no bound under arrivals={env.scenario.arrivals}: its packets differ in size,"
+            " or may come quickly enough to fill a buffer"
+        )
     road = MmV2VEnv(record_slots=True, **env.scenario.settings())
     road.reset(seed=seed)
     idle = Schedule.from_links(road.vehicles, [], [], road.scenario.sector_deg)
@@ -62,7 +76,9 @@ def _period_bound(
     arrivals = np.vstack([earlier[-1:], coming[:-1]])  # by the first slot that could serve them
 
     tx, rx, _ = snapshot.feasible_links()  # legal by the reports, and run on the true road
-    worth = best_earnings(radio, packets, snapshot.channel_key, true_fleet, tx, rx, arrivals)
+    clock = simulator.world.clock.copy()[0]
+    clock["period"] = snapshot.period
+    worth = best_earnings(radio, simulator.fading, packets, clock, true_fleet, tx, rx, arrivals)
     age_slots = np.arange(lifetime_slots - 1, 0, -1)
     older_worth = (1 - age_slots / packets.deadline_slots) @ earlier[:-1]
     worth += older_worth[tx]

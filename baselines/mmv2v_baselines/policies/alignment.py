@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_baselines.kernels.forecast import rates_mbps, reward_at
+from mmv2v_baselines.kernels.forecast import rates_mbps, reward_at_rate
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.ranges import RangeWarning
 from mmv2v_gym import ENV_IDS, Scenario, Snapshot, make_scenario
@@ -99,14 +99,13 @@ def _worth(scenario: Scenario, snr_db: Array) -> Array:
     widths_deg = _tried_widths_deg(scenario)
     snr = 10 ** (snr_db[:, None] / 10) * main_lobe_gain(radio, widths_deg) ** 2
     mbps = rates_mbps(radio, snr.astype(np.float32).ravel()).reshape(snr.shape)
-    sendable = mbps * 1e3 * scenario.deadline_ms / scenario.packet_bits
 
     # The time to align is spread over the slots in which a packet that it delays may be sent.
     slots = scenario.slots_per_period - scenario.association_slots
     slowed_slots = min(math.ceil(scenario.deadline_ms / scenario.slot_ms), slots)
     data_share = 1 - alignment_share(radio, widths_deg, widths_deg) / slowed_slots
-    slowed = reward_at(scenario, np.log2(np.maximum(sendable * data_share, 1)))
-    unhindered = reward_at(scenario, np.log2(np.maximum(sendable, 1)))
+    slowed = reward_at_rate(scenario, mbps * data_share)
+    unhindered = reward_at_rate(scenario, mbps)
     reward = unhindered - (unhindered - slowed) * slowed_slots / slots
     return reward * (1 - _COST_OF_WIDTH * np.log(widths_deg / widths_deg[0]))
 
@@ -118,7 +117,9 @@ def _lost_to_alignment(scenario: Scenario, usual_width_deg: float) -> float:
     pair["x_m"] = (0, _USUAL_DISTANCE_M)
     pair["height_m"] = CAR_HEIGHT_M
     pair["leave_slot"] = 1
-    calm = radio_for(scenario)._replace(walls=None, shadowing=False, loss_error_db=0.0)
+    radio = radio_for(scenario)
+    unshadowed = radio.channel._replace(shadowing=False)
+    calm = radio._replace(walls=None, channel=unshadowed, loss_error_db=0.0)
     loss_db = pair_losses_db(calm, (0, 0, 0), pair, np.array([0]), np.array([1]))
     (worth,) = _worth(scenario, scenario.link_budget_db - loss_db)
     usual = min(_tried_widths_deg(scenario).searchsorted(usual_width_deg), _WIDTHS - 1)

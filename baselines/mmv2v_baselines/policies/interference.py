@@ -7,10 +7,10 @@ import numpy as np
 
 from mmv2v_baselines.kernels.air import Air, air_between, powers_between
 from mmv2v_baselines.kernels.annealing import anneal
-from mmv2v_baselines.kernels.forecast import rates_mbps
+from mmv2v_baselines.kernels.forecast import rates_mbps, reward_at_rate
 from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
-from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots, reward_at
+from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.physics.fleet import copy_records
 from mmv2v_gym.core.physics.model import Array
@@ -179,8 +179,7 @@ def reward_by_sinr(scenario: Scenario, blur_db: float) -> Array:
     """(2, knots) of dB and reward, close enough to the curve to stand in for it."""
     level_db = _SINR_GRID_DB
     mbps = rates_mbps(radio_for(scenario), (10 ** (level_db / 10)).astype(np.float32))
-    sendable_packets = np.maximum(mbps * 1e3 * scenario.deadline_ms / scenario.packet_bits, 1)
-    reward = reward_at(scenario, np.log2(sendable_packets))
+    reward = reward_at_rate(scenario, mbps)
 
     weights = np.exp(-0.5 * ((level_db - level_db[:, None]) / blur_db) ** 2)
     blurred = weights @ reward / weights.sum(axis=1)

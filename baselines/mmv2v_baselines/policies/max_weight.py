@@ -9,6 +9,7 @@ from mmv2v_baselines.kernels.forecast import (
     horizon_gains,
     reward_at,
     reward_curve,
+    smallest_bits,
 )
 from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
@@ -41,7 +42,7 @@ def capped_share(scenario: Scenario, distance_m: Array) -> Array | float:
     A shorter link withstands more interference, and that matters with the square of the beams'
     width.
     """
-    if scenario.rate_model != "80211ad":
+    if scenario.modes is None:
         return 1.0
     width_deg = min(scenario.min_beamwidth_deg, _WIDEST_COUNTED_DEG)
     exposure = distance_m / _HALVING_DISTANCE_M * (width_deg / _HALVING_WIDTH_DEG) ** 2
@@ -64,7 +65,7 @@ def forecast(
         least_deg = np.clip(link_covering_deg(snapshot, tx, rx), least_deg, scenario.sector_deg)
     return forecast_links(
         radio,
-        packets_of(scenario),
+        1e6 * radio.slot_s * packets_of(scenario).deadline_slots / smallest_bits(scenario),
         snapshot.channel_key,
         fleet,
         tx,

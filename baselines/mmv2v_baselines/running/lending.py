@@ -49,7 +49,7 @@ def _own_simulator(policy: Any) -> Any:
 def _warn_of_old_constants(policy: Policy, then: Scenario, now: Scenario) -> None:
     """We know what our own constructors keep, but not what a user's does."""
     is_ours = type(policy).__init__.__module__.startswith("mmv2v_")
-    is_alike = now.settings() == then.settings() | {"episode_ms": now.episode_ms}
+    is_alike = now.differences(then).keys() <= {"episode_ms"}
     if not is_ours and not is_alike:
         warnings.warn(
             f"this {type(policy).__name__} was made for other settings, and keeps whatever it"

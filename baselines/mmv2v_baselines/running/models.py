@@ -87,11 +87,10 @@ class Stack:
         return wrapped
 
     def _check_same_settings(self, scenario: Scenario) -> None:
-        then = self.scenario.settings()
-        for name, now in scenario.settings().items():
-            if now != then[name] and name != "episode_ms":
+        for name, (then, now) in self.scenario.differences(scenario).items():
+            if name != "episode_ms":
                 raise ValueError(
-                    f"the agent's wrapper {self.settled[0]} was made for {name} = {then[name]},"
+                    f"the agent's wrapper {self.settled[0]} was made for {name} = {then},"
                     f" and this environment has {now}; {ADVICE}"
                 )
 

@@ -25,7 +25,7 @@ from mmv2v_gym import Scenario, make_scenario
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import DEFAULT_ENV_ID, records_slots
-from mmv2v_gym.scenario import Setting
+from mmv2v_gym.scenario import MODEL_SETTINGS, Setting
 
 MAX_RUNS = 1_000_000
 
@@ -92,8 +92,11 @@ class Sweep:
             raise ValueError("record_slots changes no result, so give it among the settings")
         record_slots = records_slots(self.env_id, self.settings)
         jobs = []
+        _check_names(self.scenarios())
         for point_number, scenario in enumerate(self.scenarios()):
-            point = {name: scenario.settings()[name] for name in varied}
+            labels = {name: model.name for name, model in scenario.models.items()}
+            shown = scenario.settings() | labels
+            point = {name: shown[name] for name in varied}
             files = digests_of([scenario])
             for policy_number, (label, policy) in enumerate(self._policies.items()):
                 for seed in seeds:
@@ -138,6 +141,19 @@ class Sweep:
     @functools.cached_property
     def _codes(self) -> dict[str, Code]:
         return {label: code_of(policy) for label, policy in self._policies.items()}
+
+
+def _check_names(scenarios: list[Scenario]) -> None:
+    """Rows tell models apart by their names alone."""
+    by_name: dict[tuple[str, str], object] = {}
+    for scenario in scenarios:
+        for setting in MODEL_SETTINGS:
+            value = getattr(scenario, setting)
+            if by_name.setdefault((setting, str(value)), value) != value:
+                raise ValueError(
+                    f"two different values of {setting} are called {str(value)!r}; give each its"
+                    " own name="
+                )
 
 
 def portable(policy: Any) -> Any:

@@ -10,7 +10,7 @@ from mmv2v_baselines.folders import changed_files, check_unchanged
 from mmv2v_baselines.sweep.code import LIVE
 from mmv2v_gym import Scenario, __version__
 
-FORMAT_VERSION = 2  # format 1 lists its files' digests without their names
+FORMAT_VERSION = 2  # format 1 lists its files' digests without their names, and holds no model
 _FORMATS = range(1, FORMAT_VERSION + 1)
 RESULTS = "results.csv"
 FAILURES = "failures.csv"
@@ -150,8 +150,9 @@ def _difference(key: str, then: Any, now: Any) -> str:
 
 
 def _difference_in_points(then: list[dict[str, Any]], now: list[dict[str, Any]]) -> str:
+    """A model counts by its tables, and so may be renamed."""
     for old, new in zip(then, now):
-        for name in new:
-            if old.get(name) != new[name]:
-                return _difference(name, old.get(name), new[name])
-    return f"{len(then)} grid points there, {len(now)} here"
+        differences = Scenario.from_settings(old).differences(Scenario.from_settings(new))
+        for name, (there, here) in differences.items():
+            return f"{name}: {there!r} there, {here!r} here"
+    return "" if len(then) == len(now) else f"{len(then)} grid points there, {len(now)} here"

@@ -4,7 +4,7 @@ Kernels are serial and release the GIL. Threads go above them, since a process t
 Numba's `parallel=True` kernels can no longer fork safely.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import numba
@@ -27,7 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # NumPy's error model leaves out the test for zero before each division.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _PART_OPTIONS = {"pipeline_class": PartCompiler, **_OPTIONS}
-_INLINE_OPTIONS = {"_nrt": False, "forceinline": True, **_PART_OPTIONS}
+INLINE_OPTIONS = {"_nrt": False, "forceinline": True, **_PART_OPTIONS}
 _notice = Notice()
 event.register("numba:compile", _notice)
 _entries: dict[tuple[Any, object], Callable[..., Any]] = {}
@@ -60,24 +60,23 @@ def routine(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A part of a hot loop: inlined, with no allocation and so no reference counting."""
-    return cast(Function, register_jitable(**_INLINE_OPTIONS)(function))
+    return cast(Function, register_jitable(**INLINE_OPTIONS)(function))
 
 
-def by_field(
-    name: str, if_given: Callable[..., Any], if_none: Callable[..., Any]
-) -> Callable[..., Any]:
-    """An `inline` part that is one of two plain functions, by a field of its first argument.
+def by_kind(field: str, functions: Mapping[type | None, Callable[..., Any]]) -> Callable[..., Any]:
+    """An `inline` part that is one of several plain functions, by a field of its first argument.
 
-    That argument is a named tuple. None is a type of its own, so only one of the two is compiled.
+    That argument is a named tuple, and the field holds another, or None. `functions` has one for
+    each class that it may have, and only the one in use is compiled.
     """
 
     def call(first: Any, *others: Any) -> Any:
-        chosen = if_none if getattr(first, name) is None else if_given
-        return chosen(first, *others)
+        value = getattr(first, field)
+        return functions[None if value is None else type(value)](first, *others)
 
-    @overload(call, jit_options=_INLINE_OPTIONS, strict=False)
+    @overload(call, jit_options=INLINE_OPTIONS, strict=False)
     def choose(*kinds: Any) -> Callable[..., Any]:
-        field_kind = kinds[0].types[kinds[0].fields.index(name)]
-        return if_none if field_kind == numba.none else if_given
+        kind = kinds[0].types[kinds[0].fields.index(field)]
+        return functions[getattr(kind, "instance_class", None)]
 
     return call

@@ -3,10 +3,13 @@
 import math
 from typing import Any
 
-from mmv2v_gym.core.compiler.jit import inline, unsigned
+from numba.extending import overload
+
+from mmv2v_gym.core.compiler.jit import INLINE_OPTIONS, inline, unsigned
 from mmv2v_gym.core.compiler.simd import (
     WIDTH,
     Pack,
+    PackType,
     bits_as_number,
     lowest_bit,
     maximum,
@@ -67,9 +70,18 @@ def log2_1p(x: Pack) -> Pack:
     return where(x < 0.4, _log2_of_ratio(x / (2 + x)), log2(1 + x))
 
 
-@inline
 def from_db(level_db: Pack) -> Pack:
-    """10^(dB / 10), within 0.0001 dB. It stops at −300 dB, clear of slow subnormal numbers."""
+    """10^(dB / 10), for a pack, a scalar, or from Python an array."""
+    return 10 ** (level_db / 10)
+
+
+@overload(from_db, jit_options=INLINE_OPTIONS, strict=False)
+def _compile_from_db(level_db: Any) -> Any:
+    return _pack_from_db if isinstance(level_db, PackType) else from_db
+
+
+def _pack_from_db(level_db: Pack) -> Pack:
+    """Within 0.0001 dB. It stops at −300 dB, clear of slow subnormal numbers."""
     octaves = maximum(level_db, -300) * (1 / DB_PER_OCTAVE)
     whole = (octaves + _ROUNDER) - _ROUNDER
     r = (octaves - whole) * _LN2

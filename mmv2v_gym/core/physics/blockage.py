@@ -95,7 +95,7 @@ def _third_parties(start: int, a: int, b: int) -> int:
 @inline
 def _obstruct(radio: Radio, road: Road, obstruction: float, start: int, found: int) -> float:
     """`obstruction` after the blockers whose bits are set in `found`."""
-    if not radio.is_3gpp:
+    if not radio.channel.by_height:
         return obstruction + count_bits(found)
     heights_m = load(road.table, (WORTH, start))
     return max(obstruction, greatest(where(mask_of(found), heights_m, 0)))
@@ -183,7 +183,7 @@ def _add_blocker(radio: Radio, road: Road, a: int, b: int, c: int, out: Array) -
 
 @inline
 def _combine(radio: Radio, obstruction: Pack, more: Pack) -> Pack:
-    return maximum(obstruction, more) if radio.is_3gpp else obstruction + more
+    return maximum(obstruction, more) if radio.channel.by_height else obstruction + more
 
 
 @inline
@@ -213,7 +213,7 @@ def obstruction_over_slots(
         while unsure:
             c = first + lowest_bit(unsure)
             unsure = without_lowest_bit(unsure)
-            if not radio.is_3gpp or road.table[WORTH, c] > steady:  # there, the tallest decides
+            if not radio.channel.by_height or road.table[WORTH, c] > steady:
                 _add_blocker(radio, road, a, b, c, out)
                 passing += 1
     return steady, steady + passing

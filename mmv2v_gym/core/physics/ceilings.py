@@ -157,7 +157,7 @@ def lower_behind_walls(
     _find_hidden(walls, radio, fleet, road, senders, rx, receiver, count)
     for k in range(0, count, WIDTH):  # from here on, that line holds the factor on each ceiling
         distance_m = maximum(_nearest_m(paths_to(receiver, examined, k)), 1)
-        factor = rough_from_db(-least_wall_loss_db(radio, rough_db(distance_m)))
+        factor = rough_from_db(-least_wall_loss_db(radio, distance_m, rough_db(distance_m)))
         store(examined, (_HIDDEN, k), where(load(examined, (_HIDDEN, k)) > 0, factor, 1))
     for k in range(unsigned(count)):
         ceilings[unsigned(senders.places[k])] *= examined[_HIDDEN, k]

@@ -9,6 +9,7 @@ within a budget, whatever their beams and blockers.
 import math
 
 from mmv2v_gym.core.compiler.jit import inline
+from mmv2v_gym.core.compiler.lookup import count_below
 from mmv2v_gym.core.compiler.packmath import from_db
 from mmv2v_gym.core.compiler.simd import WIDTH, spread, total
 from mmv2v_gym.core.physics.antenna import peak_gain
@@ -56,17 +57,4 @@ def horizon_m(radio: Radio, along_m: Array, blur_m: float, budget: float) -> flo
 @inline
 def within(along_m: Array, centre_m: float, reach_m: float) -> tuple[int, int]:
     """The first and last-plus-one places of ascending `along_m` within reach of the centre."""
-    return _count_below(along_m, centre_m - reach_m), _count_below(along_m, centre_m + reach_m)
-
-
-@inline
-def _count_below(ascending: Array, value: float) -> int:
-    start = 0
-    stop = len(ascending)
-    while start < stop:
-        middle = (start + stop) // 2
-        if ascending[middle] < value:
-            start = middle + 1
-        else:
-            stop = middle
-    return start
+    return count_below(along_m, centre_m - reach_m), count_below(along_m, centre_m + reach_m)

@@ -1,10 +1,10 @@
 """SINR (eq. 6): which interferers matter, what each delivers in each slot, and their sum.
 
 The bound. For a block of slots, an interferer's power is at most its power at its least possible
-distance, under the most favourable loss that the walls allow, with a ceiling on each end's gain
-towards the path in any slot. A receiver skips its weakest interferers only while these
-ceilings, with that of all senders beyond its horizon, add up to at most `SKIPPED_POWER` times the
-noise. Since SINR = S / (noise + I), skipping them raises SINR by at most
+distance, under the most favourable loss that the walls allow and the peak of any fading, with a
+ceiling on each end's gain towards the path. A receiver skips its weakest interferers only while
+these ceilings, with that of all senders beyond its horizon, add up to at most `SKIPPED_POWER` times
+the noise. Since SINR = S / (noise + I), skipping them raises SINR by at most
 10·log10(1 + SKIPPED_POWER) = `SINR_ERROR_DB`.
 """
 
@@ -27,6 +27,7 @@ from mmv2v_gym.core.physics.ceilings import (
     skip_threshold,
 )
 from mmv2v_gym.core.physics.channel import apply_beams, isotropic_power
+from mmv2v_gym.core.physics.fading import fade, peak_fade
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.horizon import closing_m, horizon_m, within
 from mmv2v_gym.core.physics.links import SECTION_M, Links, beam_of, beams_from
@@ -52,18 +53,30 @@ class Paths(NamedTuple):
 def link_horizon(radio: Radio, fleet: Fleet, links: Links, skipped: float) -> tuple[float, float]:
     """How far from a vRx the links' sections matter, and the power that may be skipped nearer.
 
-    Together they skip `skipped` at most, and on a road with no horizon `SKIPPED_POWER`.
+    Together they skip `skipped` at most, and on a road with no horizon `SKIPPED_POWER` at most.
     """
     blur_m = SECTION_M + closing_m(radio, fleet)
     reach_m = horizon_m(radio, links.section_m, blur_m, _FAR_SHARE * skipped)
-    return reach_m, SKIPPED_POWER if reach_m == math.inf else (1 - _FAR_SHARE) * skipped
+    if reach_m == math.inf:
+        return reach_m, min(skipped, SKIPPED_POWER)
+    return reach_m, (1 - _FAR_SHARE) * skipped
 
 
 @routine
 def trace_paths(
-    radio: Radio, key: int, fleet: Fleet, road: Road, links: Links, sending: Array, keep: bool
+    radio: Radio,
+    fading: Array | None,
+    keys: tuple[int, int],
+    fleet: Fleet,
+    road: Road,
+    links: Links,
+    sending: Array,
+    keep: bool,
 ) -> Paths:
-    """`sending` is (L, slots): 1 where a link surely sends. If others may, `keep` the paths."""
+    """`sending` is (L, slots): 1 where a link surely sends. If others may, `keep` the paths.
+
+    `keys` are the channel's and the fading's.
+    """
     count = len(links.tx)
     senders = list_senders(radio, fleet, road, links.tx)
     alive = np.zeros(padded(count), np.float32)
@@ -71,7 +84,9 @@ def trace_paths(
         alive[link] = links.end_slot[link] > road.first_slot
     # One bit for each link's vTx at each link's vRx, as a list of them could be 32 times as large
     heard = np.zeros((count, padded(count) // WIDTH), np.uint16)
-    _choose_paths(radio, fleet, road, links, senders, alive, heard)
+    _choose_paths(
+        radio, fleet, road, links, senders, alive, SKIPPED_POWER / peak_fade(fading), heard
+    )
 
     sources = np.empty(count + 1, np.int64)
     first = np.zeros(count + 1, np.int64)
@@ -88,7 +103,7 @@ def trace_paths(
     )
     for link in range(count):
         if alive[link]:
-            _listen(radio, key, fleet, road, links, link, heard, sources, sending, paths)
+            _listen(radio, fading, keys, fleet, road, links, link, heard, sources, sending, paths)
     return paths
 
 
@@ -100,10 +115,11 @@ def _choose_paths(
     links: Links,
     senders: Senders,
     alive: Array,
+    skipped: float,
     heard: Array,
 ) -> None:
     """Mark the interferers that each link cannot skip as bits of `heard`."""
-    reach_m, budget = link_horizon(radio, fleet, links, SKIPPED_POWER)
+    reach_m, budget = link_horizon(radio, fleet, links, skipped)
     ceilings = senders.ceilings
     for link in range(len(links.tx)):
         if links.end_slot[link] <= road.first_slot:
@@ -163,7 +179,8 @@ def _bound_powers(
 @inline
 def _listen(
     radio: Radio,
-    key: int,
+    fading: Array | None,
+    keys: tuple[int, int],
     fleet: Fleet,
     road: Road,
     links: Links,
@@ -177,6 +194,7 @@ def _listen(
 
     The signal and the interferers share one loop, so that a path's physics is compiled once.
     """
+    channel_key, fading_key = keys
     rx = links.rx[link]
     rx_beam = beam_of(links.rx_beams, link)
     summed = paths.summed[link]
@@ -186,8 +204,9 @@ def _listen(
         tx_beam = beam_of(links.tx_beams, source)
         is_signal = source == link
         power = paths.signal[link] if is_signal else paths.power[_line_for(paths, source, link)]
-        isotropic_power(radio, key, fleet, road, tx, rx, power)
+        isotropic_power(radio, channel_key, fleet, road, tx, rx, power)
         apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, power)
+        fade(fading, fading_key, road, fleet[tx], fleet[rx], power)
         if is_signal:
             continue
         for slot in range(0, road.slots, WIDTH):

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmv2v_gym.core.physics.antennas.kinds import antenna_of
+from mmv2v_gym.core.physics.channels.kinds import channel_of
 from mmv2v_gym.scenario import Scenario
 
 Array = NDArray[Any]
@@ -34,22 +36,26 @@ class Radio(NamedTuple):
     pilot_share: float
     sector_deg: float
     min_beamwidth_deg: float
-    sidelobe_gain: Any  # None under antenna="array", which makes it another type, as `walls` does
+    antenna: Any  # `Sectors`, `Panels` or `Pattern`. Each makes the radio another type
     bandwidth_hz: float
     budget_db: float  # transmit power over noise; the core counts all power in units of noise
-    oxygen_db_per_m: float
-    path_loss_table: Array  # (rows, 2) of δ and β
-    is_3gpp: bool
-    shadowing: bool
-    is_80211ad: bool
+    channel: Any  # `Formulas` or `Tables`
+    modes: Array  # (modes, 2), float32: the least SINR and the Mbit/s, rising. Empty for Shannon
     association_slots: int
-    is_urban: bool
     loss_error_db: float
     walls: "Walls | None"  # as None it is another type, for which no code about buildings compiles
 
 
+class Renewal(NamedTuple):
+    """A user's `Arrivals`. Each table holds equally likely values, ascending."""
+
+    gaps: Array  # in slots
+    gap_ends: Array  # their running sum
+    sizes_bits: Array
+
+
 class Packets(NamedTuple):
-    packet_bits: float
+    packet_bits: float  # the mean
     deadline_slots: float
     buffer_packets: int
     preempt: bool
@@ -58,6 +64,7 @@ class Packets(NamedTuple):
     per_period: float  # the mean arrivals at one vTx
     arrival_cdf: Array  # Poisson, per slot
     arrival_guide: Array  # where a search of `arrival_cdf` may start, by the draw's leading bits
+    renewal: Any = None  # a `Renewal` in place of the Poisson stream, which makes it another type
 
 
 def radio_of(scenario: Scenario, walls: Walls | None = None) -> Radio:
@@ -69,19 +76,29 @@ def radio_of(scenario: Scenario, walls: Walls | None = None) -> Radio:
         pilot_share=scenario.pilot_share,
         sector_deg=scenario.sector_deg,
         min_beamwidth_deg=scenario.min_beamwidth_deg,
-        sidelobe_gain=scenario.sidelobe_gain if scenario.antenna == "sector" else None,
+        antenna=antenna_of(scenario),
         bandwidth_hz=scenario.bandwidth_hz,
         budget_db=scenario.link_budget_db,
-        oxygen_db_per_m=scenario.oxygen_db_per_km / 1000,
-        path_loss_table=np.array(scenario.path_loss_table, np.float32),
-        is_3gpp=scenario.channel != "paper",
-        shadowing=scenario.shadowing,
-        is_80211ad=scenario.rate_model == "80211ad",
+        channel=channel_of(scenario),
+        modes=_modes_of(scenario),
         association_slots=scenario.association_slots,
-        is_urban=scenario.channel == "3gpp-urban",
         loss_error_db=scenario.path_loss_error_db,
         walls=walls,
     )
+
+
+def _modes_of(scenario: Scenario) -> Array:
+    """Without those that are never the fastest."""
+    if scenario.modes is None:
+        return np.empty((0, 2), np.float32)
+    mbps = scenario.modes.mbps
+    is_used = np.diff(np.maximum.accumulate(mbps), prepend=0) > 0
+    return np.column_stack([10 ** (scenario.modes.sinr_db / 10), mbps])[is_used].astype(np.float32)
+
+
+def fading_of(scenario: Scenario) -> Array | None:
+    """The `gains` that `fading.py` takes."""
+    return None if scenario.fading is None else scenario.fading.gains.astype(np.float32)
 
 
 @functools.lru_cache(maxsize=64)
@@ -101,7 +118,15 @@ def packets_of(scenario: Scenario) -> Packets:
         per_period=scenario.packets_per_ms * scenario.period_ms,
         arrival_cdf=cdf,
         arrival_guide=np.searchsorted(cdf, starts, side="right").astype(np.int16),
+        renewal=_renewal_of(scenario),
     )
+
+
+def _renewal_of(scenario: Scenario) -> Renewal | None:
+    if scenario.arrivals is None:
+        return None
+    gaps = scenario.arrivals.gaps_ms / scenario.slot_ms
+    return Renewal(gaps, gaps.cumsum(), scenario.sizes_bits.copy())
 
 
 def _poisson_cdf(mean: float) -> Array:

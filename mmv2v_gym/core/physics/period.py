@@ -8,6 +8,8 @@ from mmv2v_gym.core.compiler.draws import derive
 from mmv2v_gym.core.compiler.jit import inline, routine, unsigned
 from mmv2v_gym.core.compiler.packmath import padded
 from mmv2v_gym.core.compiler.simd import WIDTH, load, store
+from mmv2v_gym.core.physics.arrivals import arrivals, open_source
+from mmv2v_gym.core.physics.fading import fading_key
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.interference import Paths, add_sender, sinr, trace_paths
 from mmv2v_gym.core.physics.links import Links, share_of_slot, usable
@@ -15,7 +17,6 @@ from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.physics.queues import (
     Queues,
     admit,
-    arrivals,
     drop_arrived_before,
     drop_oldest,
     flush,
@@ -46,6 +47,7 @@ class _Air(NamedTuple):
 @routine
 def run_period(
     radio: Radio,
+    fading: Array | None,
     packets: Packets,
     clock: Record,
     fleet: Fleet,
@@ -69,14 +71,14 @@ def run_period(
     linked_until = np.zeros(len(fleet), np.int64)
     for link in range(len(links.tx)):
         linked_until[links.tx[link]] = links.end_slot[link]
-    keys = np.empty(len(fleet), np.int64)
 
-    _open(radio, packets, clock, fleet, queues, linked_until, keys)
+    _open(radio, packets, clock, fleet, queues, linked_until)
+    keys = clock.channel_key, fading_key(clock.arrival_key, clock.period)
     pooled = 0.0
     for first_slot in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
-        _draw_arrivals(radio, packets, clock, road, links, queues, keys, air)
-        paths = trace_paths(radio, clock.channel_key, fleet, road, links, air.sure, outlive_slots)
+        _draw_arrivals(radio, packets, clock, road, links, queues, air)
+        paths = trace_paths(radio, fading, keys, fleet, road, links, air.sure, outlive_slots)
         # Slot after slot, as who interferes in one depends on the queues before it
         for slot in range(first_slot, first_slot + road.slots):
             time = clock.period * radio.slots + slot
@@ -84,7 +86,7 @@ def run_period(
             _find_rates(radio, paths, air, senders, slot - first_slot)
             pooled += _send(radio, packets, links, queues, air, senders, slot, time, record)
             _end_slot(radio, packets, road, links, queues, air, slot, time, record)
-    _run_unlinked(radio, packets, clock, fleet, queues, linked_until, keys, record)
+    _run_unlinked(radio, packets, clock, fleet, queues, linked_until, record)
     return pooled / radio.slots
 
 
@@ -96,14 +98,14 @@ def _open(
     fleet: Fleet,
     queues: Queues,
     linked_until: Array,
-    keys: Array,
 ) -> None:
     """Start each row's tallies, and give it the key from which its packets are drawn."""
+    start = clock.period * radio.slots
     for row in range(len(fleet)):
-        keys[row] = derive(clock.arrival_key, fleet[row].vehicle_id)
+        key = derive(clock.arrival_key, fleet[row].vehicle_id)
+        open_source(packets, queues.state[row], key, start)
         start_tally(queues.state[row])
         if packets.preempt:
-            start = clock.period * radio.slots
             drop_arrived_before(packets, queues, row, start, linked_until[row] > 0)
 
 
@@ -115,17 +117,17 @@ def _draw_arrivals(
     road: Road,
     links: Links,
     queues: Queues,
-    keys: Array,
     air: _Air,
 ) -> None:
     """The linked vTx's arrivals in a block, and when each is sure to send."""
     start = clock.period * radio.slots + road.first_slot
     for link in range(len(links.tx)):
-        row = links.tx[link]
-        waiting = queues.state[row].size
+        queue = queues.state[links.tx[link]]
+        waiting = queue.size
+        linked_slots = links.end_slot[link] - road.first_slot  # `_run_unlinked` draws the others
         for k in range(road.slots):
             air.sure[link, k] = (waiting > 0) & usable(links, link, road.first_slot + k)
-            waiting = arrivals(packets, keys[row], start + k)
+            waiting = arrivals(packets, queue, start + k) if k < linked_slots else 0
             air.arrivals[link, k] = waiting
 
 
@@ -221,7 +223,6 @@ def _run_unlinked(
     fleet: Fleet,
     queues: Queues,
     linked_until: Array,
-    keys: Array,
     record: Array,
 ) -> None:
     """The slots in which a vTx has no link, which touch nobody else; then the departures."""
@@ -233,7 +234,7 @@ def _run_unlinked(
             serve(packets, queues, row, time, 0.0, False)
             if packets.flush and slot == radio.slots - 1:
                 flush(packets, queues.state[row])
-            count = arrivals(packets, keys[row], time)
+            count = arrivals(packets, queues.state[row], time)
             admit(packets, queues, row, time + 1, count, False)
             if len(record):
                 record[slot, row].arrivals = count

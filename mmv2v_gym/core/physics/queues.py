@@ -7,15 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_gym.core.compiler.draws import uniform
 from mmv2v_gym.core.compiler.jit import inline, unsigned
-from mmv2v_gym.core.physics.model import POISSON_GUIDE_SIZE, Array, Packets, Record
+from mmv2v_gym.core.physics.arrivals import oldest_bits
+from mmv2v_gym.core.physics.model import Array, Packets, Record
 
 QUEUE = np.dtype(
     [
         ("head", "i8"),  # the oldest packet's place in the ring
         ("size", "i8"),
         ("sent_bits", "f8"),  # of the oldest packet
+        # Where its packets come from; see `arrivals.py`
+        ("key", "i8"),
+        ("admitted", "i8"),  # so far
+        ("gaps_drawn", "i8"),
+        ("next_arrival", "f8"),
         # What happened in this period
         ("arrived", "i8"),
         ("delivered", "i8"),
@@ -46,16 +51,6 @@ def delay_bin_edges() -> Array:
     """The edges of `Queues.delay_counts`, as shares of the deadline."""
     edges = ((np.arange(DELAY_BINS + 1, dtype=np.int32) + _FIRST_BIN) << _BIN_SHIFT).view("f4")
     return np.concatenate([[0.0], edges[1:]])
-
-
-@inline
-def arrivals(packets: Packets, vehicle_key: int, slot: int) -> int:
-    """A Poisson count, by inverting its distribution."""
-    draw = uniform(vehicle_key, slot)
-    count = np.int64(packets.arrival_guide[unsigned(draw * POISSON_GUIDE_SIZE)])
-    while packets.arrival_cdf[count] <= draw:
-        count += 1
-    return count  # type: ignore[return-value]
 
 
 @inline
@@ -112,7 +107,7 @@ def serve(
     while queue.size:
         waited = slot - times[unsigned(queue.head)]
         expiry = packets.deadline_slots - waited
-        finish = now + (packets.packet_bits - queue.sent_bits) * slots_per_bit
+        finish = now + (oldest_bits(packets, queue) - queue.sent_bits) * slots_per_bit
         if finish <= min(expiry, 1.0):
             _count_delay(packets, queues, waited + finish)  # eq. 8
             delays += waited + finish
@@ -144,6 +139,7 @@ def admit(packets: Packets, queues: Queues, row: int, time: int, count: int, lin
     queue = queues.state[unsigned(row)]
     times = queues.arrival_time[unsigned(row)]
     queue.arrived += count
+    queue.admitted += count
     if packets.preempt and count:
         drop_oldest(packets, queue, queue.size, linked)
     tail = queue.head + queue.size

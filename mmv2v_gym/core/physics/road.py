@@ -86,8 +86,8 @@ def spreads_along_x(fleet: Fleet, rows: Array) -> bool:
 
 @inline
 def _full_obstruction(radio: Radio, fleet: Fleet) -> float:
-    if not radio.is_3gpp:
-        return float(len(radio.path_loss_table) - 1)
+    if not radio.channel.by_height:
+        return radio.channel.most_blockers
     tallest_m = 0.0
     for row in range(len(fleet)):
         tallest_m = max(tallest_m, float(np.float32(fleet[row].height_m)))
@@ -179,7 +179,7 @@ def _tabulate(
             + abs(table[VX, place]) * half
         )
         table[LEAVE, place] = v.leave_slot - middle
-        table[WORTH, place] = v.height_m if radio.is_3gpp else 1.0
+        table[WORTH, place] = v.height_m if radio.channel.by_height else 1.0
     for place in range(start + len(rows), start + len(rows) + WIDTH):
         table[LEAVE, place] = -math.inf  # the padding is never there
 

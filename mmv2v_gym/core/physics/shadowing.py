@@ -1,4 +1,4 @@
-"""The 3GPP channel's two random terms, as smooth functions of how far a pair has driven.
+"""A channel's two random terms, as smooth functions of how far a pair has driven.
 
 Each pair of vehicles has independent standard normal values at knots along the sum of its two
 odometers. Between knots they are blended, and scaled back to unit variance. Nothing is stored, so
@@ -14,10 +14,10 @@ import numpy as np
 from mmv2v_gym.core.compiler.draws import derive
 from mmv2v_gym.core.compiler.jit import inline
 from mmv2v_gym.core.compiler.simd import WIDTH, Pack, maximum, minimum, ramp, sqrt
+from mmv2v_gym.core.physics.channels.kinds import CLIP_SIGMAS
 from mmv2v_gym.core.physics.model import Record
 
 KNOT_SPACING_M = 11.2  # makes the correlation 1/e after 10 m
-CLIP_SIGMAS = 3.0  # bounds the terms, which skipping a weak interferer relies on
 _QUANTILES = 4096
 _NORMAL = np.array(
     [NormalDist().inv_cdf((k + 0.5) / _QUANTILES) for k in range(_QUANTILES)], np.float32

@@ -42,6 +42,7 @@ class Outcome(NamedTuple):
 @kernel
 def run_roads(
     radio: Radio,
+    fading: Array | None,
     packets: Packets,
     world: World,
     fleets: Fleet,
@@ -66,7 +67,8 @@ def run_roads(
         if len(actions):
             decode(radio, reported[b], actions[b], partner, width_deg)
         links = form_links(radio, fleet, partner, width_deg, kept)
-        pooled_slots = run_period(radio, packets, clock, fleet, links, queues, outcome.slots[b])
+        record = outcome.slots[b]
+        pooled_slots = run_period(radio, fading, packets, clock, fleet, links, queues, record)
         metrics = outcome.metrics[b]
         shares = outcome.vehicle_reward[b]
         summarise(radio, packets, fleet, links, width_deg, queues.state, metrics, shares)

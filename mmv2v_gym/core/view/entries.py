@@ -37,14 +37,14 @@ def width_in_ratio(radio: Radio, width_deg: Pack) -> Pack:
 
 @inline
 def sendable_packets(radio: Radio, packets: Packets, path_loss: Pack, width_deg: Pack) -> Pack:
-    """How many packets a link with no interference sends in one deadline, and at least 1."""
+    """How many packets a link with no interference sends in one deadline."""
     gain = main_lobe_gain(radio, width_deg)
     snr = received_power(radio, path_loss) * gain * gain
     per_mbps = 1e6 * radio.slot_s * packets.deadline_slots / packets.packet_bits
-    return maximum(rate_mbps(radio, snr) * per_mbps, 1)
+    return rate_mbps(radio, snr) * per_mbps
 
 
 @inline
 def scaled_air_time(sendable: Pack) -> Pack:
-    """A packet's share of the deadline, × 4, less 1."""
-    return 4 / sendable - 1
+    """A packet's share of the deadline, and at most all of it: × 4, less 1."""
+    return 4 / maximum(sendable, 1) - 1

@@ -36,7 +36,7 @@ def preview_period(
         for link in range(len(links.tx)):
             for k in range(road.slots):
                 sending[link, k] = usable(links, link, first + k)
-        paths = trace_paths(radio, key, fleet, road, links, sending, False)
+        paths = trace_paths(radio, None, (key, 0), fleet, road, links, sending, False)
         for link in range(len(links.tx)):
             for k in range(0, road.slots, WIDTH):
                 ratio = load(paths.signal, (link, k)) / (1 + load(paths.summed, (link, k)))

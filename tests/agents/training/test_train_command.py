@@ -140,7 +140,7 @@ def test_damaged_and_newer_checkpoints_are_refused(copied):
     assert "cannot read" in refusal("compare", "--policies", copied)
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("run.json", '{"format_version": 3}')
-    assert "format 3, and this release reads 1" in refusal("compare", "--policies", copied)
+    assert "format 3, and this release reads 2" in refusal("compare", "--policies", copied)
 
 
 def test_without_the_extra_it_says_how_to_install_it(tmp_path, monkeypatch):

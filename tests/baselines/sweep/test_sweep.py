@@ -114,7 +114,7 @@ def test_a_folder_from_before_a_field_existed_still_opens(serial, tmp_path):
     (folder / "sweep.json").write_text(json.dumps(manifest))
     assert "16 runs, of which 16" in command(*SWEEP, "--out", folder).out
     (folder / "sweep.json").write_text(json.dumps(manifest | {"format_version": 3}))
-    assert "format 3, and this release reads 1" in refusal(*SWEEP, "--out", folder)
+    assert "format 3, and this release reads 2" in refusal(*SWEEP, "--out", folder)
 
 
 @pytest.mark.parametrize(

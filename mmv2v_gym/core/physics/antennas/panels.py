@@ -13,7 +13,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from mmv2v_gym.core.compiler.jit import inline
 from mmv2v_gym.core.compiler.simd import Pack, maximum, minimum, rounded, sqrt, where
-from mmv2v_gym.core.physics.geometry import Sweep, Vector
+from mmv2v_gym.core.physics.geometry import Sweep, Vector, most_turn
 from mmv2v_gym.core.physics.model import Array, Beam, Radio, Walls
 from mmv2v_gym.scenario import ARRAY_ELEMENT_DEG
 
@@ -162,14 +162,14 @@ def peak_gain(radio: Radio) -> float:
     return _CEILING_MARGIN * _ELEMENT_PEAK * most_elements
 
 
+gain_beside_beam = peak_gain
+
+
 def gain_ceiling(
     radio: Radio, walls: Walls | None, tx_beams: Beam, rx_beam: Beam, paths: Sweep
 ) -> Pack:
-    (dx_m, dy_m), (sway_x_m, sway_y_m) = paths
-    # The tangent of the most that a path turns, which is more than its unit vector moves
-    across_m2 = abs(dx_m * sway_y_m - dy_m * sway_x_m)
-    along_m2 = dx_m * dx_m + dy_m * dy_m - abs(dx_m * sway_x_m + dy_m * sway_y_m)
-    turn = where(along_m2 > 0, across_m2 / maximum(along_m2, _TINY), 2.0)
+    (dx_m, dy_m), _ = paths
+    turn = most_turn(paths)  # which is more than a unit vector moves
     return _envelope(tx_beams, dx_m, dy_m, turn) * _envelope(rx_beam, -dx_m, -dy_m, turn)
 
 

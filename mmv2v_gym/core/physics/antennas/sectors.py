@@ -16,7 +16,7 @@ _DEG_PER_RAD = 180 / math.pi
 @inline
 def main_lobe_gain(radio: Radio, width_deg: Pack) -> Pack:
     """Eq. 2 inside the beam: what the sidelobes leave, spread over the beam's width."""
-    return (360 - (360 - width_deg) * radio.sidelobe_gain) / width_deg
+    return (360 - (360 - width_deg) * radio.antenna.sidelobe_gain) / width_deg
 
 
 @inline
@@ -52,7 +52,7 @@ def _lobe_margin(beam: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
 
 def antenna_gain(radio: Radio, beam: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
     _, _, _, _, main_gain = beam
-    return where(_lobe_margin(beam, dx_m, dy_m) >= 0, main_gain, radio.sidelobe_gain)
+    return where(_lobe_margin(beam, dx_m, dy_m) >= 0, main_gain, radio.antenna.sidelobe_gain)
 
 
 def aimed_gain(radio: Radio, beam: Beam) -> float:
@@ -61,7 +61,7 @@ def aimed_gain(radio: Radio, beam: Beam) -> float:
 
 
 def usual_sidelobe(radio: Radio) -> float:
-    return radio.sidelobe_gain
+    return radio.antenna.sidelobe_gain
 
 
 def under_drift(radio: Radio, width_deg: float, needed_deg: float) -> tuple[float, float]:
@@ -73,7 +73,7 @@ def peak_gain(radio: Radio) -> float:
 
 
 def gain_beside_beam(radio: Radio) -> float:
-    return radio.sidelobe_gain
+    return radio.antenna.sidelobe_gain
 
 
 @inline
@@ -98,8 +98,8 @@ def gain_ceiling(
         sway_m = abs(sway_x_m) + abs(sway_y_m)
         tx_covers = _lobe_margin(tx_beams, dx_m, dy_m) >= -sway_m
         rx_covers = _lobe_margin(rx_beam, -dx_m, -dy_m) >= -sway_m
-    tx_gain = where(tx_covers, tx_beams[4], radio.sidelobe_gain)
-    return tx_gain * where(rx_covers, rx_beam[4], radio.sidelobe_gain)
+    tx_gain = where(tx_covers, tx_beams[4], radio.antenna.sidelobe_gain)
+    return tx_gain * where(rx_covers, rx_beam[4], radio.antenna.sidelobe_gain)
 
 
 def any_width_ceiling(radio: Radio, beam: Beam, widest_deg: float, dx_m: Pack, dy_m: Pack) -> Pack:
@@ -107,7 +107,7 @@ def any_width_ceiling(radio: Radio, beam: Beam, widest_deg: float, dx_m: Pack, d
     cos_half, sin_half = _half_angle(widest_deg)
     widest = beam[0], beam[1], cos_half, sin_half, 0.0
     gain = main_lobe_gain(radio, radio.min_beamwidth_deg)
-    return where(_lobe_margin(widest, dx_m, dy_m) >= 0, gain, radio.sidelobe_gain)
+    return where(_lobe_margin(widest, dx_m, dy_m) >= 0, gain, radio.antenna.sidelobe_gain)
 
 
 def best_width_gain(radio: Radio, aim_m: Vector, heading: Vector, dx_m: Pack, dy_m: Pack) -> Pack:
@@ -131,4 +131,4 @@ def lobe_at(radio: Radio, beam: Beam, width_deg: Pack) -> Pack:
 
 
 def gain_at(radio: Radio, width_deg: Pack, lobe: Pack, term: float) -> Pack:
-    return where(width_deg >= term, lobe, radio.sidelobe_gain)
+    return where(width_deg >= term, lobe, radio.antenna.sidelobe_gain)

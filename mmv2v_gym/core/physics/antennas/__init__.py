@@ -1,0 +1,1 @@
+"""The three kinds of antenna. `kinds` holds their data, and `../antenna.py` picks among them."""
