@@ -12,6 +12,7 @@ import typer
 
 import cases
 import growth
+import models
 from cases import SEEDS, TOWN, decision, single
 from mmv2v_baselines.progress import progress_bar
 from mmv2v_gym.plumbing.threads import usable_cores
@@ -27,6 +28,11 @@ CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
     "step with errors": (partial(single, **growth.ERRORS), STEP, ""),
     "3GPP channel": (partial(single, channel="3gpp-highway"), STEP, ""),
     "802.11ad rates": (partial(single, rate_model="80211ad"), STEP, ""),
+    "own Channel": (partial(single, channel=models.PAPER), STEP, ""),
+    "own Channel with shadowing": (partial(single, channel=models.SHADOWED), STEP, ""),
+    "own Antenna": (partial(single, antenna=models.PARABOLIC), STEP, ""),
+    "own Fading": (partial(single, fading=models.RAYLEIGH), STEP, ""),
+    "own Arrivals": (partial(single, arrivals=models.POISSON), STEP, ""),
     "SUMO example": (partial(single, trace=EXAMPLE_TRACE), STEP, ""),
     "Jam step": (partial(single, 10, SEEDS, JAM), STEP, ""),
     "Town with no buildings": (partial(single, 10, SEEDS[:8], TOWN, buildings=None), STEP, ""),

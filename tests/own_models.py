@@ -56,6 +56,6 @@ ALL = {
     "antenna": Antenna(lopsided, widths_deg=(5, 90)),
     "rate_model": Rates([20, 0, 10, 12], [15_000, 3000, 9000, 8000]),
     "fading": Fading(stats.expon()),
-    "arrivals": Arrivals(stats.expon(0.5, 1.5), bits=[2e6, 1e7, 1.5e7]),
+    "arrivals": Arrivals(stats.expon(0.5, 1.5), bits=[2_111_111, 10_111_117, 15_111_131]),
 }
 STEADY = ALL | {"fading": Fading(1), "arrivals": Arrivals(1)}  # no fades, and every vTx is busy

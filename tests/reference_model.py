@@ -112,7 +112,7 @@ def value_at(distribution, share):
     if hasattr(distribution, "ppf"):
         return distribution.ppf((np.floor(share * 4096) + 0.5) / 4096)
     values = np.sort(np.ravel(distribution))
-    return values[(share * len(values)).astype(int)]
+    return values[np.int64(share * len(values))]
 
 
 def arrival_times_ms(gaps_ms, first_share, shares):

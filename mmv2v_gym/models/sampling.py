@@ -12,7 +12,7 @@ TOLERANCE_DB = 0.05
 MISSED_SHARE = 0.01  # of the probes between a table's points, which may be beyond that tolerance
 STEPS_PER_DB = 1000  # a table holds whole numbers of these, so that rounding cannot move its digest
 _AT_ONCE = 2**17  # points, which bounds the memory that the function needs
-_REPEATED = 3  # points that are asked for again, each alone
+_REPEATED = (0.13, 0.47, 0.81)  # how far through the points those are that are asked for again
 
 
 class Function:
@@ -48,7 +48,7 @@ class Function:
         points = {name: array.ravel() for name, array in zip(axes, arrays)}
         starts = range(0, arrays[0].size, _AT_ONCE)
         values = np.concatenate([self._checked(_part(points, k, k + _AT_ONCE)) for k in starts])
-        for k in np.linspace(0, len(values) - 1, _REPEATED + 2)[1:-1].astype(int):
+        for k in (int(share * len(values)) for share in _REPEATED):
             self._check_alone(_part(points, k, k + 1), values[k])
         return values.reshape(arrays[0].shape)
 

@@ -104,7 +104,7 @@ def test_a_name_must_lead_to_a_model_of_the_right_kind():
 
 
 def test_the_forms_by_vehicle_take_them():
-    assert parallel_env(LOW, **ALL).scenario.models == ALL
+    assert parallel_env(LOW, **ALL).env.unwrapped.scenario.models == ALL
     assert make_vehicle_vec(LOW, roads=2, **ALL).scenario.models == ALL
 
 

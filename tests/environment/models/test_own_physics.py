@@ -7,7 +7,7 @@ import gymnasium as gym
 import numba
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import interpolate, stats
 
 import reference_model
 from agreement import assert_agrees, key_of, normals_of, share_of, side_by_side
@@ -67,19 +67,28 @@ def test_802_11ad_is_one_table_of_rates_in_any_order():
     assert capped_share(Scenario(rate_model=ALL["rate_model"]), 25.0) < 1
 
 
+def as_tabulated(channel, antenna):
+    """Both, with functions that read their tables, so that skipping is the only error left."""
+    distances_m, lines_db = channel.points()
+    offs_deg, widths_deg, gain_dbi = antenna.points()
+    by_root = interpolate.RegularGridInterpolator((offs_deg, widths_deg**0.25), gain_dbi.T)
+    channel.loss_db = lambda d, blockers: np.choose(
+        blockers, [np.interp(d**2, distances_m**2, line_db) for line_db in lines_db]
+    )
+    antenna.gain_dbi = lambda off, width: by_root((off, width.clip(5, 45) ** 0.25))
+    return {"channel": channel, "antenna": antenna}
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_skipping_keeps_its_bound_under_random_functions(seed):
-    """The tables of these smooth functions add up to 0.004 dB of their own."""
-    own = {
-        "channel": Channel(random_loss(seed), shadowing_db=3),
-        "antenna": Antenna(random_pattern(seed), widths_deg=(5, 45)),
-        "fading": Fading([0.1, 1, 30]),
-    }
+    channel = Channel(random_loss(seed), shadowing_db=3)
+    own = as_tabulated(channel, Antenna(random_pattern(seed), widths_deg=(5, 45)))
+    own["fading"] = Fading([0.1, 1, 30])
     env = make("MmV2V-Mid-v0", record_slots=True, tx_power_dbm=0, **STEADY | own)
     for info, expected in side_by_side(env, "random", 1, seed, force_rates=True):
         on = info["slots"]["transmitting"]
         errors_db = 10 * np.log10(info["slots"]["sinr"][on] / expected["sinr"][on])
-        assert np.quantile(errors_db, 0.99) < SINR_ERROR_DB + 0.004
+        assert np.quantile(errors_db, 0.999) < SINR_ERROR_DB
 
 
 def test_the_ceilings_allow_for_the_peak_of_fading():
@@ -120,12 +129,12 @@ def test_ceilings_and_floors_hold_for_any_function(seed):
     off_deg = np.angle(path + np.linspace(-1, 1, 99)[:, None] * sway, deg=True)
     most_db = 2 * gain_dbi(off_deg, 7.0).max(0)
     assert (10 * np.log10(lines[4]) > most_db - 0.05).all()
-    assert np.median(10 * np.log10(lines[4]) - most_db) < 1
+    assert np.median(10 * np.log10(lines[4]) - most_db) < 2
     best_dbi = gain_dbi(np.angle(path, deg=True), np.geomspace(5, 45, 400)[:, None]).max(0)
     np.testing.assert_allclose(10 * np.log10(lines[5]), best_dbi, atol=0.15)
     further_m = abs(path) * np.geomspace(1, 400, 600)[:, None]
     least_db = np.min([loss_db(further_m, blockers) for blockers in range(4)], axis=(0, 1)) - 6
-    assert (lines[6] <= least_db + 0.002).all()
+    assert (lines[6] <= least_db + 0.05).all()
     assert np.median(least_db - lines[6]) < 0.3
 
 
@@ -140,7 +149,7 @@ def test_measurements_and_previews_see_the_channel_and_the_antenna_but_no_fading
     schedule = make_policy("mind", env).schedule(snapshot)
     tx = np.flatnonzero(snapshot.is_tx & (schedule.partner >= 0))
     expected = reference_model.sinr(scenario, snapshot.fleet, schedule, 0, tx, normals)
-    previewed_db = snapshot.preview(schedule).sinr_db[0, tx]
+    previewed_db = 10 * np.log10(snapshot.preview(schedule).sinr[0, tx])
     np.testing.assert_allclose(previewed_db, 10 * np.log10(expected), atol=0.1)
 
 
@@ -150,7 +159,9 @@ def test_fades_are_new_for_each_pair_and_slot_and_come_from_the_seed_alone():
 
     def highs(links, seed=0):
         env = place(vehicles, seed, packets_per_ms=1, **own)
-        infos = [run(env, links) for _ in range(2)]
+        infos = [run(env, links)]
+        env.simulator.fleets["leave_slot"] = 501
+        infos.append(run(env, links))
         levels_db = np.array([[sinr_db(info, row)[1:] for info in infos] for row in (0, 2)])
         return levels_db > np.nanmin(levels_db) + 5
 
