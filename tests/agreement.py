@@ -59,8 +59,8 @@ def fades_of(snapshot, arrival_key):
     """So are the uniform draws for fading."""
 
     def fades(slot, a, b):
-        drawn = _pair_draws(arrival_key, snapshot.period, slot, snapshot.fleet, a, b)
-        return (drawn % 2**32) / 2**32
+        drawn = _pair_draws(arrival_key, snapshot.period, slot - slot % 2, snapshot.fleet, a, b)
+        return (drawn >> 32 * (slot % 2)) % 2**32 / 2**32
 
     return fades if snapshot.scenario.fading else None
 

@@ -21,7 +21,7 @@ from mmv2v_gym.core.compiler.simd import (
     total,
     where,
 )
-from mmv2v_gym.core.physics.antenna import aimed_gain, antenna_gain, beam_along
+from mmv2v_gym.core.physics.antenna import aimed_gain, beam_along, both_gains
 from mmv2v_gym.core.physics.channel import losses_now_db
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.geometry import Vector, direction
@@ -114,9 +114,7 @@ def signal_of(radio: Radio, air: Air, t: int, r: int, beams: tuple[Beam, Beam]) 
 def coupling(radio: Radio, paths: Array, beam: Beam, others: Array, k: int, mate: int) -> Pack:
     """Eq. 6's terms between one vehicle's beam and 16 of the other side, but for its `mate`."""
     dx_m, dy_m = load(paths, (DX, k)), load(paths, (DY, k))
-    gain = antenna_gain(radio, beam, dx_m, dy_m) * antenna_gain(
-        radio, beams_from(others, k), -dx_m, -dy_m
-    )
+    gain = both_gains(radio, beam, beams_from(others, k), dx_m, dy_m)
     return where(
         abs(ramp() + (k - mate)) < 0.5, 0, gain * load(paths, (POWER, k)) * load(others, (ON, k))
     )

@@ -36,6 +36,13 @@ def below(key: int, counter: int, count: int) -> int:
 
 
 @inline
+def two_below(key: int, counter: int, count: int) -> tuple[int, int]:
+    """`below`, twice from one draw."""
+    drawn = derive(key, counter)
+    return ((drawn & (2**32 - 1)) * count) >> 32, (((drawn >> 32) & (2**32 - 1)) * count) >> 32
+
+
+@inline
 def normal(key: int, counter: int) -> float:
     """Standard normal, by Box and Muller's transform of one draw's two halves."""
     drawn = derive(key, counter)

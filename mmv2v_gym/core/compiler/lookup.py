@@ -1,6 +1,7 @@
 """Reading flat float32 tables at places that are worked out, for a pack, a scalar or an array.
 
 A place is a float, as a pack's numbers are. It is exact below 2²⁴, so no table is longer.
+None is shorter than 17.
 """
 
 from typing import Any
@@ -11,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from mmv2v_gym.core.compiler.jit import INLINE_OPTIONS, inline
-from mmv2v_gym.core.compiler.simd import WIDTH, Pack, PackType, maximum, minimum, rounded
+from mmv2v_gym.core.compiler.simd import WIDTH, Pack, PackType, bits, load, maximum, minimum, rounded
 
 _INT = ir.IntType(32)
 _PAIR = ir.IntType(64)  # two float32, which one instruction loads
@@ -35,6 +36,38 @@ def _gather_pairs(typing: Any, table: Any, places: Any) -> Any:
     return types.UniTuple(places, 2)(table, places), lower
 
 
+@intrinsic
+def _picked(typing: Any, value: Any, lanes: Any) -> Any:
+    """`_picked(pack, lanes)`: its values in these lanes, which may be one instruction."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        indices = builder.fptosi(values[1], ir.VectorType(_INT, WIDTH))
+        picked = values[0]
+        for lane in map(_INT, range(WIDTH)):
+            one = builder.extract_element(values[0], builder.extract_element(indices, lane))
+            picked = builder.insert_element(picked, one, lane)
+        return picked
+
+    return value(value, lanes), lower
+
+
+@intrinsic
+def _first(typing: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(values[0], _INT(0))
+
+    return types.float32(value), lower
+
+
+def _pairs_of_pack(table: Any, place: Pack) -> tuple[Pack, Pack]:
+    """The places of one path's slots mostly lie so close together that one load holds them all."""
+    start = min(max(int(_first(place)) - WIDTH // 2, 0), len(table) - WIDTH - 1)
+    lanes = place - start
+    if bits((lanes < 0) | (lanes >= WIDTH)):
+        return _gather_pairs(table, place)
+    return _picked(load(table, start), lanes), _picked(load(table, start + 1), lanes)
+
+
 def _unchecked_pair(table: Any, place: Pack) -> tuple[Pack, Pack]:
     index = np.asarray(place).astype(int)
     return table[index], table[index + 1]
@@ -43,7 +76,7 @@ def _unchecked_pair(table: Any, place: Pack) -> tuple[Pack, Pack]:
 @overload(_unchecked_pair, jit_options=INLINE_OPTIONS, strict=False)
 def _compile_unchecked_pair(table: Any, place: Any) -> Any:
     if isinstance(place, PackType):
-        return lambda table, place: _gather_pairs(table, place)
+        return _pairs_of_pack
     return lambda table, place: (table[int(place)], table[int(place) + 1])
 
 

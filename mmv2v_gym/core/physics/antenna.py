@@ -30,6 +30,8 @@ beam_along = _asked("beam_along")
 narrowest_beams = _asked("narrowest_beams")
 # (beam, dx_m, dy_m): the gain towards the point at (dx, dy) from the antenna
 antenna_gain = _asked("antenna_gain")
+# (beam_a, beam_b, dx_m, dy_m): the product of both ends' gains, on the path from a to b
+both_gains = _asked("both_gains")
 # (beam): the gain along its aim
 aimed_gain = _asked("aimed_gain")
 

@@ -5,7 +5,7 @@ import numpy as np
 from mmv2v_gym.core.compiler.jit import inline, routine, unsigned
 from mmv2v_gym.core.compiler.packmath import from_db, padded
 from mmv2v_gym.core.compiler.simd import WIDTH, load, store
-from mmv2v_gym.core.physics.antenna import antenna_gain
+from mmv2v_gym.core.physics.antenna import both_gains
 from mmv2v_gym.core.physics.blockage import obstruction_now, obstruction_over_slots
 from mmv2v_gym.core.physics.buildings import HIDDEN, hidden_at, mark_hidden
 from mmv2v_gym.core.physics.channels.kinds import (
@@ -52,7 +52,7 @@ def apply_beams(
     motion = motion_of(a, b)
     for slot in range(0, road.slots, WIDTH):
         dx_m, dy_m = separation_m(radio, motion, road.first_slot + slot)
-        gain = antenna_gain(radio, beam_a, dx_m, dy_m) * antenna_gain(radio, beam_b, -dx_m, -dy_m)
+        gain = both_gains(radio, beam_a, beam_b, dx_m, dy_m)
         store(power, slot, load(power, slot) * gain)
 
 

@@ -4,7 +4,7 @@ Its `gains` are equally likely factors, ascending. Without fading they are None,
 this compiles. They are no part of the radio, so that no measurement or forecast can see them.
 """
 
-from mmv2v_gym.core.compiler.draws import below, derive
+from mmv2v_gym.core.compiler.draws import derive, two_below
 from mmv2v_gym.core.compiler.jit import inline, unsigned
 from mmv2v_gym.core.physics.model import Array, Record
 from mmv2v_gym.core.physics.road import Road
@@ -29,10 +29,11 @@ def peak_fade(gains: Array | None) -> float:
 
 @inline
 def fade(gains: Array | None, key: int, road: Road, a: Record, b: Record, power: Array) -> None:
-    """Scale a path's power in each slot of the block."""
+    """Scale a path's power in each slot of the block. `power` is padded to whole packs."""
     if gains is None:
         return
     own_key = pair_key(key, a, b)
-    for slot in range(road.slots):
-        drawn = below(own_key, road.first_slot + slot, len(gains))
-        power[unsigned(slot)] *= gains[unsigned(drawn)]
+    for slot in range(0, road.slots, 2):
+        first, second = two_below(own_key, road.first_slot + slot, len(gains))
+        power[unsigned(slot)] *= gains[unsigned(first)]
+        power[unsigned(slot + 1)] *= gains[unsigned(second)]

@@ -131,10 +131,15 @@ def narrowest_beams(radio: Radio, aims_m: Vector, heading: Vector) -> Beam:
     return beam_along(radio, aims, heading, radio.min_beamwidth_deg)
 
 
+@inline
 def antenna_gain(radio: Radio, beam: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
     _, _, _, _, elements = beam
     cosine, phase = _cosine_and_phase(beam, dx_m, dy_m)
     return _element_gain(cosine) * _array_factor(elements, phase)
+
+
+def both_gains(radio: Radio, beam_a: Beam, beam_b: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
+    return antenna_gain(radio, beam_a, dx_m, dy_m) * antenna_gain(radio, beam_b, -dx_m, -dy_m)
 
 
 def aimed_gain(radio: Radio, beam: Beam) -> float:

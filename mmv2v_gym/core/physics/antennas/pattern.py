@@ -34,20 +34,20 @@ def _row(radio: Radio, width_deg: Pack) -> Pack:
 
 
 @inline
-def _slant(aim: Vector, dx_m: Pack, dy_m: Pack) -> Pack:
-    """From −2 to 2. It grows with the angle from the aim, and never by more than 1 in a radian."""
+def _unsigned_slant(aim: Vector, dx_m: Pack, dy_m: Pack) -> tuple[Pack, Pack]:
+    """The slant's size, which never grows by more than 1 in a radian, and a number of its sign."""
     along = aim[0] * dx_m + aim[1] * dy_m
     across = aim[0] * dy_m - aim[1] * dx_m
     share = abs(across) / maximum(abs(along) + abs(across), _TINY)
-    size = where(along < 0, 2 - share, share)
-    return where(across < 0, -size, size)
+    return where(along < 0, 2 - share, share), across
 
 
 @inline
 def _column(radio: Radio, aim: Vector, dx_m: Pack, dy_m: Pack) -> Pack:
-    slant = _slant(aim, dx_m, dy_m)
-    root = sqrt(abs(slant) * 0.5)
-    return (1 + where(slant < 0, -root, root)) * (radio.antenna.columns / 2)
+    size, across = _unsigned_slant(aim, dx_m, dy_m)
+    half = radio.antenna.columns / 2
+    scale = half / math.sqrt(2)
+    return maximum(half + sqrt(size) * where(across < 0, -scale, scale), 0.0)
 
 
 @inline
@@ -77,6 +77,13 @@ def narrowest_beams(radio: Radio, aims_m: Vector, heading: Vector) -> Beam:
 def antenna_gain(radio: Radio, beam: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
     aim_x, aim_y, row, _, _ = beam
     return from_db(_gain_db(radio, row, _column(radio, (aim_x, aim_y), dx_m, dy_m)))
+
+
+def both_gains(radio: Radio, beam_a: Beam, beam_b: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
+    """Both columns come first, so that a processor can work on their slow roots side by side."""
+    column_a = _column(radio, (beam_a[0], beam_a[1]), dx_m, dy_m)
+    column_b = _column(radio, (beam_b[0], beam_b[1]), -dx_m, -dy_m)
+    return from_db(_gain_db(radio, beam_a[2], column_a) + _gain_db(radio, beam_b[2], column_b))
 
 
 def aimed_gain(radio: Radio, beam: Beam) -> float:
@@ -127,7 +134,8 @@ def _ceiling(radio: Radio, beam: Beam, dx_m: Pack, dy_m: Pack, level: Pack) -> P
     """The greatest gain within 2^level cells of the point's direction."""
     aim_x, aim_y, row, _, _ = beam
     group = whole_part(minimum(row, radio.antenna.rows - 0.5) * radio.antenna.groups_per_row)
-    place = (_slant((aim_x, aim_y), dx_m, dy_m) + 2) * CELLS_PER_SLANT
+    size, across = _unsigned_slant((aim_x, aim_y), dx_m, dy_m)
+    place = (2 + where(across < 0, -size, size)) * CELLS_PER_SLANT
     cell = minimum(whole_part(place), CELLS - 1)
     return entry_at(radio.antenna.ceilings, (group * LEVELS + level) * CELLS + cell)
 

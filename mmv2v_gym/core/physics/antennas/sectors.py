@@ -50,9 +50,14 @@ def _lobe_margin(beam: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
     return along * sin_half - abs(across) * cos_half
 
 
+@inline
 def antenna_gain(radio: Radio, beam: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
     _, _, _, _, main_gain = beam
     return where(_lobe_margin(beam, dx_m, dy_m) >= 0, main_gain, radio.antenna.sidelobe_gain)
+
+
+def both_gains(radio: Radio, beam_a: Beam, beam_b: Beam, dx_m: Pack, dy_m: Pack) -> Pack:
+    return antenna_gain(radio, beam_a, dx_m, dy_m) * antenna_gain(radio, beam_b, -dx_m, -dy_m)
 
 
 def aimed_gain(radio: Radio, beam: Beam) -> float:
