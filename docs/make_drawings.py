@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle, Wedge
 
-from mmv2v_gym import Scenario
+from mmv2v_gym import Channel, Scenario
 from mmv2v_gym.render import palette
 from mmv2v_gym.render.beams import gains_towards
 
@@ -115,7 +115,16 @@ def draw_patterns() -> Figure:
     return figure
 
 
+def two_ray_db(distance_m: Any, blockers: Any) -> Any:
+    """As in `own_model.md`."""
+    bounced_m = np.hypot(distance_m, 2 * 1.5)
+    phase = 2 * np.pi * (bounced_m - distance_m) / 0.005
+    field = 1 / distance_m - np.exp(1j * phase) / bounced_m
+    return 68 - 20 * np.log10(abs(field)) + 0.015 * distance_m + 10 * blockers
+
+
 if __name__ == "__main__":
     draw_link().savefig(FOLDER / "link.png", dpi=100)
     draw_period().savefig(FOLDER / "period.png", dpi=100)
     draw_patterns().savefig(FOLDER / "patterns.png", dpi=100)
+    Channel(two_ray_db, name="two-ray").plot().savefig(FOLDER / "two_ray.png", dpi=100)

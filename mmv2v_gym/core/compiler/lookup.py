@@ -12,7 +12,16 @@ from numba import types
 from numba.extending import intrinsic, overload
 
 from mmv2v_gym.core.compiler.jit import INLINE_OPTIONS, inline
-from mmv2v_gym.core.compiler.simd import WIDTH, Pack, PackType, bits, load, maximum, minimum, rounded
+from mmv2v_gym.core.compiler.simd import (
+    WIDTH,
+    Pack,
+    PackType,
+    bits,
+    load,
+    maximum,
+    minimum,
+    rounded,
+)
 
 _INT = ir.IntType(32)
 _PAIR = ir.IntType(64)  # two float32, which one instruction loads
