@@ -8,6 +8,7 @@ import torch
 import typer
 from stable_baselines3 import DQN
 
+from learning import TRAINING_SEEDS
 from mmv2v_agents import DQN_SETTINGS, VehicleVecEnv
 from mmv2v_baselines import TEST_SEEDS, Wrapped, evaluate
 from mmv2v_gym.multi_agent import parallel_env
@@ -44,16 +45,15 @@ def new_model(seed: int) -> DQN:
     return DQN("MlpPolicy", envs, seed=seed, **DQN_SETTINGS)
 
 
-def main(seeds: int = 3, episodes: int = len(TEST_SEEDS)) -> None:
+def main(episodes: int = len(TEST_SEEDS)) -> None:
     torch.set_num_threads(1)
     policies: dict[str, Any] = dict([best_constant()])
-    for seed in range(seeds):
-        policies[f"untrained, seed {seed}"] = new_model(seed)
-        start_s = time.perf_counter()
-        policies[f"trained, seed {seed}"] = new_model(seed).learn(STEPS)
-        print(f"Seed {seed} took {time.perf_counter() - start_s:.0f} s", flush=True)
+    policies["untrained"] = [new_model(seed) for seed in TRAINING_SEEDS]
+    start_s = time.perf_counter()
+    policies["trained"] = [new_model(seed).learn(STEPS) for seed in TRAINING_SEEDS]
+    print(f"A run took {(time.perf_counter() - start_s) / len(TRAINING_SEEDS):.0f} s", flush=True)
     policies["da-pso"] = "da-pso"
-    found = evaluate(policies, ENV_ID, episodes=episodes, seed=TEST_SEEDS[0], progress=True)
+    found = evaluate(policies, ENV_ID, episodes=episodes, seed=TEST_SEEDS[0])
     rows = [
         (name, f"{found.estimate(name):.3f}", f"{found.difference(name):+.4f}") for name in policies
     ]

@@ -12,6 +12,8 @@ from mmv2v_agents import PPO_SETTINGS, StreetNetwork, V2VNetwork, V2VPolicy
 from mmv2v_baselines import TEST_SEEDS, evaluate
 from tables import show
 
+TRAINING_SEEDS = (10_000, 20_000, 30_000)  # far apart, as road k of a batch gets seed + k
+
 
 class Course(NamedTuple):
     trained_on: str
@@ -36,7 +38,6 @@ def new_model(course: Course, seed: int) -> PPO:
 
 
 def main(
-    seeds: int = 3,
     episodes: int = len(TEST_SEEDS),
     task: Annotated[str | None, typer.Option(help="Train on this one alone, such as Town.")] = None,
 ) -> None:
@@ -46,20 +47,18 @@ def main(
         if task not in (None, course.trained_on):
             continue
         start_s = time.perf_counter()
-        models = {"untrained": new_model(course, 0)}
-        for seed in range(seeds):
-            models[f"seed {seed}"] = new_model(course, seed).learn(course.steps)
-        each_s = (time.perf_counter() - start_s) / seeds
+        runs = [new_model(course, seed).learn(course.steps) for seed in TRAINING_SEEDS]
+        each_s = (time.perf_counter() - start_s) / len(runs)
 
-        policies = {**models, "da-pso": "da-pso"}
+        untrained = new_model(course, TRAINING_SEEDS[0])
+        policies = {"untrained": untrained, "trained": runs, "da-pso": "da-pso"}
         env_id = f"MmV2V-{course.scored_on}-v0"
-        found = evaluate(policies, env_id, episodes=episodes, seed=TEST_SEEDS[0], progress=True)
+        found = evaluate(policies, env_id, episodes=episodes, seed=TEST_SEEDS[0])
         about = (course.scored_on, course.network.__name__, f"{course.steps:,}", f"{each_s:.0f}")
-        gaps = (f"{found.difference(name):+.4f}" for name in models)
-        rows.append((*about, f"{found.estimate('da-pso').mean:.3f}", *gaps))
+        gaps = (f"{found.difference(name):+.4f}" for name in ("untrained", "trained"))
+        rows.append((*about, f"{found.estimate('da-pso').mean:.6f}", *gaps))
         print(*rows[-1], flush=True)
-    trained = (f"seed {seed}" for seed in range(seeds))
-    show(("task", "network", "steps", "s", "da-pso", "untrained", *trained), rows)
+    show(("task", "network", "steps", "s", "da-pso", "untrained", "trained"), rows)
 
 
 if __name__ == "__main__":

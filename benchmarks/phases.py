@@ -46,7 +46,7 @@ def _step_until(
         road = survey(radio, fleet, 0, radio.slots)
         sending = np.ones((len(links.tx), BLOCK_SLOTS), np.float32)
         return len(trace_paths(radio, None, (0, 0), fleet, road, links, sending, False).signal)
-    queues = Queues(world.queue[0], world.arrival_time[0], world.delay_counts[0])
+    queues = Queues(world.queue[0], world.arrival_time[0], world.delay_counts[0], None)
     run_period(radio, None, packets, world.clock[0], fleet, links, queues, record)
     return 0
 

@@ -12,6 +12,7 @@ from mmv2v_gym.core.compiler.cache import is_unstored
 from mmv2v_gym.core.compiler.draws import KEY_LIMIT
 from mmv2v_gym.core.compiler.jit import call_again
 from mmv2v_gym.core.compiler.waiting import compile_aside
+from mmv2v_gym.core.physics.fates import Fates
 from mmv2v_gym.core.physics.fleet import Fleet, copy_records, empty_fleet, run_backwards
 from mmv2v_gym.core.physics.model import Array, Radio, fading_of, packets_of
 from mmv2v_gym.core.physics.period import CLOCK, SLOT_RECORD
@@ -21,6 +22,7 @@ from mmv2v_gym.core.view.batch import READY, Outcome, World, observe_roads, run_
 from mmv2v_gym.core.view.metrics import METRICS
 from mmv2v_gym.core.view.observe import Frame
 from mmv2v_gym.observation import ObservationLayout
+from mmv2v_gym.period_record import PeriodRecord, new_fates, take_record
 from mmv2v_gym.radio import radio_for, radio_for_new_road
 from mmv2v_gym.reports import Reports
 from mmv2v_gym.scenario import Scenario
@@ -52,10 +54,12 @@ class Simulator:
         reports: What agents are told of those two, or None if positions are exact.
         world: The clocks, the queues and the last schedules.
         looks: Who has looked at the truth or the future, which makes a policy privileged.
+        fates: Where the core writes what becomes of each packet, if the road is being recorded.
         moves: The resets and steps so far.
     """
 
     is_scored = False
+    fates: Fates | None = None
 
     def __init__(self, scenario: Scenario, roads: int, record_slots: bool) -> None:
         self.scenario = scenario
@@ -172,6 +176,7 @@ class Simulator:
             self.reported_past_fleets,
             action,
             outcome,
+            self.fates,
         )
         if not len(outcome.observations):
             return
@@ -289,7 +294,18 @@ class Simulator:
         if self.reports is not None:
             twin.reports = self.reports.fork()
         twin.looks = set()
+        twin.fates = None
         return twin
+
+    def keep_fates(self, is_on: bool) -> None:
+        """Start or stop recording a single road. Meanwhile, `take_record` after each period."""
+        self.fates = new_fates(self.packets, self.vehicles) if is_on else None
+
+    def take_record(self) -> PeriodRecord | None:
+        """Of the period just run, if the road is being recorded."""
+        if self.fates is None:
+            return None
+        return take_record(self.fates, self.past_fleets[0], self.world)
 
     def start_scoring(self) -> None:
         """From now on, `looks` tells what a scored policy has seen."""
@@ -303,7 +319,7 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         self.note_copy()
-        return vars(self)
+        return vars(self) | {"fates": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -323,7 +339,7 @@ class Simulator:
         """The types for each set of which the kernels are compiled anew."""
         radio = self.radio
         parts = radio.antenna, radio.channel, radio.walls, self.fading, self.packets.renewal
-        return tuple(map(type, parts))
+        return tuple(map(type, (*parts, self.fates)))
 
     def _compile_step_aside(self) -> None:
         """On a first use, a second process compiles the step while this one compiles the rest."""
@@ -339,7 +355,7 @@ def compile_step() -> None:
     """Run a period on an empty road, which needs the step's largest kernel and no other."""
     road = _usual_road()
     model = road.radio, road.fading, road.packets
-    run_roads(*model, road.world, road.fleets, road.fleets, _NO_ACTIONS, road.blank_outcome())
+    run_roads(*model, road.world, road.fleets, road.fleets, _NO_ACTIONS, road.blank_outcome(), None)
 
 
 def encode(schedule: Schedule, snapshot: Snapshot) -> Array:

@@ -6,18 +6,20 @@ from mmv2v_gym.plumbing.lazy import lazily
 
 if TYPE_CHECKING:
     from mmv2v_baselines.catalogue import REFERENCE_POLICIES, make_policy, policy_names
-    from mmv2v_baselines.evaluation import Comparison, evaluate
+    from mmv2v_baselines.evaluation import Comparison, evaluate, record
     from mmv2v_baselines.intervals import Estimate
     from mmv2v_baselines.leaderboard import TEST_SEEDS, run_leaderboard
     from mmv2v_baselines.policies.base import Policy
     from mmv2v_baselines.policies.local import LocalPolicy
     from mmv2v_baselines.policies.wrapped import Wrapped
+    from mmv2v_baselines.recording import Episode
     from mmv2v_baselines.sweep import Sweep, SweepResult, grid, run_sweep
 
 __all__ = [
     "REFERENCE_POLICIES",
     "TEST_SEEDS",
     "Comparison",
+    "Episode",
     "Estimate",
     "LocalPolicy",
     "Policy",
@@ -28,6 +30,7 @@ __all__ = [
     "grid",
     "make_policy",
     "policy_names",
+    "record",
     "run_leaderboard",
     "run_sweep",
 ]
@@ -35,6 +38,7 @@ __all__ = [
 # Where each name that loads on first use lives. Type checkers read the same above.
 _LATE_NAMES = {
     "Comparison": "mmv2v_baselines.evaluation",
+    "Episode": "mmv2v_baselines.recording",
     "Estimate": "mmv2v_baselines.intervals",
     "LocalPolicy": "mmv2v_baselines.policies.local",
     "Policy": "mmv2v_baselines.policies.base",
@@ -47,6 +51,7 @@ _LATE_NAMES = {
     "grid": "mmv2v_baselines.sweep",
     "make_policy": "mmv2v_baselines.catalogue",
     "policy_names": "mmv2v_baselines.catalogue",
+    "record": "mmv2v_baselines.evaluation",
     "run_leaderboard": "mmv2v_baselines.leaderboard",
     "run_sweep": "mmv2v_baselines.sweep",
 }

@@ -165,7 +165,10 @@ def _is_for_env(first: inspect.Parameter) -> bool:
 
 
 def label_policies(policies: Any) -> dict[str, Any]:
-    """One policy, several or a mapping, as a mapping with any stored agents opened."""
+    """One policy, several or a mapping, as a mapping with any stored agents opened.
+
+    A method's training runs become a list, and a pattern of folders stays as it is.
+    """
     if isinstance(policies, Mapping):
         labelled = {str(label): policy for label, policy in policies.items()}
     elif isinstance(policies, Iterable) and not isinstance(policies, str):
@@ -174,7 +177,21 @@ def label_policies(policies: Any) -> dict[str, Any]:
         labelled = _by_own_labels([policies])
     if not labelled:
         raise ValueError("policies is empty; name at least one, such as 'da-pso'")
-    return {label: opened(policy) for label, policy in labelled.items()}
+    return {label: _opened_runs(label, policy) for label, policy in labelled.items()}
+
+
+def _opened_runs(label: str, policy: Any) -> Any:
+    if not isinstance(policy, list | tuple) or is_made(policy):
+        return policy if is_pattern(policy) else opened(policy)
+    if not policy:
+        raise ValueError(f"the method {label!r} has no training runs")
+    return [opened(run) for run in policy]
+
+
+def is_pattern(policy: Any) -> bool:
+    """Whether it is a path with `*` or `{task}` in it, and no file's very name."""
+    text = os.fspath(policy) if isinstance(policy, str | os.PathLike) else ""
+    return ("*" in text or "{task}" in text) and not os.path.exists(text)  # noqa: PTH110
 
 
 def _by_own_labels(policies: Iterable[Any]) -> dict[str, Any]:

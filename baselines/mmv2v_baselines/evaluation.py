@@ -5,7 +5,8 @@ import itertools
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 from joblib import cpu_count
@@ -16,31 +17,44 @@ from mmv2v_baselines.catalogue import (
     is_shipped,
     label_of,
     label_policies,
+    opened,
 )
 from mmv2v_baselines.comparison import REFERENCE, Comparison
 from mmv2v_baselines.copying.apart import scoring
-from mmv2v_baselines.episode import Yardstick, mean_pairing_ceiling
+from mmv2v_baselines.episode import (
+    Yardstick,
+    mean_pairing_ceiling,
+    play_episode,
+    warn_of_empty_periods,
+)
+from mmv2v_baselines.figures.curves import count_curves, pooled
+from mmv2v_baselines.folders import locked
+from mmv2v_baselines.intervals import means_over_runs
+from mmv2v_baselines.methods import labelled_for, runs_of, weakest_pairing
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.precompiling import compile_policies_aside
 from mmv2v_baselines.progress import progress_bar
+from mmv2v_baselines.recording import Episode, check_room
 from mmv2v_baselines.running import models
 from mmv2v_baselines.running.driver import Driver
+from mmv2v_baselines.running.measuring import Metrics, checked_metrics
 from mmv2v_baselines.stopping import sigterm_interrupts
 from mmv2v_baselines.sweep.code import code_of
 from mmv2v_baselines.sweep.measure import DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_baselines.sweep.replay import UNREPEATABLE, series, witness
 from mmv2v_baselines.sweep.workers import DIED, run_locally
-from mmv2v_gym import make_scenario
+from mmv2v_gym import Scenario, make_scenario
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import DEFAULT_ENV_ID, records_slots
 from mmv2v_gym.scenario import Setting
 
-__all__ = ["REFERENCE", "Comparison", "evaluate", "label_policies"]
+__all__ = ["REFERENCE", "Comparison", "evaluate", "label_policies", "record"]
 
 _WORK_FOR_A_PROCESS = 200_000  # vehicles × periods: about as long as one takes to start
 _Run = dict[str, Any]
+_Runs = list[list[_Run]]  # by training run, and then by seed
 
 
 def evaluate(
@@ -51,6 +65,8 @@ def evaluate(
     seed: int = 0,
     progress: bool = False,
     jobs: int | None = 1,
+    metrics: Metrics | None = None,
+    report: str | Path | None = None,
     **settings: Setting,
 ) -> Comparison:
     """Run each policy on the same seeds, and so on the same traffic and packets.
@@ -60,11 +76,14 @@ def evaluate(
     Args:
         policies: Names, agents' folders, classes or functions that take `(env, seed)`, objects with
             `schedule` or `predict`, Stable-Baselines3 models or `Wrapped`. A mapping labels them.
+            A list under one label is one method's training runs, and so is a pattern of folders.
         env_id: The task.
         episodes: How many seeds, from `seed` on.
         seed: The first one.
         progress: Whether to show a bar.
         jobs: How many processes. None takes every core if the work is worth starting them.
+        metrics: Your own, as `{label: f}`, where `f(episode)` gives one number from a `record`.
+        report: A folder for five figures and the table, fit for a paper.
         settings: Any fields of `Scenario`, and `record_slots` for an agent that reads them.
 
     Raises:
@@ -73,33 +92,92 @@ def evaluate(
     seed = checks.whole("seed", seed, 0)
     episodes = checks.whole("episodes", episodes, 1, 1e6)
     seeds = list(range(seed, seed + episodes))
-    labelled = label_policies(policies)
     scenario = make_scenario(env_id, **settings)
+    labelled = labelled_for(env_id, policies)
+    own_metrics = checked_metrics(metrics)
+    entrants = [run for policy in labelled.values() for run in runs_of(policy)]
     record_slots = records_slots(env_id, settings)
     env = MmV2VEnv(record_slots=record_slots, **scenario.settings())
     if jobs is None:
-        work = env.vehicles * env.episode_periods * episodes * len(labelled)
+        work = env.vehicles * env.episode_periods * episodes * len(entrants)
         jobs = min(max(work // _WORK_FOR_A_PROCESS, 1), cpu_count())
     processes = checks.whole("jobs", jobs, 1)
-    compile_policies_aside([one for one in labelled.values() if is_shipped(one)], scenario)
+    if own_metrics or report is not None:
+        check_room(env, processes)
+    compile_policies_aside(list(filter(is_shipped, entrants)), scenario)
 
-    with scoring():
-        agents = [_checked(policy, env, seed) for policy in labelled.values()]
+    plain = Job("", {}, scenario, None, seed, False, record_slots=record_slots, metrics=own_metrics)
+    with scoring(), contextlib.ExitStack() as stack:
+        agents = [_checked(policy, env, seed) for policy in entrants]
+        if report is not None:
+            stack.enter_context(locked(Path(report)))
+            plain = replace(plain, summarise=count_curves)
         ceiling = Yardstick("pairing_ceiling", mean_pairing_ceiling)
-        plain = Job("", {}, scenario, None, seed, detailed=False, record_slots=record_slots)
-        *by_policy, ceilings = _run_all(plain, [*agents, ceiling], seeds, processes, progress)
-    runs = dict(zip(labelled, by_policy))
-    return Comparison(
-        env_id=env_id,
-        settings={name: getattr(scenario, name, value) for name, value in settings.items()},
-        seeds=seeds,
-        episodes={label: _by_metric(own) for label, own in runs.items()},
-        ceilings=_by_metric(ceilings)["pairing_ceiling"],
-        pairings={label: own[0]["pairing"] for label, own in runs.items()},
-        traffic=env.simulator.traffic.note,
-        declared=tuple(label for label, policy in labelled.items() if not is_shipped(policy)),
-        privileged=tuple(label for label in runs if any(run["privileged"] for run in runs[label])),
-    )
+        *by_entrant, ceilings = _run_all(plain, [*agents, ceiling], seeds, processes, progress)
+        warn_of_empty_periods(scenario, [run["empty_share"] for own in by_entrant for run in own])
+        in_order = iter(by_entrant)
+        results = {label: [next(in_order) for _ in runs_of(one)] for label, one in labelled.items()}
+        comparison = Comparison(
+            env_id=env_id,
+            settings={name: getattr(scenario, name, value) for name, value in settings.items()},
+            seeds=seeds,
+            ceilings=_by_metric([ceilings])["pairing_ceiling"][0],
+            traffic=env.simulator.traffic.note,
+            own_metrics=tuple(own_metrics),
+            **_by_label(labelled, results),
+        )
+        if report is not None:
+            _write_report(Path(report), comparison, scenario, results)
+    return comparison
+
+
+def record(
+    policy: object, env_id: str = DEFAULT_ENV_ID, seed: int = 0, **settings: Setting
+) -> Episode:
+    """Run one episode as `evaluate` would, and keep it as tables.
+
+    Raises:
+        ValueError: For a policy that does not fit, or an episode that would not fit the memory.
+    """
+    seed = checks.whole("seed", seed, 0)
+    scenario = make_scenario(env_id, **settings)
+    env = MmV2VEnv(record_slots=records_slots(env_id, settings), **scenario.settings())
+    check_room(env)
+    with scoring():
+        played = play_episode(env, _checked(opened(policy), env, seed), seed, recorded=True)
+    return cast(Episode, played.episode)
+
+
+def _by_label(labelled: dict[str, Any], results: dict[str, _Runs]) -> dict[str, Any]:
+    """The fields of a `Comparison` that go by policy."""
+    tables = {label: _by_metric(own) for label, own in results.items()}
+    flat = {label: list(itertools.chain(*own)) for label, own in results.items()}
+    return {
+        "episodes": {
+            label: {metric: means_over_runs(table) for metric, table in own.items()}
+            for label, own in tables.items()
+        },
+        "runs": {label: own for label, own in tables.items() if len(results[label]) > 1},
+        "pairings": {label: weakest_pairing(own) for label, own in flat.items()},
+        "declared": tuple(
+            label for label, one in labelled.items() if not all(map(is_shipped, runs_of(one)))
+        ),
+        "privileged": tuple(
+            label for label, own in flat.items() if any(run["privileged"] for run in own)
+        ),
+    }
+
+
+def _write_report(
+    folder: Path, comparison: Comparison, scenario: Scenario, results: dict[str, _Runs]
+) -> None:
+    from mmv2v_baselines.figures.report import write_report  # late, as it loads Matplotlib
+
+    counts = {
+        label: pooled(run["summary"] for run in itertools.chain(*own))
+        for label, own in results.items()
+    }
+    write_report(folder, comparison, scenario, counts)
 
 
 def _checked(policy: Any, env: MmV2VEnv, seed: int) -> Any:
@@ -110,8 +188,12 @@ def _checked(policy: Any, env: MmV2VEnv, seed: int) -> Any:
     return policy
 
 
-def _by_metric(runs: list[_Run]) -> dict[str, np.ndarray]:
-    return {name: np.array([run["metrics"][name] for run in runs]) for name in runs[0]["metrics"]}
+def _by_metric(runs: _Runs) -> dict[str, np.ndarray]:
+    """Each as (training runs, seeds)."""
+    names = runs[0][0]["metrics"]
+    return {
+        name: np.array([[one["metrics"][name] for one in own] for own in runs]) for name in names
+    }
 
 
 def _run_all(
@@ -143,7 +225,7 @@ def _jobs_of(number: int, policy: Any, plain: Job, seeds: list[int], may_share: 
     is_live = is_made(unwrap(policy)[0])
     if may_share and not is_live:  # the witness also compiles, for all to load
         start = None if isinstance(policy, Yardstick) else witness(first)
-        first = replace(first, code=code_of(policy), witness=start)
+        first = replace(first, code=code_of(policy).including(plain.metrics), witness=start)
     return [replace(first, name=f"{number}-{seed}", seed=seed) for seed in seeds]
 
 

@@ -42,7 +42,7 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> Path:
     text = io.StringIO()
     columns = dict.fromkeys(name for row in rows for name in row)
     writer = csv.DictWriter(text, list(columns))
-    writer.writeheader()
+    writer.writerow({name: _cell(name) for name in columns})
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     try:
         write_text(path, text.getvalue())
@@ -60,6 +60,11 @@ def _cell(value: Any) -> Any:
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return "'" + value  # or a spreadsheet would run it as a formula
     return value
+
+
+def text_of_cell(cell: str) -> str:
+    """A text as it was before `write_csv` guarded it."""
+    return cell[1:] if _cell(cell[1:]) == cell else cell
 
 
 __getattr__ = old_names_of(__name__)

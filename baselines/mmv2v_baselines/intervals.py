@@ -1,6 +1,7 @@
-"""Means over seeds, with 95% intervals."""
+"""Means over seeds and training runs, with 95% intervals."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,14 +38,56 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: ArrayLike) -> Estimate:
-    """From one value per seed. NaN, as for the delay where nothing was delivered, is left out."""
-    sample = np.asarray(values, float)
-    sample = sample[~np.isnan(sample)]
+    """From one value per seed, or from (runs, seeds) for the training runs of a method.
+
+    NaN, as for the delay where nothing was delivered, is left out.
+    """
+    return estimate_of_sum([values])
+
+
+def estimate_of_sum(terms: Iterable[ArrayLike]) -> Estimate:
+    """The same for a sum of such terms, which share their seeds and no training run.
+
+    The variance has a part for the seeds, and one for each term's runs. Student's t is the mean of
+    the parts' own, weighted by their sizes (Cochran and Cox).
+    """
+    tables = [np.atleast_2d(np.asarray(term, float)) for term in terms]
+    by_seed = sum(_means(table, axis=0) for table in tables)
+    is_known = ~np.isnan(by_seed)
+    sample = np.asarray(by_seed)[is_known]
     if len(sample) < 2:
         return Estimate(float(sample[0]) if len(sample) else math.nan, math.nan)
-    error = sample.std(ddof=1) / math.sqrt(len(sample))
-    student_t = stdtrit(len(sample) - 1, 0.975)
-    return Estimate(float(sample.mean()), float(student_t * error))
+    parts = [(sample.var(ddof=1) / len(sample), len(sample))]
+    parts += [_part_of_runs(table[:, is_known]) for table in tables]
+    variance = sum(part for part, _ in parts)
+    weighted = sum(part * stdtrit(count - 1, 0.975) for part, count in parts if part)
+    return Estimate(float(sample.mean()), float(weighted / math.sqrt(variance or 1)))
+
+
+def means_over_runs(values: ArrayLike) -> np.ndarray:
+    """One value per seed, from (runs, seeds)."""
+    return _means(np.atleast_2d(np.asarray(values, float)), axis=0)
+
+
+def _part_of_runs(table: np.ndarray) -> tuple[float, int]:
+    """The variance that the choice of runs adds to the mean, and how many there are.
+
+    What a run does on one seed alone is in the seeds' part already, and so is taken off.
+    """
+    table = table[~np.isnan(table).all(axis=1)]
+    runs, seeds = table.shape
+    if runs < 2:
+        return 0.0, runs
+    from_seed = table - _means(table, axis=0)
+    by_run = _means(from_seed, axis=1)
+    noise = np.nansum((from_seed - by_run[:, None]) ** 2) / ((runs - 1) * (seeds - 1))
+    return max(by_run.var(ddof=1) - noise / seeds, 0) / runs, runs
+
+
+def _means(table: np.ndarray, axis: int) -> np.ndarray:
+    """`np.nanmean`, with no warning where all are NaN."""
+    counts = np.count_nonzero(~np.isnan(table), axis=axis)
+    return np.where(counts, np.nansum(table, axis=axis) / np.maximum(counts, 1), np.nan)
 
 
 def histogram_quantile(counts: np.ndarray, edges: np.ndarray, share: float) -> float:

@@ -1,9 +1,10 @@
 """What runs on each task: in `compare`, in TensorBoard, on the leaderboard and in `train`."""
 
+import math
 from typing import NamedTuple
 
 from mmv2v_baselines.shipped_agents import compared_on, ranked_on
-from mmv2v_gym import Scenario, make_scenario
+from mmv2v_gym import ENV_IDS, Scenario, make_scenario
 
 _DEFINING_SETTINGS = ("channel", "rate_model", "min_beamwidth_deg", "association_ms")
 FIRST_BASELINES = ("random", "asyn", "mind", "waf", "da-pso")  # chance, and the paper's
@@ -17,6 +18,8 @@ class Task(NamedTuple):
     compared: tuple[str, ...] = (*FIRST_BASELINES, "max-weight", *compared_on("Ultra"))
     # The level lines in TensorBoard
     levels: tuple[str, ...] = ("mind", "da-pso", "max-weight")
+    # One more of those, by the learner's pairing: the best central and distributed rules
+    best_rules: tuple[str, str] = ("local-search", "local-weight")
     # What `mmv2v train` learns with
     algorithm: str = "link"
     # The leaderboard's rules, and its agents with their untrained twins
@@ -26,6 +29,7 @@ class Task(NamedTuple):
 
 _ULTRA_HEAVY = Task(
     compared=(*FIRST_BASELINES, "max-weight", *compared_on("UltraHeavy")),
+    best_rules=("priced", "local-weight"),
     rules=(*Task().rules, "priced"),
     agents=ranked_on("UltraHeavy"),
 )
@@ -41,6 +45,7 @@ _JAM = Task(
         *compared_on("Jam"),
     ),
     levels=("da-pso", "local-strongest", "max-weight", "local-search", "priced"),
+    best_rules=("priced", "local-strongest"),
     algorithm="rivals",
     rules=(*_RULES_OF_EVERY_TASK, "local-search", "local-strongest", "priced"),
     agents=ranked_on("Jam"),
@@ -57,6 +62,7 @@ _BACKLOG = Task(
         *compared_on("Backlog"),
     ),
     levels=("da-pso", "max-weight", "lookahead", "local-drain", "drain"),
+    best_rules=("drain", "local-drain"),
     algorithm="backlog",
     rules=(*_RULES_OF_EVERY_TASK, "lookahead@horizon=1", "lookahead", "drain", "local-drain"),
     agents=ranked_on("Backlog"),
@@ -72,6 +78,7 @@ _TOWN = Task(
         *compared_on("Town"),
     ),
     levels=("da-pso", "local-street", "street-weight", "tracker"),
+    best_rules=("tracker", "local-street"),
     rules=(*_RULES_OF_EVERY_TASK, "local-strongest", "street-weight", "local-street", "tracker"),
     agents=ranked_on("Town"),
 )
@@ -94,9 +101,17 @@ def task_of(env_id: str | None) -> Task:
 
 
 def task_like(scenario: Scenario) -> Task:
-    """For where the id is not known: the task with the same radio and rules."""
-    for env_id, task in TASKS_BY_ID.items():
+    """For where the id is not known: the task with the same radio, and the nearest packets."""
+    gaps = {}
+    for env_id in TASKS_BY_ID:
         own = make_scenario(env_id)
         if all(getattr(own, name) == getattr(scenario, name) for name in _DEFINING_SETTINGS):
-            return task
-    return Task()
+            gaps[env_id] = abs(math.log(own.packet_bits / scenario.packet_bits))
+    return task_of(min(gaps, key=gaps.__getitem__, default=None))
+
+
+def described(scenario: Scenario) -> str:
+    """The nearest of our ids, with the settings that make this scenario of it."""
+    changes = {env_id: scenario.differences(make_scenario(env_id)) for env_id in ENV_IDS}
+    env_id = min(changes, key=lambda env_id: len(changes[env_id]))
+    return ", ".join([env_id, *(f"{name}={own!r}" for name, (own, _) in changes[env_id].items())])

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from mmv2v_agents.cli.compare import compare
 from mmv2v_agents.cli.experiments import leaderboard, paper, sweep
+from mmv2v_agents.cli.plot import plot
 from mmv2v_agents.cli.render import render
 from mmv2v_agents.cli.trace import trace
 from mmv2v_agents.cli.train import train
@@ -21,7 +22,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (compare, train, leaderboard, sweep, paper, render, trace):
+for command in (compare, train, leaderboard, sweep, plot, paper, render, trace):
     app.command()(command)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import rich
@@ -25,6 +26,10 @@ def compare(
     episodes: Annotated[int, typer.Option(min=1, help="Seeds per policy.")] = 10,
     as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
     jobs: options.Jobs = None,
+    metric: options.Metric = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write figures and a LaTeX table here.")
+    ] = None,
 ) -> None:
     """Run policies on the same seeds, and print a table with 95% intervals."""
     from mmv2v_baselines import evaluate
@@ -36,9 +41,19 @@ def compare(
     with contextlib.redirect_stdout(sys.stderr):  # a policy's own prints stay out of the result
         chosen = options.resolve_policies(policies)
         result = evaluate(
-            chosen, env, episodes=episodes, seed=seed, progress=not as_json, jobs=jobs, **fields
+            chosen,
+            env,
+            episodes=episodes,
+            seed=seed,
+            progress=not as_json,
+            jobs=jobs,
+            metrics=options.resolve_metrics(metric),
+            report=report,
+            **fields,
         )
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
     else:
         rich.print(result)
+    if report is not None:
+        print(f"Wrote the figures and table.tex in {report}.", file=sys.stderr)

@@ -1,5 +1,6 @@
 """`mmv2v sweep`, `mmv2v paper` and `mmv2v leaderboard`"""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -31,6 +32,7 @@ def sweep(
     replay: Annotated[
         bool, typer.Option(help="Prove stored runs by repeating one, before reusing them.")
     ] = True,
+    metric: options.Metric = None,
 ) -> None:
     """Run a grid over scenario fields, policies and seeds, and write one tidy CSV."""
     from mmv2v_baselines import sweep as sweeps
@@ -39,13 +41,16 @@ def sweep(
     fields = parse_assignments(settings or [])
     points = sweeps.grid(**_axes(grid or [], fields))
     chosen = options.resolve_policies(policies)
-    plan = sweeps.Sweep(points, chosen, range(seed, seed + seeds), env, fields)
+    metrics = options.resolve_metrics(metric)
+    plan = sweeps.Sweep(points, chosen, range(seed, seed + seeds), env, fields, metrics=metrics)
     done = sweeps.run_sweep(
         plan, out, processes=jobs, scheduler=scheduler, progress="Sweeping", replay=replay
     )
     if done.runs:
         print(f"{done.csv} has {len(done.runs)} runs, of which {done.reused} were there already.")
         print(f"Reused {done.reused}, and ran {len(done.runs) - done.reused}.")
+        drawn = shlex.join(["mmv2v", "plot", str(out), "--out", str(out / "reward.pdf")])
+        print(f"Draw it with: {drawn}")
     if done.failures:
         for job, why in done.failures[:_FAILURES_SHOWN]:
             run = ", ".join(f"{name}={value}" for name, value in job.columns.items())

@@ -47,6 +47,7 @@ def train(
         int | None,
         typer.Option(min=1, help="For the evolved learners: the periods whose reward counts."),
     ] = None,
+    metric: options.Metric = None,
 ) -> None:
     """Train an agent, with TensorBoard logs under DIR. Ctrl-C keeps the work."""
     require_training()
@@ -54,6 +55,7 @@ def train(
     from mmv2v_baselines.folders import check_free
 
     check_free(out)
+    metrics = options.resolve_metrics(metric)
     checkpoint = Checkpoint(out) if resume else None
     if checkpoint is None:
         run = _new_run(env or [DEFAULT_ENV_ID], settings, seed or 0, algorithm, horizon)
@@ -65,7 +67,7 @@ def train(
 
     from mmv2v_agents.training import trainer
 
-    _report(trainer.train(out, run, steps, checkpoint), out, steps)
+    _report(trainer.train(out, run, steps, checkpoint, metrics), out, steps)
 
 
 def _report(result: "Result", out: Path, steps: int) -> None:

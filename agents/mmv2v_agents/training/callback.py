@@ -1,14 +1,15 @@
 """The TensorBoard callback, for any Stable-Baselines3 script."""
 
 import copy
+import json
 import math
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.wrappers import NormalizeObservation
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
@@ -22,19 +23,26 @@ from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.copying.layers import all_layers, step_limit
 from mmv2v_baselines.copying.subclasses import as_vec_env
 from mmv2v_baselines.episode import Tally, run_episode
+from mmv2v_baselines.intervals import estimate
 from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.running import models
-from mmv2v_baselines.tasks import task_like
+from mmv2v_baselines.running.measuring import LATER_METRICS, Metrics, checked_metrics
+from mmv2v_baselines.tasks import Task, described, task_like
 from mmv2v_gym import Scenario
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
 
-METRICS = ("reward", "delivery_ratio", "delay_ms", "drop_ratio", "paired_share", "beamwidth_deg")
+METRICS = (
+    *("reward", "delivery_ratio", "delay_ms", "drop_ratio", "paired_share", "beamwidth_deg"),
+    *LATER_METRICS,
+)
 EVAL_SEED = 1_000_000  # far from the seeds that people train and test on
 _EVAL_EVERY_STEPS = 5_000
 _EVAL_EVERY_STEPS_PER_VEHICLE = 2_000  # on a `VehicleVecEnv`, where each vehicle's step counts
+_EARLY_HALVINGS = 5  # of that, for more evaluations at the start, where a learner moves most
 _LEAST_PERIODS_AVERAGED = 100  # SAC's rollout is a single step, too few to average
 _FIRST_CHART = "0_reward"  # TensorBoard sorts its charts by name
+_ALL_BUT_TENSORBOARD = ("stdout", "log", "json", "csv")
 _HIGH_DISCOUNT = 0.5
 
 
@@ -47,14 +55,21 @@ class V2VCallback(BaseCallback):
     Args:
         eval_env: Another scenario. If it has Gymnasium wrappers, they replace the model's own,
             but the normalisation and the frame stack stay those of training.
-        eval_every_steps: By default 5,000, or on a `VehicleVecEnv` 2,000 for each vehicle.
+        eval_every_steps: By default 5,000, or on a `VehicleVecEnv` 2,000 for each vehicle, with
+            five earlier ones.
         eval_episodes: How many seeds, from 1,000,000 on.
-        references: Policies' names; by default the task's own.
+        references: Policies' names; by default the task's own, with the best rule that pairs as the
+            learner does.
         policy: Given the model, it makes what is evaluated in its place.
         tag: What the evaluation's charts are listed under.
         wrap: The wrappers that the agent needs, as for `Wrapped`. Without it, a copy of training's
             own runs, and one that cannot be proved raises a ValueError.
+        metrics: Your own, as for `evaluate`. Each gets a curve, with the references' levels.
     """
+
+    # For `mmv2v train`, which knows its task
+    task: Task | None = None
+    more_references: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -66,8 +81,10 @@ class V2VCallback(BaseCallback):
         policy: Callable[[BaseAlgorithm], object] | None = None,
         tag: str = "eval",
         wrap: Callable[[gym.Env], object] | None = None,
+        metrics: Metrics | None = None,
     ) -> None:
         super().__init__()
+        self.metrics = checked_metrics(metrics)
         self.eval_env = eval_env
         self.references = references
         self.tag = tag
@@ -84,6 +101,8 @@ class V2VCallback(BaseCallback):
         self._warned_of_discount = False
         self._warned_of_copies: set[str] = set()
         self._levels_scenario: Scenario | None = None
+        self._pairing = "central"  # of the last episode
+        self._early_steps: list[int] = []
         self._tally = Tally()
         self._writers: dict[str, SummaryWriter] = {}
 
@@ -96,14 +115,19 @@ class V2VCallback(BaseCallback):
         batch = getattr(self.model.get_env(), "unwrapped", None)  # evolution trains with no env
         if self._usual_pace and isinstance(batch, VehicleVecEnv):
             self.eval_every_steps = _EVAL_EVERY_STEPS_PER_VEHICLE * batch.slots_per_road
+            self._early_steps = [self.eval_every_steps >> k + 1 for k in range(_EARLY_HALVINGS)]
+        self._warn_of_discount(scenario)
+        figures = self._score_agent()  # which also tells how it pairs
         self._find_levels(scenario)
         self._open_writers()
-        self._warn_of_discount(scenario)
-        self._evaluate()
+        self._log_settings(scenario)
+        self._log(figures)
 
     def _find_levels(self, scenario: Scenario) -> None:
         if self._usual_references:
-            self.references = task_like(scenario).levels
+            task = self.task or task_like(scenario)
+            best_rule = task.best_rules[self._pairing != "central"]
+            self.references = tuple(dict.fromkeys([*task.levels, *self.more_references, best_rule]))
         if scenario != self._levels_scenario:  # as after `set_env`
             with scoring(self._warned_of_copies):
                 self.levels = {name: self._run(self._road, name) for name in self.references or ()}
@@ -118,12 +142,21 @@ class V2VCallback(BaseCallback):
                 name: SummaryWriter(folder / name, filename_suffix=suffix) for name in self.levels
             }
 
+    def _log_settings(self, scenario: Scenario) -> None:
+        """Under TensorBoard's tab for text. That reads Markdown, in which an indent keeps text."""
+        summaries = {name: model.summary() for name, model in scenario.models.items()}
+        settings = json.dumps(scenario.settings() | summaries, indent=1)
+        for name, text in {"task": described(scenario), "settings": settings}.items():
+            block = textwrap.indent(text, "    ")
+            self.logger.record(f"{self.tag}/{name}", block, exclude=_ALL_BUT_TENSORBOARD)
+
     def _on_step(self) -> bool:
         for info in self.locals.get("infos", ()):
             if "vehicle_reward" in info:  # whose sum is the reward before any wrapper scaled it
                 self._tally.add(info | {"reward": info["vehicle_reward"].sum()})
         last_step = max(self.history)
-        if self.num_timesteps // self.eval_every_steps > last_step // self.eval_every_steps:
+        is_due = self.num_timesteps // self.eval_every_steps > last_step // self.eval_every_steps
+        if is_due or any(last_step < step <= self.num_timesteps for step in self._early_steps):
             self._evaluate()
         return True
 
@@ -160,9 +193,14 @@ class V2VCallback(BaseCallback):
         return is_given or models.trained_with_slots(self.model)
 
     def _evaluate(self) -> None:
+        self._log(self._score_agent())
+
+    def _score_agent(self) -> dict[str, float]:
         with scoring(self._warned_of_copies):
             policy = self.model if self._policy is None else self._policy(self.model)
-            figures = self._run(*self._road_and_agent(policy))
+            return self._run(*self._road_and_agent(policy))
+
+    def _log(self, figures: dict[str, float]) -> None:
         steps = self.model.num_timesteps
         self.history[steps] = figures
         self._record(self.tag, figures)
@@ -232,13 +270,20 @@ class V2VCallback(BaseCallback):
 
     def _run(self, env: Any, policy: Any) -> dict[str, float]:
         episodes = self._episodes(env, policy)
-        means = {metric: float(np.mean([one[metric] for one in episodes])) for metric in METRICS}
+        names = (*METRICS, *self.metrics)
+        means = {name: estimate([one[name] for one in episodes]).mean for name in names}
         return {metric: mean for metric, mean in means.items() if not math.isnan(mean)}
 
     def _episodes(self, env: Any, policy: Any) -> list[dict[str, float]]:
-        return [run_episode(env, policy, seed) for seed in self.eval_seeds]
+        return [self._episode(env, policy, seed) for seed in self.eval_seeds]
+
+    def _episode(self, env: Any, policy: Any, seed: int) -> dict[str, float]:
+        def note_pairing(info: dict[str, Any]) -> None:
+            self._pairing = info["pairing"]
+
+        return run_episode(env, policy, seed, note_pairing, self.metrics)
 
     def _record(self, tag: str, figures: dict[str, float]) -> None:
-        for metric in METRICS:
+        for metric in (*METRICS, *self.metrics):
             if not math.isnan(figures.get(metric, math.nan)):
                 self.logger.record(f"{tag}/{metric}", figures[metric])

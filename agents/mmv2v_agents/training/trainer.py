@@ -19,9 +19,9 @@ from mmv2v_agents.runs import Checkpoint, Run
 from mmv2v_agents.stored import AGENT
 from mmv2v_agents.training.algorithms import METHODS, make_model
 from mmv2v_agents.training.callback import V2VCallback
-from mmv2v_baselines.episode import run_episode
 from mmv2v_baselines.folders import check_unchanged, digests_of, locked
 from mmv2v_baselines.progress import progress_bar
+from mmv2v_baselines.running.measuring import Metrics
 from mmv2v_baselines.tasks import task_of
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.registry import short_name
@@ -43,7 +43,13 @@ class Result:
     rewards: dict[str, dict[str, float]]  # on the evaluation seeds, by environment and policy
 
 
-def train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None = None) -> Result:
+def train(
+    folder: Path,
+    run: Run,
+    steps: int,
+    checkpoint: Checkpoint | None = None,
+    metrics: Metrics | None = None,
+) -> Result:
     """Train until `steps` environment steps in all, rounded up to a whole rollout.
 
     Without a checkpoint to go on from, `folder` must not hold another run.
@@ -56,16 +62,18 @@ def train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None = No
         files = digests_of(run.scenarios.values())
         if run.files is not None:
             check_unchanged(folder, run.files, files)
-        return _train(folder, dataclasses.replace(run, files=files), steps, checkpoint)
+        return _train(folder, dataclasses.replace(run, files=files), steps, checkpoint, metrics)
 
 
-def _train(folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None) -> Result:
+def _train(
+    folder: Path, run: Run, steps: int, checkpoint: Checkpoint | None, metrics: Metrics | None
+) -> Result:
     notes = {make_traffic(scenario, 1).note for scenario in run.scenarios.values()}
     for note in filter(None, notes):
         print(note)
     model = make_model(run, checkpoint)
     method = METHODS[run.learner.method]
-    evaluators = {env_id: _evaluator(run, env_id, steps) for env_id in run.scenarios}
+    evaluators = {env_id: _evaluator(run, env_id, steps, metrics) for env_id in run.scenarios}
 
     def save() -> None:
         now = dataclasses.replace(run, steps=model.num_timesteps)
@@ -110,13 +118,13 @@ class _SideBySide(V2VCallback):
 
     def _episodes(self, env: Any, policy: Any) -> list[dict[str, float]]:
         def run(seed: int) -> dict[str, float]:
-            return run_episode(env.fork(), copy.copy(policy), seed)
+            return self._episode(env.fork(), copy.copy(policy), seed)
 
         with ThreadPoolExecutor() as pool:
             return list(pool.map(run, self.eval_seeds))
 
 
-def _evaluator(run: Run, env_id: str, steps: int) -> V2VCallback:
+def _evaluator(run: Run, env_id: str, steps: int, metrics: Metrics | None) -> V2VCallback:
     env = MmV2VEnv(**run.scenarios[env_id].settings())
     learner = run.learner
 
@@ -125,16 +133,18 @@ def _evaluator(run: Run, env_id: str, steps: int) -> V2VCallback:
             return model
         return learner.policy.maker(METHODS[learner.method].weights_of(model))(env)
 
-    references = [*task_of(env_id).levels, *learner.more_levels]
     callback_class = V2VCallback if learner.policy is None else _SideBySide
-    return callback_class(
+    callback = callback_class(
         env,
         eval_every_steps=max(steps // EVALUATIONS, _LEAST_STEPS_BETWEEN_EVALUATIONS),
         eval_episodes=2,
-        references=references,
         policy=policy,
         tag="eval" if len(run.scenarios) == 1 else f"eval-{short_name(env_id)}",
+        metrics=metrics,
     )
+    callback.task = task_of(env_id)
+    callback.more_references = learner.more_levels
+    return callback
 
 
 @contextmanager

@@ -37,6 +37,7 @@ def best_earnings(
         np.zeros(len(tx), QUEUE),
         np.zeros((len(tx), packets.buffer_packets), np.int64),
         np.zeros(DELAY_BINS, np.int64),
+        None,
     )
     values = np.empty(BLOCK_SLOTS, np.float32)
     earnings = np.empty(len(tx))

@@ -50,6 +50,7 @@ def reward_curve(scenario: Scenario) -> Array:
         np.zeros(points, QUEUE),
         np.zeros((points, packets.buffer_packets), np.int64),
         np.zeros(DELAY_BINS, np.int64),
+        None,
     )
     slots = min(max(round(_SAMPLE_PACKETS / packets_per_slot), 100), _MOST_SLOTS)
     curve = _run_queues(packets, smallest_bits(scenario), queues, slots)
@@ -171,6 +172,7 @@ def horizon_gains(
         np.zeros(1, QUEUE),
         np.zeros((1, packets.buffer_packets), np.int64),
         np.zeros(DELAY_BINS, np.int64),
+        None,
     )
     queue = queues.state[0]
     for link in range(len(mbps)):

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.catalogue import is_shipped, label_policies, opened, policy_names
+from mmv2v_baselines.catalogue import is_pattern, is_shipped, label_policies, opened, policy_names
 from mmv2v_baselines.comparison import with_margins
 from mmv2v_baselines.copying.apart import scoring
 from mmv2v_baselines.episode import Yardstick
 from mmv2v_baselines.files import write_text
 from mmv2v_baselines.folders import locked
-from mmv2v_baselines.intervals import estimate
+from mmv2v_baselines.intervals import estimate, means_over_runs
 from mmv2v_baselines.leaderboard import report
 from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
+from mmv2v_baselines.leaderboard.score import rewards_of, scores_of
+from mmv2v_baselines.methods import on_task, runs_of, weakest_pairing
 from mmv2v_baselines.policies.wrapped import unwrap
 from mmv2v_baselines.running.models import traces_trained_on
 from mmv2v_baselines.shipped_agents import is_twin
@@ -30,7 +32,7 @@ from mmv2v_gym import __version__, make_scenario
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.registry import short_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 has no methods and no scores
 TEST_SEEDS = range(100, 130)
 """The leaderboard's seeds. Train and tune on others."""
 QUICK_SEEDS = TEST_SEEDS[:4]
@@ -96,6 +98,7 @@ def run_leaderboard(
         for env_id in dict.fromkeys(env_ids):
             runner = _TaskRunner(board, env_id, sweeps / short_name(env_id), processes, scheduler)
             board["tasks"][env_id] = runner.rank(own)
+        board["scores"] = scores_of(board)
         _write(board, board_path(out, quick))
     return board
 
@@ -114,7 +117,8 @@ def _check_request(env_ids: Sequence[str], own: dict[str, Any]) -> None:
             raise ValueError(checks.unknown_name("task", env_id, TASKS))
         taken.update(TASKS[env_id].classical, TASKS[env_id].learned)
     for label, policy in own.items():
-        code_of(portable(policy))  # refuses an unknown one
+        for run in [] if is_pattern(policy) else runs_of(policy):
+            code_of(portable(run))  # refuses an unknown one
         if label in taken and policy != label:
             raise ValueError(f"the label {label!r} is a shipped policy's; choose another")
 
@@ -137,9 +141,7 @@ class _TaskRunner:
             if label in rows:
                 continue
             try:
-                runs = self._run(_folder_name(label, policy), {label: policy})
-                rows[label] = _row(runs[label], policy)
-                rows[label]["trained_on_test"] = self._has_seen_the_traffic(policy)
+                rows[label] = self._own_row(label, runs_of(on_task(self.env_id, policy)))
             except ValueError as error:
                 not_run[label] = str(error)
         earlier = self.board["tasks"].get(self.env_id, {}).get("policies", {})
@@ -147,6 +149,12 @@ class _TaskRunner:
             if row["kind"] == "own":
                 rows.setdefault(label, row)
         return _ranked(rows, TASKS[self.env_id]) | {"not_run": not_run}
+
+    def _own_row(self, label: str, policies: list[Any]) -> dict[str, Any]:
+        """Each training run of a method has its own folder, so that more can be added."""
+        results = [self._run(_folder_name(label, one), {label: one})[label] for one in policies]
+        row = _row(results, is_declared=not all(map(is_shipped, policies)))
+        return row | {"trained_on_test": any(map(self._has_seen_the_traffic, policies))}
 
     def _has_seen_the_traffic(self, policy: Any) -> bool:
         """Whether it learned on the recording that this task keeps for testing."""
@@ -166,7 +174,7 @@ class _TaskRunner:
         if _BOUND in policies:
             policies[_BOUND] = Yardstick("reward", mean_reward_bound)
         runs = self._run("shipped", policies)
-        return {label: _row(runs[label], label) for label in policies}
+        return {label: _row([runs[label]], not is_shipped(label)) for label in policies}
 
     def _run(self, name: str, policies: Mapping[str, Any]) -> _Runs:
         sweep = Sweep([{}], policies, self.board["seeds"], self.env_id, self.board["settings"])
@@ -234,17 +242,25 @@ def _folder_name(label: str, policy: Any) -> str:
     return "own-" + hashlib.sha256(json.dumps(described).encode()).hexdigest()[:16]
 
 
-def _row(runs: list[dict[str, Any]], policy: Any) -> dict[str, Any]:
-    starved = estimate([run["metrics"].get("starved_share", math.nan) for run in runs])
+def _row(results: list[list[dict[str, Any]]], is_declared: bool) -> dict[str, Any]:
+    """`results` are by training run, and then by seed."""
+
+    def table(metric: str) -> list[list[float]]:
+        return [[run["metrics"].get(metric, math.nan) for run in own] for own in results]
+
+    runs = [run for own in results for run in own]
+    starved = estimate(table("starved_share"))
+    of_method = {"rewards_by_run": table("reward")} if len(results) > 1 else {}
     return {
-        "pairing": runs[0].get("pairing"),
-        "declared": not is_shipped(policy),
+        "pairing": weakest_pairing(runs),
+        "declared": is_declared,
         "privileged": any(run.get("privileged") for run in runs),
         "release": __version__,
         "rechecked": True,
         "decision_ms": float(np.median([run.get("decision_ms", 0) for run in runs])),
         **with_margins({"starved_share": starved}),
-        "rewards": [run["metrics"]["reward"] for run in runs],
+        "rewards": means_over_runs(table("reward")).tolist(),
+        **of_method,
     }
 
 
@@ -262,7 +278,7 @@ def _ranked(rows: dict[str, dict[str, Any]], entrants: Entrants) -> dict[str, An
     policies = {}
     for label in ranked:
         kind = {"kind": _kind_of(label, entrants)}
-        policies[label] = rows[label] | kind | _figures(rows[label]["rewards"], bars)
+        policies[label] = rows[label] | kind | _figures(rewards_of(rows[label]), bars)
     return {
         "best_classical": rules[0],
         "best_distributed_classical": distributed_rules[0],
@@ -277,8 +293,8 @@ def _kind_of(label: str, entrants: Entrants) -> str:
     return "shipped" if label in entrants.learned or is_twin(label) else "own"
 
 
-def _figures(rewards: list[float], bars: dict[str, list[float]]) -> dict[str, Any]:
+def _figures(rewards: Any, bars: dict[str, list[float]]) -> dict[str, Any]:
     estimates = {"reward": estimate(rewards)}
     for name, bar in bars.items():
         estimates[f"minus_{name}"] = estimate(np.subtract(rewards, bar))
-    return {"rewards": np.round(rewards, 6).tolist(), **with_margins(estimates)}
+    return {"rewards": means_over_runs(rewards).round(6).tolist(), **with_margins(estimates)}

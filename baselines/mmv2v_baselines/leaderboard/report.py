@@ -5,20 +5,22 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mmv2v_baselines.files import replacing
+from matplotlib.lines import Line2D
+
+from mmv2v_baselines.figures import style
 from mmv2v_baselines.intervals import Estimate
 from mmv2v_baselines.markdown import code, table
+from mmv2v_baselines.methods import weakest_pairing
 from mmv2v_baselines.shipped_agents import SHIPPED_AGENTS, is_twin
-from mmv2v_baselines.tasks import TEST_IDS
+from mmv2v_baselines.tasks import LEADERBOARD_IDS, TEST_IDS
 from mmv2v_gym.registry import short_name
 
-_COLOURS = {"classical": "#555555", "shipped": "#0072B2", "own": "#CC3311"}
+_COLOURS = {"classical": style.GREY, "shipped": style.BLUE, "own": style.RED}
 _MARKERS = {"central": "s", "distributed": "o"}
 _LINEAR_WITHIN = 0.02  # of the bar; farther off, the axis is logarithmic
 _TICKS = (-0.5, -0.2, -0.1, -0.05, -0.02, 0, 0.02, 0.05, 0.1, 0.2, 0.5)
-_BOUND_COLOUR = "#009E73"
+_BOUND_COLOUR = style.GREEN
 _KINDS_IN_WORDS = {"classical": "classical", "shipped": "network", "own": "yours"}
-_LONGEST_LABEL = 40
 _LEADERS_PER_TRACK = 3
 
 
@@ -40,6 +42,7 @@ def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
         " truth. These marks guard against honest mistakes, and not against cheats.",
         f"![Each policy against its task's best classical one]({picture})",
     ]
+    parts += _score_parts(board)
     for env_id, task in board["tasks"].items():
         parts.append(f"## {env_id}")
         if env_id in TEST_IDS:
@@ -55,6 +58,18 @@ def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
         ]
         parts += [f"## {title}", *tables] if tables else []
     return "\n\n".join(parts) + "\n"
+
+
+def _score_parts(board: dict[str, Any]) -> list[str]:
+    rows = []
+    for label, figures in board.get("scores", {}).items():
+        owns = [board["tasks"][env_id]["policies"][label] for env_id in LEADERBOARD_IDS]
+        marks = dict.fromkeys(mark for own in owns for mark in _marks(label, own))
+        name = ", ".join([code(label), *marks])
+        rows.append([name, weakest_pairing(owns), f"{_figure(figures, 'score'):.3f}"])
+    about = "0 is `da-pso`, and 1 is each task's best central rule of release 0.4.0."
+    scores = table(["policy", "pairing", "score"], rows)
+    return ["## The score over all five tasks", about, scores] if rows else []
 
 
 def leaders_of(task: dict[str, Any]) -> dict[str, Any]:
@@ -117,6 +132,8 @@ def _marks(label: str, own: dict[str, Any]) -> Iterator[str]:
     agent = SHIPPED_AGENTS.get(label.partition("@")[0])
     if agent is not None and agent.starts_from:
         yield f"from {agent.starts_from}"
+    if "rewards_by_run" in own:
+        yield f"{len(own['rewards_by_run'])} runs"
     if own.get("privileged"):
         yield "privileged"
     if own.get("trained_on_test"):
@@ -129,36 +146,30 @@ def _figure(figures: dict[str, Any], name: str) -> Estimate:
     return Estimate(figures[name], figures[f"{name}_ci95"])
 
 
+@style.styled()
 def draw(board: dict[str, Any], path: Path) -> None:
     """Write the board's picture, with a panel for each task's leaders."""
-    from matplotlib.figure import Figure
-
     tasks = {env_id: leaders_of(task) for env_id, task in board["tasks"].items()}
     lines = [len(task["policies"]) + 1 for task in tasks.values()]
     height_in = 0.6 + 0.8 * len(tasks) + 0.19 * sum(lines)  # the legend, the axes and the lines
-    figure = Figure(figsize=(10, height_in), layout="constrained")
-    panels = figure.subplots(len(tasks), squeeze=False, height_ratios=lines)
+    figure, panels = style.sheet(len(tasks), size_in=(8, height_in), height_ratios=lines)
     for axes, (env_id, task) in zip(panels[:, 0], tasks.items()):
         _draw_task(axes, short_name(env_id), task)
     if board["quick"]:
         figure.suptitle("A quick run: do not cite it")
     kinds = {own["kind"] for task in tasks.values() for own in task["policies"].values()}
-    figure.legend(handles=_keys(kinds), loc="outside lower center", ncols=6, frameon=False)
-    with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=100)
+    style.add_legend(figure, _keys(kinds))
+    style.save(figure, path, style.SCREEN_DPI)
 
 
-def _keys(kinds: set[str]) -> list[Any]:
-    from matplotlib.lines import Line2D
-
-    keys = []
+def _keys(kinds: set[str]) -> dict[str, Any]:
+    keys = {}
     for kind, words in _KINDS_IN_WORDS.items():
         if kind in kinds:
-            keys.append(Line2D([], [], color=_COLOURS[kind], lw=4, label=words))
+            keys[words] = Line2D([], [], color=_COLOURS[kind], lw=4)
     for pairing, marker in _MARKERS.items():
-        keys.append(Line2D([], [], color="k", ls="", marker=marker, mfc="w", label=pairing))
-    keys.append(Line2D([], [], color=_BOUND_COLOUR, ls="--", label="upper bound"))
-    return keys
+        keys[pairing] = Line2D([], [], color="k", ls="", marker=marker, mfc="w")
+    return keys | {"upper bound": Line2D([], [], color=_BOUND_COLOUR, ls="--")}
 
 
 def _draw_task(axes: Any, title: str, task: dict[str, Any]) -> None:
@@ -175,9 +186,8 @@ def _draw_task(axes: Any, title: str, task: dict[str, Any]) -> None:
     places = range(len(policies))
     labels = [_tick_label(label, own) for label, own in policies.items()]
     rewards = [f"{own['reward']:.3f}" for own in policies.values()]
-    axes.set_yticks(places, labels, parse_math=False, size=9)
-    axes.secondary_yaxis("right").set_yticks(places, rewards, size=9)
-    axes.set_ylim(len(policies) - 0.5, -0.5)
+    style.name_rows(axes, labels)
+    axes.secondary_yaxis("right").set_yticks(places, rewards)
 
     low, high = axes.dataLim.intervalx
     axes.set_xscale("symlog", linthresh=_LINEAR_WITHIN, linscale=0.5)
@@ -186,12 +196,10 @@ def _draw_task(axes: Any, title: str, task: dict[str, Any]) -> None:
     best = task["best_classical"]
     axes.set_xlabel(f"reward minus {best}'s (logarithmic beyond {_LINEAR_WITHIN})")
     axes.set_title(title)
-    axes.grid(alpha=0.2)
 
 
 def _tick_label(label: str, own: dict[str, Any]) -> str:
-    name = label if len(label) <= _LONGEST_LABEL else f"…{label[1 - _LONGEST_LABEL :]}"
     marks = list(_marks(label, own))
     if own.get("declared"):
         marks.append("declared")
-    return ", ".join([name, *marks])
+    return ", ".join([style.shortened(label), *marks])

@@ -19,7 +19,6 @@ from mmv2v_baselines.paper.experiments import (
     Experiments,
 )
 from mmv2v_baselines.paper.tables import Cell, cells_by_reading, published
-from mmv2v_baselines.sweep.measure import DELAY_GRID_MS, RATE_GRID_BPS
 
 ABOUT_POINTS = 10  # how near "about 25%" must be
 _RATIO = (0, math.inf)
@@ -87,8 +86,7 @@ def check_claims(found: Experiments) -> list[Claim]:
 
 def _beams(found: Experiments) -> Iterator[Claim]:
     def median(case: str, width: int | str, policy: str, name: str) -> np.ndarray:
-        grid = RATE_GRID_BPS if name == "rate" else DELAY_GRID_MS
-        cdfs = found.beams.detail((case, width), policy, f"{name}_cdf")
+        grid, cdfs = found.beams.distributions((case, width), policy, name)
         return np.array([np.interp(0.5, cdf, grid) if cdf[-1] else np.nan for cdf in cdfs])
 
     # Each policy's narrow beams against its own wide ones, and PSO's against WAF's wide ones.

@@ -69,6 +69,13 @@ class Runs:
         """A part of the detailed runs, by seed."""
         return [run[name] for run in self.results[key, policy]]
 
+    def distributions(self, key: Any, policy: str, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The axis of the `"rate"` or the `"delay"`, and each seed's CDF on it."""
+        axis = {"rate": "rate_grid_bps", "delay": "delay_grid_ms"}[name]
+        grid = max(self.detail(key, policy, axis), key=len)
+        cdfs = self.detail(key, policy, f"{name}_cdf")
+        return np.array(grid), np.array([np.pad(c, (0, len(grid) - len(c)), "edge") for c in cdfs])
+
 
 @dataclass(frozen=True)
 class Experiments:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mmv2v_baselines.figures import style
 from mmv2v_baselines.intervals import estimate
 from mmv2v_baselines.paper.experiments import (
     ARRIVAL_GAPS_MS,
@@ -20,71 +21,69 @@ from mmv2v_baselines.paper.experiments import (
     Experiments,
 )
 from mmv2v_baselines.paper.tables import READINGS, linked_periods
-from mmv2v_baselines.sweep.measure import DELAY_GRID_MS, RATE_GRID_BPS
 
 Rows = list[dict[str, Any]]
 
-COLOURS = {"asyn": "#E69F00", "mind": "#009E73", "waf": "#0072B2", "da-pso": "#CC3311"}
 _DASHES: dict[Any, str] = {5: "-", "tuned": "-", 45: "--", 360: ":"}
 _MOST_DOTS = 6000  # in one panel
 _SIDESTEP = 0.05  # between the policies' points at one load, so that their bars stay apart
 
 
 def _sheet(title: str, rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> Any:
-    figure = Figure(figsize=size, layout="constrained")
+    figure, panels = style.sheet(rows, columns, size, **sharing)
     figure.suptitle(title)
-    panels = figure.subplots(rows, columns, **sharing)
-    for axes in figure.axes:
-        axes.grid(alpha=0.25)
     return figure, panels
 
 
-def _finish(figure: Figure, path: Path, *more: Line2D) -> None:
-    keys = [Line2D([], [], color=COLOURS[p], lw=3, label=label) for p, label in POLICIES.items()]
-    figure.legend(handles=[*keys, *more], loc="outside lower center", ncols=7, frameon=False)
-    figure.savefig(path, dpi=110)
+def _finish(figure: Figure, path: Path, more: dict[str, Any] | None = None) -> None:
+    keys = {label: Line2D([], [], **_look(policy)) for policy, label in POLICIES.items()}
+    style.add_legend(figure, {**keys, **(more or {})})
+    style.save(figure, path, style.SCREEN_DPI)
+
+
+def _look(policy: str) -> dict[str, Any]:
+    """Here dashes stand for the beamwidth, and so not for the policy."""
+    return style.series(list(POLICIES).index(policy)) | {"linestyle": "-"}
 
 
 def _describe(traffic: dict[str, float]) -> str:
     return f"{traffic['packet_bits']:,.0f} bits every {1 / traffic['packets_per_ms']:.0f} ms"
 
 
+@style.styled()
 def draw_fig4(found: Experiments, path: Path) -> Rows:
     """The distributions of rate and delay, for each policy and beamwidth."""
-    figure, panels = _sheet("Fig. 4: rate and delay by beamwidth", 2, 2, (11, 7.5), sharey=True)
+    figure, panels = _sheet("Fig. 4: rate and delay by beamwidth", 2, 2, (9, 6), sharey=True)
     quantities = (
-        ("rate", "rate_gbps", RATE_GRID_BPS / 1e9, "rate in a transmitting slot (Gbit/s)"),
-        ("delay", "delay_ms", DELAY_GRID_MS, "delay of a delivered packet (ms)"),
+        ("rate", "rate_gbps", 1e9, "rate in a transmitting slot (Gbit/s)"),
+        ("delay", "delay_ms", 1, "delay of a delivered packet (ms)"),
     )
     panels_by_case = dict(zip(CDF_TRAFFIC, panels))
     rows: Rows = []
     for (case, width), policy in found.beams.results:
-        for axes, (name, column, grid, label) in zip(panels_by_case[case], quantities):
-            cdf = np.mean(found.beams.detail((case, width), policy, f"{name}_cdf"), axis=0)
-            shown = _from_zero_to_one(cdf)
-            axes.plot(grid[shown], cdf[shown], _DASHES[width], color=COLOURS[policy], lw=1.4)
+        for axes, (name, column, unit, label) in zip(panels_by_case[case], quantities):
+            grid, cdfs = found.beams.distributions((case, width), policy, name)
+            grid = grid / unit
+            cdf = cdfs.mean(axis=0)
+            shown = style.from_zero_to_one(cdf)
+            look = _look(policy) | {"linestyle": _DASHES[width], "markevery": 0.3}
+            axes.plot(grid[shown], cdf[shown], **look)
             axes.set(xlabel=label, ylabel="CDF", title=_describe(CDF_TRAFFIC[case]))
             curve = {"packets": case, "policy": policy, "beamwidth_deg": width, "quantity": column}
             rows += [curve | {"value": x, "cdf": y} for x, y in zip(grid[shown], cdf[shown])]
     for rate_axes, delay_axes in panels:
         rate_axes.set_xlim(left=-0.5)
         delay_axes.set_xscale("log")
-    widths = [Line2D([], [], color="0.3", ls=_DASHES[w], label=f"{w}°") for w in (5, 45, 360)]
-    _finish(figure, path, *widths)
+    widths = {f"{w}°": Line2D([], [], color=style.GREY, ls=_DASHES[w]) for w in (5, 45, 360)}
+    _finish(figure, path, widths)
     return rows
 
 
-def _from_zero_to_one(cdf: np.ndarray) -> np.ndarray:
-    """True from a distribution's last 0 to its first 1."""
-    before = np.r_[0, cdf[:-1]]
-    rising = (cdf > 0) & (before < 1)
-    return rising | np.r_[rising[1:], False]
-
-
+@style.styled()
 def draw_fig5(found: Experiments, path: Path) -> Rows:
     """Delay and success against the load, for each density and packet size."""
     title = "Fig. 5: delay and success on standing links, with 95% intervals"
-    figure, panels = _sheet(title, 4, 4, (12, 10.5), sharex=True, sharey="row")
+    figure, panels = _sheet(title, 4, 4, (10, 8.5), sharex=True, sharey="row")
     rows: Rows = []
     for half, bits in enumerate((SHORT_BITS, LONG_BITS)):
         delay_panels = panels[2 * half]
@@ -106,12 +105,10 @@ def draw_fig5(found: Experiments, path: Path) -> Rows:
 
 
 def _draw_against_load(axes: Any, rows: Rows, name: str, policy: str) -> None:
-    mean = np.array([row[name] for row in rows])
-    below = abs(mean - [row[f"{name}_low"] for row in rows])
-    above = abs(mean - [row[f"{name}_high"] for row in rows])
+    mean, low, high = ([row[name + ending] for row in rows] for ending in ("", "_low", "_high"))
     from_middle = list(POLICIES).index(policy) - (len(POLICIES) - 1) / 2
     places = np.arange(len(rows)) + _SIDESTEP * from_middle
-    axes.errorbar(places, mean, (below, above), fmt="o-", ms=4, color=COLOURS[policy])
+    style.draw_intervals(axes, places, mean, low, high, **_look(policy))
 
 
 def _load_row(found: Experiments, bits: int, density: str, gap_ms: int, policy: str) -> dict:
@@ -131,9 +128,10 @@ def _load_row(found: Experiments, bits: int, density: str, gap_ms: int, policy: 
     return row
 
 
+@style.styled()
 def draw_fig6(found: Experiments, path: Path) -> Rows:
     """Each period's delay against its drops, for both tables and both readings."""
-    figure, panels = _sheet("Fig. 6: delay and drops, a dot for each period", 2, 2, (11, 8))
+    figure, panels = _sheet("Fig. 6: delay and drops, a dot for each period", 2, 2, (9, 6.5))
     rows: Rows = []
     for line, reading in zip(panels, READINGS):
         for axes, (table, traffic) in zip(line, TABLE_TRAFFIC.items()):
@@ -164,5 +162,5 @@ def _scatter(axes: Any, dots: Rows) -> None:
     shown = [dots[k] for k in order[:_MOST_DOTS]]
     delay_ms = [dot["delay_ms"] for dot in shown]
     drop_percent = [dot["drop_percent"] for dot in shown]
-    colours = [COLOURS[dot["policy"]] for dot in shown]
+    colours = [_look(dot["policy"])["color"] for dot in shown]
     axes.scatter(delay_ms, drop_percent, s=7, c=colours, alpha=0.55, lw=0)

@@ -65,10 +65,20 @@ class Tap(gym.Wrapper):
         self.periods += 1
         self.ended = bool(terminated or truncated)
 
-        fleet = self.road.simulator.past_fleets[0]
-        tx_ids = np.where(fleet["is_tx"], fleet["vehicle_id"], -1)
-        self.unread.append(info | {"reward": self.road.last_reward, "tx_ids": tx_ids})
+        self.unread.append(info | self._beside_info())
         return self._last
+
+    def _beside_info(self) -> Info:
+        """What scoring needs of the period just run, and no agent is shown."""
+        simulator = self.road.simulator
+        fleet = simulator.past_fleets[0]
+        return {
+            "reward": self.road.last_reward,
+            "tx_ids": np.where(fleet["is_tx"], fleet["vehicle_id"], -1),
+            "slots_present": np.minimum(fleet["leave_slot"], simulator.radio.slots),
+            "delivered_bits": simulator.world.queue[0]["delivered_bits"].copy(),
+            "record": simulator.take_record(),
+        }
 
     def take_unread(self) -> list[Info]:
         """The figures of the periods that have run since the last call."""

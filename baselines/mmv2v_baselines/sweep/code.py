@@ -13,7 +13,7 @@ import importlib.util
 import io
 import sys
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,6 +43,13 @@ class Code:
             return self.objects
         listing = repr((sorted(self.modules.items()), ""))  # in the form that stored folders have
         return self.objects + hashlib.sha256(listing.encode()).hexdigest()
+
+    def including(self, metrics: Mapping[str, Any]) -> "Code":
+        """With the modules of these functions too."""
+        modules = dict(self.modules)
+        for metric in metrics.values():
+            modules |= code_of(metric).modules
+        return Code(modules, self.objects)
 
 
 def code_of(policy: Any) -> Code:

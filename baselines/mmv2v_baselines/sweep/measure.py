@@ -1,6 +1,7 @@
 """Runs one job, in whichever process it is sent to."""
 
 import itertools
+import math
 import threading
 import traceback
 import zlib
@@ -11,10 +12,11 @@ import cloudpickle
 import numpy as np
 
 from mmv2v_baselines.copying.apart import load_apart
-from mmv2v_baselines.episode import Yardstick, run_episode
+from mmv2v_baselines.episode import Yardstick, play_episode
 from mmv2v_baselines.folders import data_digest
 from mmv2v_baselines.running.blame import users_line
 from mmv2v_baselines.running.driver import play
+from mmv2v_baselines.running.measuring import measured
 from mmv2v_baselines.sweep.code import Code, check_files, refresh
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
@@ -31,8 +33,11 @@ BY_PERIOD = (
     "pooled_drop_ratio",
 )
 # A detailed run gives each distribution as the share of its samples up to each of these values.
+# Where its samples go higher, the axis goes on in the same steps.
 RATE_GRID_BPS = np.logspace(2, 11, 361)
 DELAY_GRID_MS = np.logspace(-5, 3, 321)
+_POINTS_PER_DECADE = 40
+_LONGEST_RATE_GRID_BPS = np.append(RATE_GRID_BPS, np.logspace(11, 15, 161)[1:])
 
 Outcome = tuple[str, dict[str, Any] | str]  # the job's name, and its result or its error
 _START_PERIODS = 20  # that a replay compares: long enough to fill queues, and still quick
@@ -136,8 +141,12 @@ def measure(job: Job) -> dict[str, Any]:
         for info in itertools.islice(play(env, job.policy, job.seed), _START_PERIODS):
             log.add(info)
         return log.summary()
-    metrics = run_episode(env, job.policy, job.seed, log.add)
-    result = log.summary() | {"metrics": metrics}
+    recorded = bool(job.metrics or job.summarise)
+    played = play_episode(env, job.policy, job.seed, log.add, recorded)
+    metrics = played.figures | measured(job.metrics, played.episode)
+    result = log.summary() | {"metrics": metrics, "empty_share": played.empty_share}
+    if job.summarise is not None:
+        result["summary"] = job.summarise(played.episode)
     if job.detailed:
         result |= log.details()
     return result
@@ -158,7 +167,7 @@ class _Log:
         self.width_sum_deg = 0.0
         # Of a detailed run
         self.periods: dict[str, list[float]] = {name: [] for name in BY_PERIOD}
-        self.rate_counts = np.zeros(len(RATE_GRID_BPS) + 1)  # up to each value, and in all
+        self.rate_counts = np.zeros(len(_LONGEST_RATE_GRID_BPS))  # up to each value
 
     def add(self, info: dict[str, Any]) -> None:
         self.count += 1
@@ -174,7 +183,7 @@ class _Log:
                 values.append(info[name])
             slots = info["slots"]
             rates_bps = np.sort(slots["rate_bps"][slots["transmitting"]])
-            self.rate_counts += rates_bps.searchsorted([*RATE_GRID_BPS, np.inf], "right")
+            self.rate_counts += rates_bps.searchsorted(_LONGEST_RATE_GRID_BPS, "right")
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -187,11 +196,23 @@ class _Log:
 
     def details(self) -> dict[str, Any]:
         counts, edges_ms = self.env.delay_histogram()
-        delivered_by = np.interp(DELAY_GRID_MS, edges_ms[1:], np.cumsum(counts))
-        delay_cdf = delivered_by / max(counts.sum(), 1)
-        rate_cdf = self.rate_counts[:-1] / max(self.rate_counts[-1], 1)
+        decades = math.log10(max(edges_ms[-1] / DELAY_GRID_MS[-1], 1))
+        steps = np.arange(1, math.ceil(_POINTS_PER_DECADE * decades) + 1) / _POINTS_PER_DECADE
+        delay_grid_ms = np.append(DELAY_GRID_MS, DELAY_GRID_MS[-1] * 10**steps)
+        delivered_by = np.interp(delay_grid_ms, edges_ms[1:], np.cumsum(counts))
+        rates = max(int(self.rate_counts.argmax()) + 1, len(RATE_GRID_BPS))
+        rate_cdf = self.rate_counts[:rates] / max(self.rate_counts[-1], 1)
         return {
             "periods": self.periods,
+            "rate_grid_bps": _LONGEST_RATE_GRID_BPS[:rates].tolist(),
             "rate_cdf": rate_cdf.round(6).tolist(),
-            "delay_cdf": delay_cdf.round(6).tolist(),
+            "delay_grid_ms": delay_grid_ms.tolist(),
+            "delay_cdf": (delivered_by / max(counts.sum(), 1)).round(6).tolist(),
         }
+
+
+def with_axes(run: dict[str, Any]) -> dict[str, Any]:
+    """A stored run, with the axes that a detailed one of 0.4.0 or earlier lacks."""
+    if "rate_cdf" not in run:
+        return run
+    return {"rate_grid_bps": RATE_GRID_BPS.tolist(), "delay_grid_ms": DELAY_GRID_MS.tolist()} | run

@@ -4,21 +4,22 @@ import functools
 import inspect
 import itertools
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mmv2v_baselines.catalogue import (
     construct,
     find_maker,
-    label_policies,
     parse_name,
     policy_names,
 )
 from mmv2v_baselines.folders import digests_of, file_digest
+from mmv2v_baselines.methods import labelled_for
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.running.archive import PortableModel, weights_digest
+from mmv2v_baselines.running.measuring import Metric, Metrics, checked_metrics
 from mmv2v_baselines.running.models import is_model
 from mmv2v_baselines.sweep.code import Code, code_of
 from mmv2v_gym import Scenario, make_scenario
@@ -54,6 +55,9 @@ class Job:
     only_start: bool = False  # whether to stop once the run's `start` is known
     witness: tuple[int, list[float]] | None = None  # a seed and a start that a worker must repeat
     record_slots: bool = False  # for an agent that reads them
+    metrics: Mapping[str, Metric] = field(default_factory=dict)  # the user's
+    summarise: Callable[[Any], Any] | None = None  # a recorded episode, for the run's `summary`
+    later_columns: dict[str, Any] = field(default_factory=dict)  # of its row, after `pairing`
 
     def road(self) -> MmV2VEnv:
         """A new environment to run it on."""
@@ -65,6 +69,7 @@ class Sweep:
     """Each policy on each seed at each point. A point's fields go on top of `settings`.
 
     `detailed` also keeps each period's metrics, and the distributions of rate and delay.
+    `metrics` are your own, as for `evaluate`.
     """
 
     points: Sequence[Mapping[str, Setting]]
@@ -73,6 +78,7 @@ class Sweep:
     env_id: str = DEFAULT_ENV_ID
     settings: Mapping[str, Setting] = field(default_factory=dict)
     detailed: bool = False
+    metrics: Metrics | None = None
 
     def scenarios(self) -> list[Scenario]:
         """Each point's scenario. A bad setting raises a ValueError or a TypeError."""
@@ -92,13 +98,21 @@ class Sweep:
             raise ValueError("record_slots changes no result, so give it among the settings")
         record_slots = records_slots(self.env_id, self.settings)
         jobs = []
-        _check_names(self.scenarios())
-        for point_number, scenario in enumerate(self.scenarios()):
+        scenarios = self.scenarios()
+        _check_names(scenarios)
+        differing = (name for one in scenarios for name in one.differences(scenarios[0]))
+        moved = [name for name in dict.fromkeys(differing) if name not in varied]
+        metrics = checked_metrics(self.metrics)
+        codes = {key: code.including(metrics) for key, code in self._codes.items()}
+        for point_number, scenario in enumerate(scenarios):
             labels = {name: model.name for name, model in scenario.models.items()}
             shown = scenario.settings() | labels
             point = {name: shown[name] for name in varied}
             files = digests_of([scenario])
-            for policy_number, (label, policy) in enumerate(self._policies.items()):
+            for policy_number, (key, policy) in enumerate(self._policies.items()):
+                label, run = self._entrants[key][:2]
+                later = {name: shown[name] for name in moved}
+                later |= {} if run is None else {"run": run}
                 for seed in seeds:
                     job = Job(
                         name=f"{point_number}-{policy_number}-{seed}",
@@ -107,16 +121,19 @@ class Sweep:
                         policy=policy,
                         seed=seed,
                         detailed=self.detailed,
-                        code=self._codes[label],
+                        code=codes[key],
                         files=files,
                         record_slots=record_slots,
+                        metrics=metrics,
+                        later_columns=later,
                     )
                     jobs.append(job)
         return jobs
 
     def identity(self) -> dict[str, Any]:
         """Everything but the seeds that a result depends on, as it reads back from JSON."""
-        policies = label_policies(self.policies)
+        policies = {key: entrant.policy for key, entrant in self._entrants.items()}
+        metrics = checked_metrics(self.metrics)
         described = {
             "env": self.env_id,
             "points": [scenario.settings() for scenario in self.scenarios()],
@@ -126,6 +143,7 @@ class Sweep:
             "policy code": [code.digest for code in self._codes.values()],
             "policy files": [code.modules for code in self._codes.values()],
             "detailed": self.detailed,
+            "metrics": {label: code_of(metric).modules for label, metric in metrics.items()},
         }
         return json.loads(json.dumps(described))
 
@@ -135,12 +153,30 @@ class Sweep:
         return {}
 
     @functools.cached_property
+    def _entrants(self) -> dict[str, "_Entrant"]:
+        """By a key that is the label, and for a method's training run has its number too."""
+        entrants = {}
+        for label, policy in labelled_for(self.env_id, self.policies).items():
+            if not isinstance(policy, list):
+                entrants[label] = _Entrant(label, None, policy)
+                continue
+            for run, one in enumerate(policy):
+                entrants[f"{label} (run {run})"] = _Entrant(label, run, one)
+        return entrants
+
+    @functools.cached_property
     def _policies(self) -> dict[str, Any]:
-        return {label: portable(one) for label, one in label_policies(self.policies).items()}
+        return {key: portable(entrant.policy) for key, entrant in self._entrants.items()}
 
     @functools.cached_property
     def _codes(self) -> dict[str, Code]:
         return {label: code_of(policy) for label, policy in self._policies.items()}
+
+
+class _Entrant(NamedTuple):
+    label: str
+    run: int | None  # of a method
+    policy: Any
 
 
 def _check_names(scenarios: list[Scenario]) -> None:

@@ -8,19 +8,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from joblib import effective_n_jobs
+
 from mmv2v_baselines.catalogue import is_shipped
 from mmv2v_baselines.copying.apart import scoring
-from mmv2v_baselines.episode import Yardstick
+from mmv2v_baselines.episode import Yardstick, warn_of_empty_periods
 from mmv2v_baselines.files import write_csv
 from mmv2v_baselines.folders import check_free, locked
 from mmv2v_baselines.progress import progress_bar
+from mmv2v_baselines.recording import check_room
 from mmv2v_baselines.running.driver import play
+from mmv2v_baselines.running.measuring import LATER_METRICS
 from mmv2v_baselines.stopping import sigterm_interrupts
 from mmv2v_baselines.sweep.backends import Backend, open_backend
-from mmv2v_baselines.sweep.measure import DIFFERS
+from mmv2v_baselines.sweep.measure import DIFFERS, with_axes
 from mmv2v_baselines.sweep.plan import Job, Sweep
 from mmv2v_baselines.sweep.replay import UNREPEATABLE, changes, series, witness
 from mmv2v_baselines.sweep.store import FAILURES, RESULTS, Store
+from mmv2v_gym.env import MmV2VEnv
 
 
 @dataclass(frozen=True)
@@ -62,11 +67,18 @@ def run_sweep(
     sweep = dataclasses.replace(sweep)  # which looks at the code and the files anew
     with scoring():
         jobs = _checked(sweep.jobs(), replay, renew)
+    if sweep.metrics and not scheduler:
+        for scenario in sweep.scenarios():
+            check_room(MmV2VEnv(**scenario.settings()), effective_n_jobs(processes or -1))
     seeds = sorted({job.seed for job in jobs})
     with sigterm_interrupts(), open_backend(processes, scheduler) as backend, locked(folder):
         prove = functools.partial(_prove_stored, jobs, backend, renew) if replay else None
         store = Store(folder, sweep.identity(), seeds, prove, more_policies=renew)
-        return _complete(store, jobs, backend, progress)
+        done = _complete(store, jobs, backend, progress)
+    for scenario in sweep.scenarios():
+        own = [run for job, run in done.runs if job.scenario is scenario and "empty_share" in run]
+        warn_of_empty_periods(scenario, [run["empty_share"] for run in own])
+    return done
 
 
 def _prove_stored(jobs: list[Job], backend: Backend, renew: bool, store: Store) -> None:
@@ -107,7 +119,7 @@ def _repeatable_witness(job: Job, lenient: bool) -> tuple[int, list[float]] | No
 
 def _complete(store: Store, jobs: list[Job], backend: Backend, progress: str | None) -> SweepResult:
     """Run what the store lacks. However that ends, the tables are written."""
-    results = {job.name: store.read(job.name) for job in jobs}
+    results = {job.name: _usable(job, store.read(job.name)) for job in jobs}
     todo = {job.name: job for job in jobs if results[job.name] is None}
     reused = len(jobs) - len(todo)
     errors = {}
@@ -129,20 +141,31 @@ def _complete(store: Store, jobs: list[Job], backend: Backend, progress: str | N
     finally:
         runs = [(job, result) for job in jobs if (result := results[job.name]) is not None]
         failures = [(job, errors[job.name]) for job in jobs if job.name in errors]
-        csv = _write_results(store.folder / RESULTS, runs)
+        csv = _write_results(store, runs)
         _write_failures(store.folder / FAILURES, failures)
     return SweepResult(csv, runs, failures, reused)
 
 
-def _write_results(path: Path, runs: list[tuple[Job, dict[str, Any]]]) -> Path:
+def _usable(job: Job, run: dict[str, Any] | None) -> dict[str, Any] | None:
+    """A stored run that lacks a metric of the user's is run again, so that no mean misses seeds."""
+    if run is None or not job.metrics.keys() <= run["metrics"].keys():
+        return None
+    return with_axes(run)
+
+
+def _write_results(store: Store, runs: list[tuple[Job, dict[str, Any]]]) -> Path:
     """An old run that lacks its pairing takes that of its policy's other runs."""
     pairings = {series(job): run["pairing"] for job, run in runs if "pairing" in run}
     rows = []
     for job, run in runs:
-        row = job.columns | run["metrics"]
+        later = (*LATER_METRICS, *job.metrics)
+        figures = run["metrics"]
+        first = [name for name in figures if name not in (*later, *store.metrics)]
+        row = job.columns | {name: figures[name] for name in first}
         if pairings:
             row["pairing"] = pairings.get(series(job))
-        rows.append(row)
+        rows.append(row | {name: figures.get(name) for name in later} | job.later_columns)
+    path = store.folder / RESULTS
     return write_csv(path, rows) if rows else path
 
 

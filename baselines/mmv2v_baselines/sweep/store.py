@@ -10,7 +10,7 @@ from mmv2v_baselines.folders import changed_files, check_unchanged
 from mmv2v_baselines.sweep.code import LIVE
 from mmv2v_gym import Scenario, __version__
 
-FORMAT_VERSION = 2  # format 1 lists its files' digests without their names, and holds no model
+FORMAT_VERSION = 2  # format 1 has no names for its files, and no models or metrics of a user's
 _FORMATS = range(1, FORMAT_VERSION + 1)
 RESULTS = "results.csv"
 FAILURES = "failures.csv"
@@ -29,6 +29,7 @@ class Store:
     ) -> None:
         """Open the folder, or refuse if its runs are not this sweep's. Seeds may be added."""
         self.folder = folder
+        self.metrics = identity.get("metrics", {})  # the user's, even those no longer asked for
         manifest = folder / "sweep.json"
         finished = [path.stem for path in folder.glob("runs/*.json")]
         if manifest.exists():
@@ -36,13 +37,14 @@ class Store:
             if finished or (folder / RESULTS).exists():  # a folder made by a typo has neither
                 _allow_mended_policies(stored, identity, finished, more_policies)
                 _check_same(folder, stored, identity, seeds)
+                self.metrics = stored.get("metrics", {}) | self.metrics
         elif any((folder / name).exists() for name in ("runs", RESULTS, FAILURES)):
             raise FileExistsError(f"{folder} holds results but no sweep.json; choose another --out")
         if prove is not None:
             prove(self)
         folder.mkdir(parents=True, exist_ok=True)
         described = {"format_version": FORMAT_VERSION, "release": __version__, "seeds": list(seeds)}
-        described |= identity
+        described |= identity | {"metrics": self.metrics}
         write_text(manifest, json.dumps(described, indent=1))
         (folder / "runs").mkdir(exist_ok=True)
 
@@ -108,11 +110,14 @@ def _allow_mended_policies(
 def _check_same(
     folder: Path, stored: dict[str, Any], identity: dict[str, Any], seeds: Sequence[int]
 ) -> None:
-    compared = [key for key in identity if key not in ("files", "policy files")]
+    compared = [key for key in identity if key not in ("files", "policy files", "metrics")]
     causes = [_difference_in(key, stored, identity) for key in compared]
     lost_seeds = stored["seeds"] - set(seeds)
     if lost_seeds:
         causes.append(f"it has seed {min(lost_seeds)}, and seeds can only be added")
+    for label, modules in identity.get("metrics", {}).items():
+        if changed := changed_files(stored.get("metrics", {}).get(label, modules), modules):
+            causes.append(f"the metric {label!r} has been edited, in {changed}")
     for cause in causes:
         if cause:
             raise ValueError(

@@ -29,7 +29,7 @@ def _count_poisson(packets: Packets, queue: Record, slot: int) -> int:
     return count  # type: ignore[return-value]
 
 
-def _fixed_size(packets: Packets, queue: Record) -> float:
+def _fixed_size(packets: Packets, queue: Record, place: int) -> float:
     return packets.packet_bits
 
 
@@ -55,10 +55,10 @@ def _count_renewal(packets: Packets, queue: Record, slot: int) -> int:
     return count
 
 
-def _drawn_size(packets: Packets, queue: Record) -> float:
+def _drawn_size(packets: Packets, queue: Record, place: int) -> float:
     """It follows from the packet's number, and so need not be kept."""
     sizes_bits = packets.renewal.sizes_bits
-    number = queue.admitted - queue.size
+    number = queue.admitted - queue.size + place
     return sizes_bits[unsigned(below(derive(queue.key, _SIZES), number, len(sizes_bits)))]
 
 
@@ -66,5 +66,5 @@ def _drawn_size(packets: Packets, queue: Record) -> float:
 open_source = by_kind("renewal", {None: _open_poisson, Renewal: _open_renewal})
 # (packets, queue, slot): how many packets come in a slot. Ask once for each slot, in order
 arrivals = by_kind("renewal", {None: _count_poisson, Renewal: _count_renewal})
-# (packets, queue): the size of the oldest packet
-oldest_bits = by_kind("renewal", {None: _fixed_size, Renewal: _drawn_size})
+# (packets, queue, place): the size of the packet at this place in the queue, from 0 for the oldest
+bits_of = by_kind("renewal", {None: _fixed_size, Renewal: _drawn_size})

@@ -10,6 +10,7 @@ from mmv2v_gym.core.compiler.packmath import padded
 from mmv2v_gym.core.compiler.simd import WIDTH, load, store
 from mmv2v_gym.core.physics.arrivals import arrivals, open_source
 from mmv2v_gym.core.physics.fading import fading_key
+from mmv2v_gym.core.physics.fates import note_sinr
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.interference import Paths, add_sender, sinr, trace_paths
 from mmv2v_gym.core.physics.links import Links, share_of_slot, usable
@@ -180,6 +181,7 @@ def _send(
         count, delays = serve(packets, queues, row, time, rate_bps * radio.slot_s, True)
         delivered += count
         delay_slots += delays
+        note_sinr(queues, row, air.sinr[k])
         if len(record):
             entry = record[slot, row]
             entry.transmitting = True
@@ -208,7 +210,7 @@ def _end_slot(
         if slot < links.start_slot[link]:  # nothing is sent, but packets expire
             serve(packets, queues, row, time, 0.0, True)
         if packets.flush and slot == radio.slots - 1:
-            flush(packets, queues.state[row])
+            flush(packets, queues, row, time + 1, True)
         count = air.arrivals[link, slot - road.first_slot]
         admit(packets, queues, row, time + 1, count, True)
         if len(record):
@@ -233,10 +235,11 @@ def _run_unlinked(
             time = clock.period * radio.slots + slot
             serve(packets, queues, row, time, 0.0, False)
             if packets.flush and slot == radio.slots - 1:
-                flush(packets, queues.state[row])
+                flush(packets, queues, row, time + 1, False)
             count = arrivals(packets, queues.state[row], time)
             admit(packets, queues, row, time + 1, count, False)
             if len(record):
                 record[slot, row].arrivals = count
         if fleet[row].leave_slot <= radio.slots:
-            drop_oldest(packets, queues.state[row], queues.state[row].size, False)
+            left = clock.period * radio.slots + fleet[row].leave_slot
+            drop_oldest(packets, queues, row, queues.state[row].size, left, False)

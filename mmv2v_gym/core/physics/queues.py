@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.compiler.jit import inline, unsigned
-from mmv2v_gym.core.physics.arrivals import oldest_bits
+from mmv2v_gym.core.physics.arrivals import bits_of
+from mmv2v_gym.core.physics.fates import note_fates
 from mmv2v_gym.core.physics.model import Array, Packets, Record
 
 QUEUE = np.dtype(
@@ -24,6 +25,7 @@ QUEUE = np.dtype(
         # What happened in this period
         ("arrived", "i8"),
         ("delivered", "i8"),
+        ("delivered_bits", "f8"),
         ("dropped", "i8"),
         ("dropped_on_link", "i8"),
         ("flushed", "i8"),  # counted in `dropped`, and never in `dropped_on_link`
@@ -45,6 +47,7 @@ class Queues(NamedTuple):
     state: Array  # (V,) of QUEUE
     arrival_time: Array  # (V, buffer_packets), a ring per row
     delay_counts: Array  # (DELAY_BINS,), since reset
+    fates: Any  # `Fates` if the road is being recorded, and else None
 
 
 def delay_bin_edges() -> Array:
@@ -56,7 +59,7 @@ def delay_bin_edges() -> Array:
 @inline
 def start_tally(queue: Record) -> None:
     queue.arrived = queue.delivered = queue.dropped = queue.dropped_on_link = queue.flushed = 0
-    queue.delay_slots = queue.slot_means = 0.0
+    queue.delay_slots = queue.slot_means = queue.delivered_bits = 0.0
 
 
 @inline
@@ -69,17 +72,24 @@ def _remove_oldest(packets: Packets, queue: Record, count: int) -> None:
 
 
 @inline
-def drop_oldest(packets: Packets, queue: Record, count: int, linked: bool) -> None:
+def drop_oldest(
+    packets: Packets, queues: Queues, row: int, count: int, time: float, linked: bool
+) -> None:
+    queue = queues.state[unsigned(row)]
+    note_fates(queues, packets, row, count, time, False, linked)
     _remove_oldest(packets, queue, count)
     queue.dropped += count
     queue.dropped_on_link += count * linked
 
 
 @inline
-def flush(packets: Packets, queue: Record) -> None:
+def flush(packets: Packets, queues: Queues, row: int, time: int, linked: bool) -> None:
     """Discard every unfinished packet, as `drop_rule="flush"` does when a period ends."""
+    queue = queues.state[unsigned(row)]
+    note_fates(queues, packets, row, queue.size, time, False, linked)
     queue.flushed += queue.size
-    drop_oldest(packets, queue, queue.size, False)
+    queue.dropped += queue.size
+    _remove_oldest(packets, queue, queue.size)
 
 
 @inline
@@ -88,7 +98,7 @@ def drop_arrived_before(
 ) -> None:
     queue = queues.state[row]
     while queue.size and queues.arrival_time[row, queue.head] < time:
-        drop_oldest(packets, queue, 1, linked)
+        drop_oldest(packets, queues, row, 1, time, linked)
 
 
 @inline
@@ -107,15 +117,18 @@ def serve(
     while queue.size:
         waited = slot - times[unsigned(queue.head)]
         expiry = packets.deadline_slots - waited
-        finish = now + (oldest_bits(packets, queue) - queue.sent_bits) * slots_per_bit
+        bits = bits_of(packets, queue, 0)
+        finish = now + (bits - queue.sent_bits) * slots_per_bit
         if finish <= min(expiry, 1.0):
             _count_delay(packets, queues, waited + finish)  # eq. 8
             delays += waited + finish
             delivered += 1
+            queue.delivered_bits += bits
+            note_fates(queues, packets, row, 1, slot + finish, True, linked)
             _remove_oldest(packets, queue, 1)
             now = finish
         elif expiry <= 1:
-            drop_oldest(packets, queue, 1, linked)
+            drop_oldest(packets, queues, row, 1, slot + expiry, linked)
             now = max(now, expiry)
         else:
             queue.sent_bits += (1 - now) * slot_bits
@@ -139,23 +152,24 @@ def admit(packets: Packets, queues: Queues, row: int, time: int, count: int, lin
     queue = queues.state[unsigned(row)]
     times = queues.arrival_time[unsigned(row)]
     queue.arrived += count
-    queue.admitted += count
     if packets.preempt and count:
-        drop_oldest(packets, queue, queue.size, linked)
+        drop_oldest(packets, queues, row, queue.size, time, linked)
     tail = queue.head + queue.size
     if count <= _FEW and tail + _FEW <= packets.buffer_packets:
         for k in range(_FEW):  # a fixed number of writes, as no branch can predict `count`
             times[unsigned(tail + k)] = time
         queue.size += count
+        queue.admitted += count
         return
     for _ in range(count):
         if queue.size == packets.buffer_packets:
-            drop_oldest(packets, queue, 1, linked)
+            drop_oldest(packets, queues, row, 1, time, linked)
         tail = queue.head + queue.size
         if tail >= packets.buffer_packets:
             tail -= packets.buffer_packets
         times[tail] = time
         queue.size += 1
+        queue.admitted += 1
 
 
 @inline

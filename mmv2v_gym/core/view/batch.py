@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from mmv2v_gym.core.compiler.atomic import swap, take_ticket
 from mmv2v_gym.core.compiler.jit import inline, kernel
+from mmv2v_gym.core.physics.fates import Fates
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.links import Links, form_links
 from mmv2v_gym.core.physics.model import Array, Packets, Radio
@@ -49,10 +50,12 @@ def run_roads(
     reported: Fleet,
     actions: Array,
     outcome: Outcome,
+    fates: Fates | None,
 ) -> None:
     """Run one period on every road. Threads may call this side by side, and share the roads.
 
-    Actions are read by the `reported` fleets. With none, the schedules in `world` are run.
+    Actions are read by the `reported` fleets. With none, the schedules in `world` are run. Only
+    a single road may have `fates`.
     """
     for _ in range(len(fleets)):
         b = take_ticket(outcome.tickets, len(fleets))
@@ -63,7 +66,7 @@ def run_roads(
         width_deg = world.beamwidth_deg[b]
         partner = world.partner[b]
         kept = world.last_partner[b]
-        queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
+        queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b], fates)
         if len(actions):
             decode(radio, reported[b], actions[b], partner, width_deg)
         links = form_links(radio, fleet, partner, width_deg, kept)
@@ -112,7 +115,7 @@ def observe_roads(
     """
     for b in range(len(fleets)):
         if swap(tickets, b, 0) == READY:
-            queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b])
+            queues = Queues(world.queue[b], world.arrival_time[b], world.delay_counts[b], None)
             clock = world.clock[b]
             kept = world.last_partner[b]
             observe(radio, packets, frame, clock, reported[b], fleets[b], queues, kept, out[b])
