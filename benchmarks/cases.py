@@ -6,6 +6,7 @@ import tempfile
 import time
 import timeit
 import tracemalloc
+import types
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -57,6 +58,21 @@ def _replay(env: Any, episodes: dict[int, list[Any]], roads: int = 1) -> Case:
 def single(steps: int = 50, seeds: range = SEEDS, env_id: str = ULTRA, **settings: Any) -> Case:
     env = gym.make(env_id, **settings)
     return _replay(env, {seed: _mind_actions(env, seed, steps) for seed in seeds})
+
+
+def recorded(is_on: bool) -> Case:
+    """A period of `evaluate`'s loop under `mind`'s actions, with or without the record."""
+    from mmv2v_baselines.episode import play_episode
+
+    env = gym.make(ULTRA, episode_ms=5000).unwrapped
+    actions = _mind_actions(env, 0, 50)
+
+    def case() -> float:
+        waiting = iter(actions)
+        policy = types.SimpleNamespace(predict=lambda observation: next(waiting))
+        return timeit.timeit(partial(play_episode, env, policy, 0, None, is_on), number=1) / 50
+
+    return case
 
 
 def by_vehicle(action: str, steps: int = 50, seeds: range = SEEDS) -> Case:

@@ -33,6 +33,8 @@ CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
     "own Antenna": (partial(single, antenna=models.PARABOLIC), STEP, ""),
     "own Fading": (partial(single, fading=models.RAYLEIGH), STEP, ""),
     "own Arrivals": (partial(single, arrivals=models.POISSON), STEP, ""),
+    "scored step": (partial(cases.recorded, False), STEP, ""),
+    "recorded step": (partial(cases.recorded, True), "scored step", ""),
     "SUMO example": (partial(single, trace=EXAMPLE_TRACE), STEP, ""),
     "Jam step": (partial(single, 10, SEEDS, JAM), STEP, ""),
     "Town with no buildings": (partial(single, 10, SEEDS[:8], TOWN, buildings=None), STEP, ""),

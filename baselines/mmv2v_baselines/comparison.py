@@ -85,7 +85,7 @@ class Comparison:
         if metrics is None:
             metrics = ("reward", "delivery_ratio", "delay_ms", *self.own_metrics)
         columns = self._columns(tuple((metric, metric, 3) for metric in metrics))
-        note = " ".join([self._title(), *self._methods()])
+        note = ". ".join([self._title(), *self._methods()])
         return Figures(note, self._policies, columns).to_latex()
 
     def _values(self, policy: str, metric: str) -> np.ndarray:

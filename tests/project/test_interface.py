@@ -142,7 +142,8 @@ def test_every_declared_name_loads_and_is_documented(package):
 
 
 def test_examples_import_from_the_interface():
-    allowed = {*HOMES, "mmv2v_gym.wrappers", "mmv2v_gym.multi_agent", "mmv2v_baselines.wrappers"}
+    allowed = {*HOMES, "mmv2v_gym.wrappers", "mmv2v_gym.multi_agent"}
+    allowed |= {"mmv2v_baselines.wrappers", "mmv2v_baselines.metrics"}
     for path in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.*")]:
         used = re.findall(r"from (mmv2v[\w.]+) import", path.read_text(encoding="utf-8"))
         assert set(used) <= allowed, path

@@ -57,7 +57,8 @@ def _reception(scenario: Scenario, counts: dict[str, Counts]) -> tuple[Figure, R
             rows.append(row | {"reception_ratio": ratio, "unlinked_share": unlinked_share})
     axes.set(xlabel="length of the link (m)", ylabel="packet reception ratio", xlim=(0, None))
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.02))
-    beside.set(xticks=[], xlim=(-1, len(counts)), ylim=(0, None), xlabel="no link")
+    beside.set(xticks=[], xlim=(-1, len(counts)), ylim=(0, 1.15 * beside.get_ylim()[1]))
+    beside.set_xlabel("no link")
     beside.set_ylabel("share of all packets")
     beside.yaxis.tick_right()
     beside.yaxis.set_label_position("right")
@@ -111,6 +112,8 @@ def _curves(
         if shown.any():
             style.draw_curve(axes, x[shown], y[shown], number)
         rows += [{"policy": policy, x_name: at, y_name: share} for at, share in zip(x, y)]
+    for axis in (axes.xaxis, axes.yaxis) if log else ():
+        style.plain_log_ticks(axis)
     style.add_legend(figure, style.keys_for(list(curves)))
     return figure, rows or [dict.fromkeys(("policy", x_name, y_name))]
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from mmv2v_baselines.files import replacing
 
@@ -21,8 +22,9 @@ _COLOURS = (BLUE, RED, GREEN, ORANGE, "#000000", "#CC79A7", "#56B4E9")  # after 
 _MARKERS = "os^DvPX<>*"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 3)))
 _MARKED_EVERY = 0.2  # of the panel's diagonal
+_FEW_DECADES = 500
 _LONGEST_LABEL = 40
-_LEGEND_CHARACTERS_PER_IN = 15
+_LEGEND_CHARACTERS_PER_IN = 17
 _KEY_CHARACTERS = 7  # the room that a legend's line takes
 _LEGEND_LINE_IN = 0.17
 _SIZES = {
@@ -72,6 +74,15 @@ def draw_intervals(axes: Any, x: Any, mean: Any, low: Any, high: Any, **style: A
     """Means with their intervals, which need not lie evenly around them."""
     spans = abs(np.subtract(mean, low)), abs(np.subtract(high, mean))
     axes.errorbar(x, mean, spans, capsize=2, elinewidth=0.8, **style)
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Over few decades, a logarithmic axis gets the ticks 1, 2 and 5, as plain numbers."""
+    least, most = axis.get_view_interval()
+    if most / least < _FEW_DECADES:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def name_rows(axes: Any, labels: Sequence[str]) -> None:

@@ -5,6 +5,7 @@ Stable-Baselines3 is imported only once there is a model, and so once it is load
 
 import contextlib
 import functools
+import itertools
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from mmv2v_baselines.copying.layers import (
     all_layers,
     is_users,
     is_vec_env,
+    runs_users_code,
     step_limit,
     unwatched_layers,
 )
@@ -153,7 +155,7 @@ def _copy_stack(env: Any, with_vec_layers: bool) -> Stack:
     if is_users(type(base)):
         above.append(own_batch(base))
     elif is_by_vehicle:
-        above.append(base.as_layer())
+        above.append(_form_of(base, env))
     if with_vec_layers:
         above += vec_wrappers
 
@@ -273,3 +275,11 @@ def refuse(message: str, env: Any) -> NoReturn:
 def _states_vec_layers(wrapped: Any) -> bool:
     """A `VehicleVecEnv` is only the form of the road, and leaves them open."""
     return is_vec_env(wrapped) and not hasattr(type(wrapped), "as_layer")
+
+
+def _form_of(vehicles: Any, env: Any) -> Any:
+    """A reward function is left behind, unless a wrapper of the user's could show what it gives."""
+    around = itertools.takewhile(lambda layer: layer is not vehicles, all_layers(env))
+    if callable(vehicles.credit) and not any(map(runs_users_code, around)):
+        return functools.partial(vehicles.as_layer(), reward="link")
+    return vehicles.as_layer()

@@ -149,7 +149,7 @@ def test_stored_runs_leave_the_new_columns_empty_and_are_not_rewritten():
     old["metrics"] = dict(list(run["metrics"].items())[:-3])
     Path("out/runs/0-0-0.json").write_text(json.dumps(old))
     assert run_sweep(plan, "out").runs[0][1]["delay_grid_ms"] == run["delay_grid_ms"]
-    assert json.loads(Path("out/runs/0-0-0.json").read_text()) == old
+    assert Path("out/runs/0-0-0.json").read_text() == json.dumps(old)
     assert rows(Path("out/results.csv"))[0]["jain_index"] == ""
 
 
@@ -239,3 +239,12 @@ def test_the_score_needs_a_full_board_and_all_five_tasks():
     assert scores_of(full | {"quick": True}) == {}
     del tasks["MmV2V-Jam-v0"]
     assert scores_of(full) == {}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_reward_function_takes_no_part_in_scoring():
+    def never(info, partner):
+        raise AssertionError
+
+    model = DQN("MlpPolicy", VehicleVecEnv(LOW, action="choice", reward=never), **DQN_SETTINGS)
+    assert evaluate({"it": model}, LOW, episodes=1, episode_ms=200).estimate("it").mean > 0
