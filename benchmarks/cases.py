@@ -87,11 +87,11 @@ def by_vehicle(action: str, steps: int = 50, seeds: range = SEEDS) -> Case:
     return _replay(env, {k: [*map(shared_out, _mind_actions(plain, k, steps))] for k in seeds})
 
 
-def vehicle_batch(threads: int, steps: int = 30) -> Case:
+def vehicle_batch(threads: int, steps: int = 30, **form: Any) -> Case:
     """`VehicleVecEnv` with 16 UltraHeavy roads, on small random shifts."""
     from mmv2v_agents import VehicleVecEnv
 
-    envs = VehicleVecEnv("MmV2V-UltraHeavy-v0", roads=len(SEEDS), threads=threads)
+    envs = VehicleVecEnv("MmV2V-UltraHeavy-v0", roads=len(SEEDS), threads=threads, **form)
     shape = envs.num_envs, *(envs.action_space.shape or ())
     actions = np.random.default_rng(0).normal(0, 0.3, shape).astype(np.float32)
 

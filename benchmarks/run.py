@@ -51,6 +51,12 @@ CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
     "two separate batches at once, per road": (cases.two_batches, STEP, ""),
     "PettingZoo step with picks": (partial(cases.by_vehicle, "picks"), STEP, ""),
     "PettingZoo step with preferences": (partial(cases.by_vehicle, "preferences"), STEP, ""),
+    "batch by vehicle": (partial(cases.vehicle_batch, 1), STEP, "stable_baselines3"),
+    "batch with messages of 4": (
+        partial(cases.vehicle_batch, 1, message_size=4),
+        "batch by vehicle",
+        "stable_baselines3",
+    ),
     "V2VPolicy training step": (cases.training, STEP, "stable_baselines3"),
     "da-pso decision": (partial(decision, "da-pso"), STEP, ""),
     "trained decision": (partial(decision, "trained"), STEP, ""),

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle, Wedge
 
 from mmv2v_gym import Channel, Scenario
+from mmv2v_gym.radio import gains_towards
 from mmv2v_gym.render import palette
-from mmv2v_gym.render.beams import gains_towards
 
 FOLDER = Path(__file__).with_name("img")
 BLUE = "#1f4e9c"

@@ -35,6 +35,8 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
         reward: `"link"`, `"team"` or `"neighbourhood"`; or a function of the road's `info` and
             each row's partner, which gives each row's reward.
         may_refuse: Whether a choice or a shift can decline a link.
+        message_size: How many numbers a vehicle sends to each neighbour that its action names.
+        message_loss: The probability that a message is lost.
         settings: Any keywords of `gym.make`. PettingZoo's `max_cycles` is `max_episode_steps`.
     """
 
@@ -48,11 +50,15 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
         observation: str = "row",
         reward: Reward = "link",
         may_refuse: bool = False,
+        message_size: int = 0,
+        message_loss: float = 0,
         **settings: Any,
     ) -> None:
         self.env: Any = _made(env_id, settings)
         road: Any = self.env.unwrapped
-        self.vehicle_form = VehicleForm(road.scenario, action, observation, may_refuse)
+        self.vehicle_form = VehicleForm(
+            road.scenario, action, observation, may_refuse, message_size, message_loss
+        )
         self._vehicles = Agents(self.env, self.vehicle_form, reward, _DOOR)
         self.credit = reward
         self.action = action

@@ -3,7 +3,7 @@
 import functools
 import warnings
 
-from mmv2v_gym.core.physics.model import Radio, radio_of
+from mmv2v_gym.core.physics.model import Array, Radio, radio_of
 from mmv2v_gym.scenario import Scenario
 
 
@@ -30,3 +30,14 @@ def radio_for_new_road(scenario: Scenario) -> Radio:
     for doubt in doubts_of(scenario, radio.walls):
         warnings.warn(f"buildings {files}: {doubt}", TraceWarning, stacklevel=1)
     return radio
+
+
+def gains_towards(
+    scenario: Scenario, aim: Array, heading: Array, width_deg: Array | float, towards: Array
+) -> Array:
+    """The core's own pattern, on complex unit vectors."""
+    from mmv2v_gym.core.physics.antenna import antenna_gain, beam_along  # late, as it loads Numba
+
+    radio = radio_for(scenario)
+    beam = beam_along(radio, (aim.real, aim.imag), (heading.real, heading.imag), width_deg)
+    return antenna_gain(radio, beam, towards.real, towards.imag)

@@ -20,6 +20,7 @@ from mmv2v_gym.scenario import Scenario
 
 ACTIONS = ("picks", "preferences", "shifts", "choice")
 OBSERVATIONS = ("row", "digest")
+MOST_MESSAGE_SIZE = 256
 
 _NEAREST = 8  # neighbours that a digest shows, and that a shift or a choice can name
 _CHOICE_WIDTHS = np.linspace(-1, 1, 4)  # as width actions, and so even in ratio
@@ -35,11 +36,27 @@ class VehicleForm:
     action: str
     observation: str
     may_refuse: bool = False
+    message_size: int = 0
+    message_loss: float = 0
 
     def __post_init__(self) -> None:
         checks.choice("action", self.action, ACTIONS)
         checks.choice("observation", self.observation, OBSERVATIONS)
         checks.flag("may_refuse", self.may_refuse)
+        size = checks.whole("message_size", self.message_size, 0, MOST_MESSAGE_SIZE)
+        loss = checks.number("message_loss", self.message_loss, 0, 1)
+        vars(self).update(message_size=size, message_loss=loss)
+        if size and self.action not in ("preferences", "shifts"):
+            raise ValueError(
+                f'messages need action="preferences" or "shifts", and this is "{self.action}"'
+            )
+        if loss and not size:
+            raise ValueError("message_loss needs messages; give message_size too")
+
+    @property
+    def covered(self) -> int:
+        """The neighbours that an action of preferences or of shifts names, and so sends to."""
+        return self._nearest if self.action == "shifts" else self.scenario.neighbours
 
     @property
     def has_masks(self) -> bool:
@@ -51,8 +68,8 @@ class VehicleForm:
         """That of one vehicle's action."""
         shapes: dict[str, tuple[int, ...]] = {
             "picks": (2,),
-            "preferences": (2 * self.scenario.neighbours,),
-            "shifts": (2 * self._nearest,),
+            "preferences": ((2 + self.message_size) * self.covered,),
+            "shifts": ((2 + self.message_size) * self.covered,),
             "choice": (),
         }
         return shapes[self.action]
@@ -65,14 +82,15 @@ class VehicleForm:
 
     def observation_space(self) -> gym.spaces.Box:
         """A new space for what one vehicle sees."""
+        mail = self.covered * (2 * self.message_size + 1) if self.message_size else 0
         if self.observation == "row":
-            return gym.spaces.Box(-1, 1, (self._layout.row_size,), np.float32)
+            return gym.spaces.Box(-1, 1, (self._layout.row_size + mail,), np.float32)
         lists = len(LISTS) if self._layout.marks_last_partner else len(LISTS) - 1
-        size = len(OWN_SHOWN) + lists * self._nearest
+        size = len(OWN_SHOWN) + lists * self._nearest + mail
         return gym.spaces.Box(-_DIGEST_BOUND, _DIGEST_BOUND, (size,), np.float32)
 
     def show(self, rows: Array) -> Array:
-        """(vehicles, size): what each sees of its own row, as a new array."""
+        """(vehicles, size): what each sees of its own row, as a new array, with no messages."""
         rows = rows.reshape(-1, self._layout.row_size)
         if self.observation == "row":
             return rows.copy()
@@ -106,10 +124,15 @@ class VehicleForm:
                 )
         return array
 
+    def split(self, actions: Array) -> tuple[Array, Array]:
+        """Checked actions as the vehicles' own, and their messages of (…, covered, size)."""
+        own, messages = np.split(actions, [2 * self.covered], axis=-1)
+        return own, messages.reshape(*own.shape[:-1], self.covered, self.message_size)
+
     def preferences(self, actions: Array) -> Array:
         """(…, 2·neighbours): checked actions of any form but picks, as scores and widths."""
         if self.action == "shifts":
-            by_row = actions.reshape(-1, *self.action_shape)
+            by_row = np.ascontiguousarray(actions).reshape(-1, actions.shape[-1])
             preferences = shifted_preferences(by_row, self.scenario.neighbours, self.may_refuse)
             return preferences.reshape(*actions.shape[:-1], -1)
         if self.action == "choice":

@@ -41,11 +41,15 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         action: str = "shifts",
         observation: str = "digest",
         may_refuse: bool = False,
+        message_size: int = 0,
+        message_loss: float = 0,
         **settings: Setting,
     ) -> None:
         self.credit = reward
         self.envs: Any = batch_for_vehicles(env_id, roads, _MODE, settings, _DOOR)
-        self.vehicle_form = VehicleForm(self.scenario, action, observation, may_refuse)
+        self.vehicle_form = VehicleForm(
+            self.scenario, action, observation, may_refuse, message_size, message_loss
+        )
         self._slots = self._new_slots()
         self.layout = attribute_of(self.envs, "layout")
         self.slots_per_road = self._slots.slots_per_road
@@ -73,6 +77,8 @@ class VehicleVecEnv(FixedSettings, VecEnv):
             action=form.action,
             observation=form.observation,
             may_refuse=form.may_refuse,
+            message_size=form.message_size,
+            message_loss=form.message_loss,
         )
 
     def reset(self) -> Array:
@@ -143,7 +149,8 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         if "vehicle_form" not in state:  # as stored up to 0.3.0, which had only the default form
             return env, 1, state["credit"]
         form = state["vehicle_form"]
-        return env, 1, state["credit"], form.action, form.observation, form.may_refuse
+        talk = form.message_size, form.message_loss
+        return env, 1, state["credit"], form.action, form.observation, form.may_refuse, *talk
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

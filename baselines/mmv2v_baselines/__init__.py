@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mmv2v_baselines.leaderboard import TEST_SEEDS, run_leaderboard
     from mmv2v_baselines.policies.base import Policy
     from mmv2v_baselines.policies.local import LocalPolicy
+    from mmv2v_baselines.policies.talking import TalkingPolicy
     from mmv2v_baselines.policies.wrapped import Wrapped
     from mmv2v_baselines.recording import Episode
     from mmv2v_baselines.sweep import Sweep, SweepResult, grid, run_sweep
@@ -25,6 +26,7 @@ __all__ = [
     "Policy",
     "Sweep",
     "SweepResult",
+    "TalkingPolicy",
     "Wrapped",
     "evaluate",
     "grid",
@@ -46,6 +48,7 @@ _LATE_NAMES = {
     "Sweep": "mmv2v_baselines.sweep",
     "SweepResult": "mmv2v_baselines.sweep",
     "TEST_SEEDS": "mmv2v_baselines.leaderboard",
+    "TalkingPolicy": "mmv2v_baselines.policies.talking",
     "Wrapped": "mmv2v_baselines.policies.wrapped",
     "evaluate": "mmv2v_baselines.evaluation",
     "grid": "mmv2v_baselines.sweep",

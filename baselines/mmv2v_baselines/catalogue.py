@@ -11,6 +11,7 @@ from typing import Any
 
 from mmv2v_baselines.policies.asyn import Asynchronous
 from mmv2v_baselines.policies.base import HasRoads, Policy
+from mmv2v_baselines.policies.bids import Bids
 from mmv2v_baselines.policies.drain import Drain, LocalDrain
 from mmv2v_baselines.policies.greedy import MinDistance, Random
 from mmv2v_baselines.policies.interference import LocalSearch
@@ -43,6 +44,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     "local-street": LocalStreet,
     "priced": Priced,
     "tracker": Tracker,
+    "bids": Bids,
 }
 _AGENTS = (*SHIPPED_AGENTS, *NAMED_TWINS)
 REFERENCE_POLICIES = ("random", "asyn", "mind", "waf", "da-pso", "max-weight")

@@ -47,13 +47,14 @@ class Comparison:
     seeds: list[int]
     episodes: dict[str, dict[str, np.ndarray]]  # policy → metric → one value per seed
     ceilings: np.ndarray  # the pairing ceiling, per seed
-    pairings: dict[str, str] = field(default_factory=dict)  # policy → central or distributed
+    pairings: dict[str, str] = field(default_factory=dict)  # central, talking or distributed
     traffic: str = ""  # which part of a trace was played
     declared: tuple[str, ...] = ()  # users' policies, whose pairing is their own word
     privileged: tuple[str, ...] = ()  # those that copied the environment, or read the truth
     # method → metric → (runs, seeds). Its `episodes` are the means over those training runs
     runs: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     own_metrics: tuple[str, ...] = ()  # the labels of the user's
+    excess_talk: dict[str, str] = field(default_factory=dict)  # beyond the talking track's limit
 
     def estimate(self, policy: str, metric: str = "reward") -> Estimate:
         """A metric's mean over the seeds and any training runs. A wrong name raises a KeyError."""
@@ -122,6 +123,7 @@ class Comparison:
             "declared": policy in self.declared,
             "privileged": policy in self.privileged,
             **({"runs": self._run_count(policy)} if policy in self.runs else {}),
+            **({"excess_talk": self.excess_talk[policy]} if policy in self.excess_talk else {}),
             **with_margins(figures),
         }
 
@@ -154,6 +156,7 @@ class Comparison:
             marked = getattr(self, mark)
             if marked:
                 parts.append(f"{meaning}: {', '.join(marked)}.")
+        parts += [f"{policy} talks for {how}." for policy, how in self.excess_talk.items()]
         parts.append(f"The pairing ceiling is {estimate(self.ceilings):.3f} of the vTx.\n")
         on_links = self._columns(_ON_LINKS)
         parts.append(Figures("Over delivered packets and standing links", policies, on_links))

@@ -30,7 +30,7 @@ from mmv2v_baselines.episode import (
 from mmv2v_baselines.figures.curves import count_curves, pooled
 from mmv2v_baselines.folders import locked
 from mmv2v_baselines.intervals import means_over_runs
-from mmv2v_baselines.methods import labelled_for, runs_of, weakest_pairing
+from mmv2v_baselines.methods import excess_talk, labelled_for, runs_of, weakest_pairing
 from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.precompiling import compile_policies_aside
 from mmv2v_baselines.progress import progress_bar
@@ -159,6 +159,7 @@ def _by_label(labelled: dict[str, Any], results: dict[str, _Runs]) -> dict[str, 
         },
         "runs": {label: own for label, own in tables.items() if len(results[label]) > 1},
         "pairings": {label: weakest_pairing(own) for label, own in flat.items()},
+        "excess_talk": {label: excess_talk(own) for label, own in flat.items() if excess_talk(own)},
         "declared": tuple(
             label for label, one in labelled.items() if not all(map(is_shipped, runs_of(one)))
         ),

@@ -6,12 +6,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mmv2v_baselines.catalogue import is_pattern, label_policies, opened
 from mmv2v_baselines.tasks import TEST_IDS
 from mmv2v_gym import ENV_IDS
 from mmv2v_gym.registry import short_name
 
 TASK = "{task}"
+TRACK_MESSAGE_SIZE = 4  # in the talking track's one round
 
 
 def labelled_for(env_id: str, policies: Any) -> dict[str, Any]:
@@ -25,9 +28,18 @@ def runs_of(policy: Any) -> list[Any]:
 
 
 def weakest_pairing(results: Iterable[Mapping[str, Any]]) -> Any:
-    """A method is central if any of its runs is. An old stored run may not say."""
-    pairings = [result.get("pairing") for result in results]
-    return "central" if "central" in pairings else next(filter(None, pairings), None)
+    """That of the run that needs the most. An old stored run may not say."""
+    pairings = {result.get("pairing") for result in results}
+    return next((one for one in ("central", "talking", "distributed") if one in pairings), None)
+
+
+def excess_talk(results: Iterable[Mapping[str, Any]]) -> str:
+    """In words, by how much these runs pass the talking track's limit; or nothing."""
+    rounds, size = np.max([result.get("talk") or (0, 0) for result in results], axis=0)
+    if rounds <= 1 and size <= TRACK_MESSAGE_SIZE:
+        return ""
+    times = rounds * size / TRACK_MESSAGE_SIZE
+    return f"{rounds} round{'s' * int(rounds > 1)} of {size} numbers, {times:g} times the track's"
 
 
 def on_task(env_id: str, policy: Any) -> Any:

@@ -35,7 +35,8 @@ class Figures(NamedTuple):
         spare = options.max_width - self._width()
         in_words = spare >= len(" distributed")
         gap = " " if spare >= 2 else ""
-        caption = None if in_words else "Pairing: C is central, D is distributed"
+        talking = " T is talking," if "talking" in self.policies.values() else ""
+        caption = None if in_words else f"Pairing: C is central,{talking} D is distributed"
         table = Table(
             title=Text(self.title, style="table.title"),
             caption=caption,

@@ -26,11 +26,15 @@ class Task(NamedTuple):
     rules: tuple[str, ...] = (*_RULES_OF_EVERY_TASK, "local-search")
     agents: tuple[str, ...] = ranked_on("Ultra")
 
+    def best_rule(self, pairing: str) -> str:
+        """Of those that pair in this way."""
+        return "bids" if pairing == "talking" else self.best_rules[pairing != "central"]
+
 
 _ULTRA_HEAVY = Task(
     compared=(*FIRST_BASELINES, "max-weight", *compared_on("UltraHeavy")),
     best_rules=("priced", "local-weight"),
-    rules=(*Task().rules, "priced"),
+    rules=(*Task().rules, "priced", "bids"),
     agents=ranked_on("UltraHeavy"),
 )
 _JAM = Task(
@@ -39,6 +43,7 @@ _JAM = Task(
         "da-pso",
         "local-weight",
         "local-strongest",
+        "bids",
         "max-weight",
         "local-search",
         "priced",
@@ -47,7 +52,7 @@ _JAM = Task(
     levels=("da-pso", "local-strongest", "max-weight", "local-search", "priced"),
     best_rules=("priced", "local-strongest"),
     algorithm="rivals",
-    rules=(*_RULES_OF_EVERY_TASK, "local-search", "local-strongest", "priced"),
+    rules=(*_RULES_OF_EVERY_TASK, "local-search", "local-strongest", "priced", "bids"),
     agents=ranked_on("Jam"),
 )
 _BACKLOG = Task(
@@ -79,7 +84,14 @@ _TOWN = Task(
     ),
     levels=("da-pso", "local-street", "street-weight", "tracker"),
     best_rules=("tracker", "local-street"),
-    rules=(*_RULES_OF_EVERY_TASK, "local-strongest", "street-weight", "local-street", "tracker"),
+    rules=(
+        *_RULES_OF_EVERY_TASK,
+        "local-strongest",
+        "street-weight",
+        "local-street",
+        "tracker",
+        "bids",
+    ),
     agents=ranked_on("Town"),
 )
 TASKS_BY_ID = {

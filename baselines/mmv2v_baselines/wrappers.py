@@ -43,6 +43,11 @@ class BeamwidthOnly(gym.Wrapper, RecordConstructorArgs):
         self.partner: Array | None = None
 
     @property
+    def pairing_policy(self) -> Any:
+        """What `pairing` has made."""
+        return self._policy
+
+    @property
     def distributed(self) -> bool:
         """Whether the pairing is."""
         return getattr(self._policy, "distributed", False)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mmv2v_gym.core.physics.antenna import antenna_gain, beam_along
 from mmv2v_gym.core.physics.model import Array
-from mmv2v_gym.radio import radio_for
+from mmv2v_gym.radio import gains_towards
 from mmv2v_gym.scenario import Scenario
 
 SHOWN_DB = 30  # of a pattern: its distance from the antenna falls to nothing over this range
@@ -24,12 +23,3 @@ def beam_outlines(scenario: Scenario, aim: Array, heading: Array, width_deg: Arr
     aimed_gain = gains_towards(scenario, aim, heading, width_deg, aim)
     fall_db = -10 * np.log10(np.maximum(gain / aimed_gain[:, None], 1e-9))
     return towards * np.maximum(1 - fall_db / SHOWN_DB, 0)
-
-
-def gains_towards(
-    scenario: Scenario, aim: Array, heading: Array, width_deg: Array | float, towards: Array
-) -> Array:
-    """The core's own pattern, on complex unit vectors."""
-    radio = radio_for(scenario)
-    beam = beam_along(radio, (aim.real, aim.imag), (heading.real, heading.imag), width_deg)
-    return antenna_gain(radio, beam, towards.real, towards.imag)

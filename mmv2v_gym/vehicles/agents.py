@@ -17,6 +17,7 @@ from mmv2v_gym.simulator import Simulator
 from mmv2v_gym.snapshot import Snapshot
 from mmv2v_gym.vector import infos_by_road
 from mmv2v_gym.vehicle_form import VehicleForm
+from mmv2v_gym.vehicles.mail import Mail
 from mmv2v_gym.vehicles.rewards import CREDITS, link_rewards, vehicle_rewards
 from mmv2v_gym.wrappers import as_action_of, require_flat_action
 
@@ -48,8 +49,10 @@ def checked_road(env: gym.Env, settings: Mapping[str, Any], door: str) -> gym.En
 class Agents:
     """An agent for each row of `env`, which is one road, a batch around one, or our own batch.
 
-    Arrays are (roads, V, …) even for one road. `door` names the form in messages.
+    Arrays are (roads, V, …) even for one road. `door` names the form in errors.
     """
+
+    _mail: Mail | None = None
 
     def __init__(self, env: Any, form: VehicleForm, reward: Reward, door: str) -> None:
         self.env = env
@@ -63,6 +66,9 @@ class Agents:
         self._is_new = np.zeros(self.simulator.fleets.shape, bool)
         self._team_rewards = np.zeros(self.simulator.roads)
         self._has_warned = False
+        if form.message_size:
+            shape = self.simulator.roads, self.simulator.vehicles, form.scenario.neighbours
+            self._mail = Mail(shape, form.message_size, form.message_loss)
 
     @property
     def simulator(self) -> Simulator:
@@ -94,10 +100,16 @@ class Agents:
         self._is_new = (vehicle_ids != self._vehicle_ids) & (vehicle_ids >= 0) & has_run[:, None]
         self._vehicle_ids = vehicle_ids
         self._team_rewards = self._team_rewards * has_run
+        if self._mail is not None:
+            self._mail.look(self._rows, vehicle_ids, restarts=~has_run)
 
     def step(self, actions: Array) -> Period:
         """Run a period on the checked actions of all the rows."""
         by_row = actions.reshape(*self.rows.shape[:2], *self.form.action_shape)
+        if self._mail is not None:
+            by_row, messages = self.form.split(by_row)
+            clock = self.simulator.world.clock
+            self._mail.send(messages, clock["channel_key"], clock["period"])
         was_present = self._vehicle_ids >= 0
         before = self._snapshots() if self.reward == "neighbourhood" else None
         observations, team_rewards, terminated, truncated, info = self._run(by_row)
@@ -107,7 +119,11 @@ class Agents:
 
     def shown(self) -> Array:
         """(agents, size): what each sees now."""
-        return self.form.show(self.rows)
+        shown = self.form.show(self.rows)
+        if self._mail is None:
+            return shown
+        by_road = shown.reshape(*self.rows.shape[:2], -1)
+        return self._mail.after(by_road, self.form.covered).reshape(len(shown), -1)
 
     def masks(self) -> Array:
         """(agents, choices): which choices each has now."""

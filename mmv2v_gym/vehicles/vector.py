@@ -33,6 +33,7 @@ class VehicleVectorEnv(FixedSettings, VectorEnv):
     def __init__(self, agents: Agents, autoreset_mode: AutoresetMode) -> None:
         self.agents = agents
         self.envs = agents.env
+        self.vehicle_form = agents.form
         self.slots_per_road = agents.simulator.vehicles
         self.num_envs = self.envs.num_envs * self.slots_per_road
         self.single_observation_space = agents.form.observation_space()
@@ -183,6 +184,8 @@ def make_vehicle_vec(
     observation: str = "digest",
     *,
     may_refuse: bool = False,
+    message_size: int = 0,
+    message_loss: float = 0,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     **settings: Setting,
 ) -> VehicleVectorEnv:
@@ -196,12 +199,16 @@ def make_vehicle_vec(
         action: `"shifts"`, `"choice"`, `"preferences"` or `"picks"`.
         observation: `"digest"` or `"row"`.
         may_refuse: Whether a choice or a shift can decline a link.
+        message_size: How many numbers a vehicle sends to each neighbour that its action names.
+        message_loss: The probability that a message is lost.
         autoreset_mode: As for `gym.make_vec`.
         settings: Any other keywords of `gym.make_vec`.
     """
     mode = checked_autoreset_mode(autoreset_mode)
     envs = batch_for_vehicles(env_id, roads, mode, settings, "make_vehicle_vec")
-    form = VehicleForm(envs.call("scenario")[0], action, observation, may_refuse)
+    form = VehicleForm(
+        envs.call("scenario")[0], action, observation, may_refuse, message_size, message_loss
+    )
     return VehicleVectorEnv(Agents(envs, form, reward, "make_vehicle_vec"), mode)
 
 

@@ -126,7 +126,7 @@ class V2VCallback(BaseCallback):
     def _find_levels(self, scenario: Scenario) -> None:
         if self._usual_references:
             task = self.task or task_like(scenario)
-            best_rule = task.best_rules[self._pairing != "central"]
+            best_rule = task.best_rule(self._pairing)
             self.references = tuple(dict.fromkeys([*task.levels, *self.more_references, best_rule]))
         if scenario != self._levels_scenario:  # as after `set_env`
             with scoring(self._warned_of_copies):

@@ -20,7 +20,7 @@ from mmv2v_baselines.intervals import estimate, means_over_runs
 from mmv2v_baselines.leaderboard import report
 from mmv2v_baselines.leaderboard.bound import has_bound, mean_reward_bound
 from mmv2v_baselines.leaderboard.score import rewards_of, scores_of
-from mmv2v_baselines.methods import on_task, runs_of, weakest_pairing
+from mmv2v_baselines.methods import excess_talk, on_task, runs_of, weakest_pairing
 from mmv2v_baselines.policies.wrapped import unwrap
 from mmv2v_baselines.running.models import traces_trained_on
 from mmv2v_baselines.shipped_agents import is_twin
@@ -253,6 +253,7 @@ def _row(results: list[list[dict[str, Any]]], is_declared: bool) -> dict[str, An
     of_method = {"rewards_by_run": table("reward")} if len(results) > 1 else {}
     return {
         "pairing": weakest_pairing(runs),
+        "excess_talk": excess_talk(runs),
         "declared": is_declared,
         "privileged": any(run.get("privileged") for run in runs),
         "release": __version__,

@@ -16,7 +16,7 @@ from mmv2v_baselines.tasks import LEADERBOARD_IDS, TEST_IDS
 from mmv2v_gym.registry import short_name
 
 _COLOURS = {"classical": style.GREY, "shipped": style.BLUE, "own": style.RED}
-_MARKERS = {"central": "s", "distributed": "o"}
+_MARKERS = {"central": "s", "talking": "^", "distributed": "o"}
 _LINEAR_WITHIN = 0.02  # of the bar; farther off, the axis is logarithmic
 _TICKS = (-0.5, -0.2, -0.1, -0.05, -0.02, 0, 0.02, 0.05, 0.1, 0.2, 0.5)
 _BOUND_COLOUR = style.GREEN
@@ -37,7 +37,8 @@ def markdown(board: dict[str, Any], picture: str = "leaderboard.png") -> str:
         f"mmv2v-gym {board['release']}, seeds {seeds[0]} to {seeds[-1]}.{brief} ± is the 95%"
         " Student interval. Differences are paired by seed, from each task's best classical policy"
         " and from its best distributed one. A decision is for the whole road, on one core.",
-        "Starved is the share of the vTx that deliver under a tenth of their packets. A declared"
+        "Talking vehicles send their neighbours one round of four numbers, unless marked."
+        " Starved is the share of the vTx that deliver under a tenth of their packets. A declared"
         " pairing is its author's word. A privileged policy copied the environment or read the"
         " truth. These marks guard against honest mistakes, and not against cheats.",
         f"![Each policy against its task's best classical one]({picture})",
@@ -79,7 +80,9 @@ def leaders_of(task: dict[str, Any]) -> dict[str, Any]:
     for label, own in task["policies"].items():  # from best to worst
         if own["kind"] == "own":
             wanted.add(label)
-        elif not is_twin(label) and ahead[own["pairing"]] < _LEADERS_PER_TRACK:
+        elif is_twin(label) or own.get("excess_talk"):
+            continue
+        elif ahead[own["pairing"]] < _LEADERS_PER_TRACK:
             wanted.add(label)
             ahead[own["pairing"]] += 1
     return _only(task, wanted)
@@ -134,6 +137,8 @@ def _marks(label: str, own: dict[str, Any]) -> Iterator[str]:
         yield f"from {agent.starts_from}"
     if "rewards_by_run" in own:
         yield f"{len(own['rewards_by_run'])} runs"
+    if own.get("excess_talk"):
+        yield own["excess_talk"]
     if own.get("privileged"):
         yield "privileged"
     if own.get("trained_on_test"):

@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -41,15 +41,21 @@ class LocalPolicy(Policy):
     def schedule(self, snapshot: Snapshot) -> Schedule:
         """Ask `act` for every row, and pair them. A bad action raises a ValueError."""
         rows = observation_of(snapshot).reshape(snapshot.vehicles, -1)
-        own = rows.copy()  # which `act` may change as it likes
         actor = self
         if snapshot.scenario is not self.scenario and snapshot.scenario != self.scenario:
             actor = copy.copy(self)  # made for another task, whose constants would mislead it
             actor.scenario = snapshot.scenario
+        return match(snapshot.scenario, rows, self.preferences_of_all(actor, snapshot, rows))
+
+    def preferences_of_all(self, actor: Self, snapshot: Snapshot, rows: Array) -> Array:
+        """Those of all the rows, from `actor`, which is this policy under the snapshot's scenario.
+
+        :meta private:
+        """
+        own = rows.copy()  # which `act` may change as it likes
         given = actor.act(own) if self.acts_on_batches else [actor.act(row) for row in own]
         shape = snapshot.vehicles, 2 * snapshot.scenario.neighbours
-        actions = checks.real_array("act(row)", given, shape)
-        return match(snapshot.scenario, rows, actions)
+        return checks.real_array("act(row)", given, shape)
 
 
 class LocalRule(DriftRule, LocalPolicy):

@@ -23,7 +23,7 @@ from mmv2v_baselines.policies.wrapped import Wrapped, unwrap
 from mmv2v_baselines.running import fitting, models
 from mmv2v_baselines.running.asking import Asker
 from mmv2v_baselines.running.lending import moved_to
-from mmv2v_baselines.running.marks import pairing_of
+from mmv2v_baselines.running.marks import pairing_of, talk_of
 from mmv2v_baselines.running.stepping import steps_of
 from mmv2v_baselines.running.tap import LEAVE_IT_OUT, Info, Tap
 from mmv2v_gym import Schedule
@@ -51,6 +51,7 @@ class Driver:
         if not self._schedules:
             self._asker = Asker(self.policy, self._steps)
         self.pairing = pairing_of(self.policy, self.env)
+        self.talk = talk_of(self.policy, self.env)
 
     @property
     def env(self) -> Any:
@@ -76,6 +77,7 @@ class Driver:
                 about = {
                     "decision_ms": decision_ms,
                     "pairing": self.pairing,
+                    "talk": self.talk,
                     "privileged": privileged,
                 }
                 yield info | about

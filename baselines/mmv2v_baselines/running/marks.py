@@ -1,4 +1,4 @@
-"""Whether an agent's pairing counts as central or as distributed."""
+"""Whether an agent's pairing counts as central, talking or distributed."""
 
 import inspect
 from typing import Any
@@ -12,6 +12,7 @@ from mmv2v_baselines.copying.layers import (
     is_from_library,
     runs_users_code,
 )
+from mmv2v_baselines.policies.talking import TalkingPolicy
 
 _KEEP_ROWS_APART = ("VecNormalize", "VecMonitor", "VecFrameStack")
 
@@ -26,9 +27,23 @@ def pairing_of(policy: Any, env: Any) -> str:
         word = _word_of(part)
         if word is not None:
             is_mixed = may_be_mixed and any(map(is_by_vehicle, all_layers(part)))
-            return "distributed" if word and not is_mixed else "central"
+            if is_mixed or not word:
+                return "central"
+            return "talking" if talk_of(policy, env) else "distributed"
         may_be_mixed |= _may_mix_rows(part)
     return "central"
+
+
+def talk_of(policy: Any, env: Any) -> list[int]:
+    """The rounds in a period and the numbers in a message, or nothing if vehicles do not talk."""
+    for part in (policy, *all_layers(env)):
+        talker = part.pairing_policy if hasattr(type(part), "pairing_policy") else part
+        if isinstance(talker, TalkingPolicy):
+            return [int(talker.rounds), int(talker.message_size)]
+        form = getattr(part, "__dict__", {}).get("vehicle_form")
+        if form is not None and form.message_size:
+            return [1, form.message_size]
+    return []
 
 
 def _word_of(part: Any) -> bool | None:

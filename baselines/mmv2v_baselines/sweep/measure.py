@@ -191,6 +191,7 @@ class _Log:
             "decision_ms": self.decision_ms,
             "start": [self.pairs_digest, self.reward_sum, self.width_sum_deg],
             "pairing": self.last_info["pairing"],
+            "talk": self.last_info["talk"],
             "privileged": self.last_info["privileged"],
         }
 

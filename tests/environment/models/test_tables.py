@@ -13,7 +13,7 @@ from scipy import stats
 
 from mmv2v_gym import Antenna, Arrivals, Channel, Fading, Rates, Scenario, make_scenario
 from mmv2v_gym.models import antenna, channel
-from mmv2v_gym.render.beams import gains_towards
+from mmv2v_gym.radio import gains_towards
 from own_models import ALL, close_in, lopsided, parabolic, two_ray
 from scenes import make
 

@@ -5,6 +5,8 @@ After its aim, a beam holds the cosine and the sine of half its width, and its m
 
 import math
 
+import numpy as np
+
 from mmv2v_gym.core.compiler.jit import inline
 from mmv2v_gym.core.compiler.simd import Mask, Pack, maximum, minimum, spread, sqrt, where
 from mmv2v_gym.core.physics.geometry import Sweep, Vector
@@ -22,8 +24,8 @@ def main_lobe_gain(radio: Radio, width_deg: Pack) -> Pack:
 @inline
 def _half_angle(width_deg: float) -> tuple[float, float]:
     """The cosine and sine of half a beam's width. At 360° the sine is exactly 0: no blind spot."""
-    half_rad = math.radians(width_deg) / 2
-    return math.cos(half_rad), math.sin(half_rad) if width_deg < 360 else 0.0
+    half_rad = width_deg * (math.pi / 180) / 2
+    return np.cos(half_rad), np.sin(half_rad) * (width_deg < 360)
 
 
 def beam_along(radio: Radio, aim: Vector, heading: Vector, width_deg: float) -> Beam:
