@@ -74,7 +74,7 @@ def test_the_table_has_every_default_policy_within_80_columns(monkeypatch):
     assert "ceiling" in result.out
     for name in ("random", "asyn", "mind", "waf", "max-weight", "trained"):
         lines = [line for line in result.out.splitlines() if line.startswith(f" {name} ")]
-        assert [line.count("±") for line in lines] == [4, 4]
+        assert [line.count("±") for line in lines] == [4, 4, 3]
 
 
 def test_json_is_all_that_is_printed():

@@ -145,7 +145,7 @@ def test_a_label_stays_text_in_html_and_never_folds_a_figure(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     policies = "da-pso,waf@csi=exact@qsi=actual@beamwidth_deg=45"
     out = command("compare", "--policies", policies, "--episodes=2", "--set=episode_ms=300").out
-    assert [line.count("±") for line in out.splitlines() if line.startswith(" waf@")] == [4, 4]
+    assert [line.count("±") for line in out.splitlines() if line.startswith(" waf@")] == [4, 4, 3]
     assert max(map(len, out.splitlines())) <= 80
     assert "…" not in out
 

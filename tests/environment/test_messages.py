@@ -90,6 +90,8 @@ class Counting(TalkingPolicy):
 
 
 class InForm:
+    distributed = True
+
     def __init__(self, policy):
         self.policy = policy
 

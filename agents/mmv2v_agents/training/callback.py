@@ -32,10 +32,7 @@ from mmv2v_gym import Scenario
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
 
-METRICS = (
-    *("reward", "delivery_ratio", "delay_ms", "drop_ratio", "paired_share", "beamwidth_deg"),
-    *LATER_METRICS,
-)
+METRICS = ("reward", "delivery_ratio", "delay_ms", "drop_ratio", "paired_share", "beamwidth_deg")
 EVAL_SEED = 1_000_000  # far from the seeds that people train and test on
 _EVAL_EVERY_STEPS = 5_000
 _EVAL_EVERY_STEPS_PER_VEHICLE = 2_000  # on a `VehicleVecEnv`, where each vehicle's step counts
@@ -270,7 +267,7 @@ class V2VCallback(BaseCallback):
 
     def _run(self, env: Any, policy: Any) -> dict[str, float]:
         episodes = self._episodes(env, policy)
-        names = (*METRICS, *self.metrics)
+        names = (*METRICS, *LATER_METRICS, *self.metrics)
         means = {name: estimate([one[name] for one in episodes]).mean for name in names}
         return {metric: mean for metric, mean in means.items() if not math.isnan(mean)}
 
@@ -284,6 +281,6 @@ class V2VCallback(BaseCallback):
         return run_episode(env, policy, seed, note_pairing, self.metrics)
 
     def _record(self, tag: str, figures: dict[str, float]) -> None:
-        for metric in (*METRICS, *self.metrics):
+        for metric in (*METRICS, *LATER_METRICS, *self.metrics):
             if not math.isnan(figures.get(metric, math.nan)):
                 self.logger.record(f"{tag}/{metric}", figures[metric])

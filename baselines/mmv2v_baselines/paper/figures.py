@@ -24,6 +24,7 @@ from mmv2v_baselines.paper.tables import READINGS, linked_periods
 
 Rows = list[dict[str, Any]]
 
+COLOURS = {policy: style.series(number)["color"] for number, policy in enumerate(POLICIES)}
 _DASHES: dict[Any, str] = {5: "-", "tuned": "-", 45: "--", 360: ":"}
 _MOST_DOTS = 6000  # in one panel
 _SIDESTEP = 0.05  # between the policies' points at one load, so that their bars stay apart
@@ -162,5 +163,5 @@ def _scatter(axes: Any, dots: Rows) -> None:
     shown = [dots[k] for k in order[:_MOST_DOTS]]
     delay_ms = [dot["delay_ms"] for dot in shown]
     drop_percent = [dot["drop_percent"] for dot in shown]
-    colours = [_look(dot["policy"])["color"] for dot in shown]
+    colours = [COLOURS[dot["policy"]] for dot in shown]
     axes.scatter(delay_ms, drop_percent, s=7, c=colours, alpha=0.55, lw=0)

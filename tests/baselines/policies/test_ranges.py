@@ -51,7 +51,7 @@ def test_the_rules_warn_of_a_short_period_only_where_it_costs_them():
 
 def test_a_rule_that_is_lent_to_a_short_period_warns():
     rule = make_policy("max-weight", make(HEAVY))
-    (said,) = set(said_by(evaluate, [rule], HEAVY, episodes=1, period_ms=2, episode_ms=2))
+    (said,) = set(said_by(evaluate, [rule], HEAVY, episodes=1, period_ms=2, episode_ms=400))
     assert "weigh_alignment" in said
 
 
