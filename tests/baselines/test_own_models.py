@@ -10,6 +10,7 @@ from stable_baselines3 import PPO
 
 from mmv2v_agents import V2VPolicy, save_agent
 from mmv2v_baselines import evaluate
+from mmv2v_baselines.paper import reproduce
 from mmv2v_baselines.sweep import Sweep, grid, run_sweep
 from mmv2v_baselines.values import parse_field
 from mmv2v_gym import Rates, make_vehicle_vec
@@ -115,3 +116,8 @@ def test_workers_need_no_function():
     )
     assert here.estimate("mind") == there.estimate("mind")
     assert "channel=close-in" in str(here)
+
+
+def test_the_paper_s_experiments_keep_their_own_packets():
+    with pytest.raises(ValueError, match="set arrivals themselves"):
+        reproduce("out", range(1), LOW, {"arrivals": ALL["arrivals"]})

@@ -40,7 +40,7 @@ def reproduce(
     """Write everything under `out`, and return the report's path. A second call resumes."""
     out = Path(out)
     settings = settings or {}
-    for name in TABLE_TRAFFIC["III"]:
+    for name in (*TABLE_TRAFFIC["III"], "arrivals"):
         if name in settings:
             raise ValueError(
                 f"the paper's experiments set {name} themselves; vary it with mmv2v sweep"
