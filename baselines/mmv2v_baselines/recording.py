@@ -186,17 +186,27 @@ def _links(rows: _Rows) -> Table:
 
 
 def _packets(scenario: Scenario, rows: _Rows, records: list[PeriodRecord]) -> Table:
-    fates = _joined([record.fates for record in records])
+    """The columns are long, so each is made with as few copies as can be."""
+
+    def column(name: str, dtype: type) -> Array:
+        return np.concatenate([record.fates[name] for record in records], dtype=dtype)
+
     period = np.repeat(np.arange(len(records)), [len(record.fates) for record in records])
-    cell = period * rows.ids.shape[1] + fates["row"]
-    is_linked = fates["linked"]
+    cell = period * rows.ids.shape[1]
+    cell += column("row", np.int32)
+    tx_id = rows.ids.take(cell)
+    cell[~column("linked", bool)] = -1  # which takes the value for no link, appended below
+    arrived_ms = column("arrived", float)
+    arrived_ms *= scenario.slot_ms
+    settled_ms = column("settled", float)
+    settled_ms *= scenario.slot_ms
     return {
         "period": period,
-        "tx_id": rows.ids.take(cell),
-        "rx_id": np.where(is_linked, rows.of_partner(rows.ids).take(cell), -1),
-        "distance_m": np.where(is_linked, rows.distance_m.take(cell), np.nan),
-        "bits": fates["bits"].copy(),
-        "arrived_ms": fates["arrived"] * scenario.slot_ms,
-        "settled_ms": fates["settled"] * scenario.slot_ms,
-        "delivered": fates["delivered"].copy(),
+        "tx_id": tx_id,
+        "rx_id": np.append(rows.of_partner(rows.ids), -1).take(cell),
+        "distance_m": np.append(rows.distance_m, np.nan).take(cell),
+        "bits": column("bits", float),
+        "arrived_ms": arrived_ms,
+        "settled_ms": settled_ms,
+        "delivered": column("delivered", bool),
     }

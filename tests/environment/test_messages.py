@@ -78,6 +78,13 @@ def test_a_batch_follows_the_rules_through_restarts(action, covered):
     assert ages >= ({0, 1, 0.5} if action == "shifts" else {0, 1})
 
 
+def test_a_reset_forgets_all_though_the_same_vehicles_return():
+    envs = make_vehicle_vec(JAM, message_size=1)
+    first = envs.reset(seed=0)[0]
+    assert envs.step(np.ones(envs.action_space.shape))[0][:, -24:].any()
+    np.testing.assert_array_equal(envs.reset(seed=0)[0], first)
+
+
 class Counting(TalkingPolicy):
     """It passes on what it has heard, so that any difference grows."""
 

@@ -17,11 +17,11 @@ class Scale(NamedTuple):
 
 # These never change, or scores could not be compared between releases.
 SCALES = {
-    "MmV2V-Ultra-v0": Scale(0.855, 0.0479),  # local-search
-    "MmV2V-UltraHeavy-v0": Scale(0.545, 0.1034),  # priced
-    "MmV2V-Jam-v0": Scale(0.586, 0.0786),  # priced
-    "MmV2V-Backlog-v0": Scale(0.376, 0.3594),  # drain
-    "MmV2V-TownTest-v0": Scale(0.443, 0.1084),  # tracker
+    "MmV2V-Ultra-v0": Scale(0.85463, 0.0479),  # local-search
+    "MmV2V-UltraHeavy-v0": Scale(0.54480, 0.1034),  # priced
+    "MmV2V-Jam-v0": Scale(0.58563, 0.0786),  # priced
+    "MmV2V-Backlog-v0": Scale(0.37573, 0.3594),  # drain
+    "MmV2V-TownTest-v0": Scale(0.44272, 0.1084),  # tracker
 }
 
 

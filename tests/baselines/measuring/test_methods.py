@@ -236,6 +236,9 @@ def test_the_score_needs_a_full_board_and_all_five_tasks():
     assert (
         "| `mine` | central | 0.400 ± 0.000 |" in report._score_parts(full | {"scores": scores})[2]
     )
+    jam = tasks["MmV2V-Jam-v0"]["policies"]["mine"]
+    jam["rewards"] += SCALES["MmV2V-Jam-v0"].lead * np.r_[-0.05, 0.05]  # a fifth of it counts
+    assert scores_of(full)["mine"]["score_ci95"] == pytest.approx(12.706 * 0.01, 1e-4)
     assert scores_of(full | {"quick": True}) == {}
     del tasks["MmV2V-Jam-v0"]
     assert scores_of(full) == {}
