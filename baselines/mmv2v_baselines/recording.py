@@ -27,7 +27,7 @@ _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 class Episode:
     """One episode. Each table is a dict of equally long arrays, as `pandas.DataFrame` takes.
 
-    Ids are `vehicle_id`s, times count from the reset, and distances are true ones at the period's
+    An id is a `vehicle_id`, times count from the reset, and distances are true ones at the period's
     start. The manual's page on metrics lists the columns.
     """
 

@@ -90,7 +90,7 @@ def test_the_board_pairs_by_seed_resumes_and_takes_a_user_s_policies(tmp_path, m
         for own in task["policies"].values()
     )
     leaders, others, twins = re.split("## The other policies|## Untrained twins", shown)
-    assert len(re.findall(r"(?m)^\| `", leaders)) == 3 + 3 + 2  # with da-pso and the user's own
+    assert len(re.findall(r"(?m)^\| `", leaders)) == 3 + 1 + 3 + 2  # with da-pso and the user's own
     assert ("`da-pso` |" in leaders, "`random`" in others, "@untrained" in twins) == (1, 1, 1)
     assert "@untrained" not in leaders + others
     assert (tmp_path / "leaderboard.png").read_bytes().startswith(b"\x89PNG")

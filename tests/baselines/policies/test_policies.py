@@ -255,8 +255,18 @@ def test_no_policy_foresees_shadowing(name):
     assert now == other
 
 
-def test_every_policy_is_pinned_and_so_runs_on_every_task():
-    assert set(policy_names()) <= {name for own in released.POLICIES.values() for name in own}
+UNRELEASED = ("bids",)
+
+
+@pytest.mark.parametrize("name", UNRELEASED)
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_policy_that_is_not_pinned_yet_runs_on_every_task(name, env_id):
+    assert evaluate([name], env_id, episodes=1, episode_ms=300).estimate(name).mean > 0.1
+
+
+def test_every_other_policy_is_pinned_and_so_runs_on_every_task():
+    pinned = {name for own in released.POLICIES.values() for name in own}
+    assert set(policy_names()) - pinned == set(UNRELEASED)
     assert set(ENV_IDS) <= {env_id for own in released.IDS.values() for env_id in own}
 
 

@@ -15,7 +15,7 @@ from scenes import make, place, vehicle
 HEAVY = "MmV2V-UltraHeavy-v0"
 COVERING = (
     *("local-weight", "local-strongest", "local-street", "local-drain", "max-weight"),
-    *("street-weight", "lookahead", "local-search", "priced", "tracker", "drain"),
+    *("street-weight", "lookahead", "local-search", "priced", "tracker", "drain", "bids"),
 )
 ABSOLUTE = {
     *("drain", "local-drain", "street-weight", "local-street"),
