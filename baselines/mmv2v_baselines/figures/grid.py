@@ -17,6 +17,7 @@ from mmv2v_gym.settings.fixed import SETTING_NAMES
 
 Row = dict[str, Any]
 _FORMATS = (".pdf", ".png", ".svg")
+_MARKING_COLUMNS = ["env", "policy", "seed", "reward"]
 _MOST_PANELS = 24
 _PANEL_IN = 2.1
 _LOG_FROM_RATIO = 20  # of the greatest value of the axis to its least
@@ -58,9 +59,19 @@ def _read(folder: Path) -> list[Row]:
         raise ValueError(f"{folder} holds no results.csv; give the --out folder of mmv2v sweep")
     with path.open(newline="", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file, restval=""))
-    if not rows or not {"env", "policy", "seed"} <= rows[0].keys() or any(None in r for r in rows):
+    if not _is_as_written(rows):
         raise ValueError(f"{path} is not as a sweep wrote it; run that again, which rewrites it")
     return [{text_of_cell(name): text_of_cell(cell) for name, cell in row.items()} for row in rows]
+
+
+def _is_as_written(rows: list[Row]) -> bool:
+    """A spreadsheet may have moved columns, or added rows such as a total."""
+    columns = list(rows[0]) if rows else []
+    marks = [name for name in columns if name in _MARKING_COLUMNS]
+    if marks != _MARKING_COLUMNS or columns[0] != "env":
+        return False
+    env_id = rows[0]["env"]
+    return all(None not in row and row["env"] == env_id and row["seed"].isdigit() for row in rows)
 
 
 def _check_among(kind: str, name: str, known: list[str]) -> None:

@@ -88,5 +88,7 @@ def test_plot_draws_any_metric_against_any_field():
     assert "ending of --out" in refusal(*asked, "a.csv")
     assert "would replace the sweep's results.csv" in refusal(*asked, "sweep/results.pdf")
     assert "holds no results.csv" in refusal("plot", "out", "--out", "a.png")
-    Path("sweep/results.csv").write_text("env;policy;seed\n1;2;3\n")
-    assert "not as a sweep wrote it" in refusal(*asked, "a.png")
+    written = done.csv.read_text()
+    for edited in (written.replace(",", ";"), written + "Total,,,,3,0.5\n", written + " \n", ""):
+        done.csv.write_text(edited)
+        assert "not as a sweep wrote it" in refusal(*asked, "a.png")
