@@ -45,9 +45,11 @@ def _step_until(
     if stage == 2:
         road = survey(radio, fleet, 0, radio.slots)
         sending = np.ones((len(links.tx), BLOCK_SLOTS), np.float32)
-        return len(trace_paths(radio, None, (0, 0), fleet, road, links, sending, False).signal)
+        return len(
+            trace_paths(radio, None, None, (0, 0), fleet, road, links, sending, False).signal
+        )
     queues = Queues(world.queue[0], world.arrival_time[0], world.delay_counts[0], None)
-    run_period(radio, None, packets, world.clock[0], fleet, links, queues, record)
+    run_period(radio, None, None, packets, world.clock[0], fleet, links, queues, record)
     return 0
 
 

@@ -56,7 +56,7 @@ class MmV2VEnv(BaseEnv, gym.Env[Array, Array]):
         self.layout = self.simulator.layout
         self.frame = self.simulator.frame
         self.observation_space = self.layout.space()
-        self.action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)
+        self.action_space = self.layout.action_space()
         self.last_reward = 0.0  # the last period's, whatever a wrapper made of it
         self._period: int | None = None
         self._metrics = np.zeros(1, METRICS)[0]
@@ -79,9 +79,10 @@ class MmV2VEnv(BaseEnv, gym.Env[Array, Array]):
         return observation, self._report(self.simulator.blank_outcome())
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """Run one period on `action`, (2·V,): each row's pick and beamwidth, clipped to [−1, 1].
+        """Run one period on `action`: each row's pick and beamwidth, then any powers and bands.
 
-        Returns Gymnasium's five. Another shape, or a value that is not finite, raises a ValueError.
+        Returns Gymnasium's five. Entries are clipped to [−1, 1]. Another shape, or a value that is
+        not finite, raises a ValueError.
         """
         self._check_running()
         return self._stepped(self.simulator.step(self._checked(action)[None]))
@@ -190,7 +191,7 @@ class MmV2VEnv(BaseEnv, gym.Env[Array, Array]):
         return self._period or 0
 
     def _checked(self, action: ArrayLike) -> Array:
-        return checks.real_array("action", action, (2 * self.vehicles,))
+        return checks.real_array("action", action, (self.layout.action_size,))
 
 
 def make_road(env_id: str, /, **settings: Any) -> MmV2VEnv:

@@ -37,6 +37,7 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
         may_refuse: Whether a choice or a shift can decline a link.
         message_size: How many numbers a vehicle sends to each neighbour that its action names.
         message_loss: The probability that a message is lost.
+        may_tune: Whether a vTx chooses its power and band, on a road that has such settings.
         settings: Any keywords of `gym.make`. PettingZoo's `max_cycles` is `max_episode_steps`.
     """
 
@@ -52,14 +53,16 @@ class MmV2VParallelEnv(FixedSettings, ParallelEnv):
         may_refuse: bool = False,
         message_size: int = 0,
         message_loss: float = 0,
+        may_tune: bool = True,
         **settings: Any,
     ) -> None:
         self.env: Any = _made(env_id, settings)
         road: Any = self.env.unwrapped
-        self.vehicle_form = VehicleForm(
-            road.scenario, action, observation, may_refuse, message_size, message_loss
+        form = VehicleForm(
+            road.scenario, action, observation, may_refuse, message_size, message_loss, may_tune
         )
-        self._vehicles = Agents(self.env, self.vehicle_form, reward, _DOOR)
+        self._vehicles = Agents(self.env, form, reward, _DOOR)
+        self.vehicle_form = self._vehicles.form
         self.credit = reward
         self.action = action
         self.render_mode = self.env.render_mode

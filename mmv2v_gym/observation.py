@@ -36,16 +36,37 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True)
 class ObservationLayout:
-    """V rows, each with the vehicle's own fields and then those of each neighbour."""
+    """V rows, each with the vehicle's own fields and then those of each neighbour.
+
+    It also tells a policy what the flat action holds beside picks and widths.
+    """
 
     vehicles: int
     neighbours: int
     marks_last_partner: bool = False
+    chooses_power: bool = False
+    bands: int = 1
 
     @classmethod
     def of(cls, scenario: Scenario, vehicles: int) -> Self:
         """The layout of `vehicles` rows under `scenario`."""
-        return cls(vehicles, scenario.neighbours, scenario.association_slots > 0)
+        marks_last_partner = scenario.association_slots > 0
+        chooses_power = scenario.min_power_dbm is not None
+        return cls(vehicles, scenario.neighbours, marks_last_partner, chooses_power, scenario.bands)
+
+    @property
+    def has_tuning(self) -> bool:
+        """Whether the flat action holds powers or bands."""
+        return self.chooses_power or self.bands > 1
+
+    @property
+    def action_size(self) -> int:
+        """The number of entries in the flat action."""
+        return self.vehicles * (2 + self.chooses_power + (self.bands > 1))
+
+    def action_space(self) -> Box:
+        """A new space for the flat action."""
+        return Box(-1, 1, (self.action_size,), np.float32)
 
     @property
     def neighbour_fields(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmv2v_gym.core.physics.fates import FATE, Fates
 from mmv2v_gym.core.physics.fleet import Fleet, copy_records
-from mmv2v_gym.core.physics.model import Array, Packets
+from mmv2v_gym.core.physics.model import Array, Packets, Tuning
 from mmv2v_gym.core.view.batch import World
 
 _ROOM = 4  # times the packets that a period is expected to bring
@@ -19,6 +19,8 @@ class PeriodRecord(NamedTuple):
     fleet: Fleet  # the true one, at the period's start
     partner: Array
     width_deg: Array
+    power_db: Array  # over the full power
+    band: Array
     tallies: Array  # of QUEUE
     dropped_while_linked: Array
     sinr_db: Array  # the mean in dB over the slots in which it sent, or NaN
@@ -34,7 +36,7 @@ def new_fates(packets: Packets, vehicles: int) -> Fates:
     return Fates(np.empty(room, FATE), np.zeros(1, np.int64), *np.zeros((2, vehicles)))
 
 
-def take_record(fates: Fates, fleet: Fleet, world: World) -> PeriodRecord:
+def take_record(fates: Fates, fleet: Fleet, world: World, tuning: Tuning | None) -> PeriodRecord:
     """Of a single road. It leaves `fates` empty for the next period."""
     if fates.settled[0] > len(fates.packets):
         raise OverflowError(f"one period settled {fates.settled[0]:,} packets, too many to record")
@@ -48,6 +50,8 @@ def take_record(fates: Fates, fleet: Fleet, world: World) -> PeriodRecord:
         fleet=copy_records(fleet),
         partner=world.partner[0].copy(),
         width_deg=world.beamwidth_deg[0].copy(),
+        power_db=np.zeros(len(fleet)) if tuning is None else tuning.power_db[0].copy(),
+        band=np.zeros(len(fleet), np.int64) if tuning is None else tuning.band[0].copy(),
         tallies=copy_records(world.queue[0]),
         dropped_while_linked=np.bincount(lost_on_link, minlength=len(fleet)),
         sinr_db=sinr_db,

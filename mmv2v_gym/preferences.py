@@ -12,18 +12,26 @@ import numpy as np
 
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.core.view.preferences import pair_roads
+from mmv2v_gym.core.view.tuning import from_entries
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.scenario import Scenario
 from mmv2v_gym.schedule import Schedule, width_in_ratio_deg
 
 
-def match(scenario: Scenario, rows: Array, actions: Array) -> Schedule:
-    """The schedule for the observed `rows` and their actions, with the vRx proposing."""
+def match(
+    scenario: Scenario, rows: Array, actions: Array, entries: Array | None = None
+) -> Schedule:
+    """The schedule for the observed `rows` and their actions, with the vRx proposing.
+
+    `entries` are any powers and bands, as `view.tuning` takes them.
+    """
     wanted = (len(rows), 2 * scenario.neighbours)
     if actions.shape != wanted:
         raise ValueError(f"the vehicles' actions must have shape {wanted}, got {actions.shape}")
     partner, width_deg = match_roads(scenario, np.asarray(rows)[None], actions[None])
-    return Schedule(partner[0], width_deg[0])
+    if entries is None:
+        return Schedule(partner[0], width_deg[0])
+    return Schedule(partner[0], width_deg[0], *from_entries(scenario, entries))
 
 
 def match_roads(

@@ -23,6 +23,7 @@ from mmv2v_gym.plumbing import checks, shipped
 MAX_VEHICLES = 5_000
 MAX_SLOTS_PER_PERIOD = 5_000
 MAX_PACKETS_PER_SLOT = 500
+MAX_BANDS = 64
 CAR_HEIGHT_M = 1.6
 TRUCK_HEIGHT_M = 3.0
 ARRAY_ELEMENT_DEG = 90  # the half-power width of one element, and so of an array's widest beam
@@ -141,6 +142,9 @@ class Scenario:
     noise_dbm_per_hz: float = -174
     noise_figure_db: float = 0
     tx_power_dbm: float = 15
+    min_power_dbm: float | None = None
+    bands: int = 1
+    band_leak_db: float | None = None
     channel: str | Channel = "paper"
     carrier_ghz: float = 60
     path_loss_table: tuple[Pair, ...] = ((1.77, 70.0), (1.71, 78.6), (0.635, 115), (0.362, 126))
@@ -171,6 +175,7 @@ class Scenario:
             object.__setattr__(self, name, value)
         self._check_time()
         self._check_beams()
+        self._check_power()
         if self.trace is None:
             self._check_highway()
         self._check_town()
@@ -266,6 +271,16 @@ class Scenario:
         return self.tx_power_dbm - noise_dbm - self.noise_figure_db
 
     @property
+    def power_span_db(self) -> float:
+        """By how much a link may lower its power."""
+        return 0.0 if self.min_power_dbm is None else self.tx_power_dbm - self.min_power_dbm
+
+    @property
+    def tuning_entries(self) -> int:
+        """How many of the two a link chooses, its power and its band."""
+        return (self.min_power_dbm is not None) + (self.bands > 1)
+
+    @property
     def slots_per_period(self) -> int:
         """N, the number of slots in one step."""
         return round(self.period_ms / self.slot_ms)
@@ -304,6 +319,9 @@ class Scenario:
             "deadline_ms": deadline_ms,
             "buffer_packets": checks.whole("buffer_packets", self.buffer_packets, 1, 10_000),
             "neighbours": checks.whole("neighbours", self.neighbours, 1, 256),
+            "bands": checks.whole("bands", self.bands, 1, MAX_BANDS),
+            "min_power_dbm": _number_or_none("min_power_dbm", self.min_power_dbm, -100, 100),
+            "band_leak_db": _number_or_none("band_leak_db", self.band_leak_db, 0, 200),
             "shadowing": checks.flag("shadowing", self.shadowing),
             "lane_speeds_kmh": tuple(checks.number("lane_speeds_kmh", v, 0, 1e3) for v in speeds),
             "car_sizes_m": tuple(_size("each of car_sizes_m", size) for size in cars),
@@ -383,6 +401,13 @@ class Scenario:
                 f" got {self.min_beamwidth_deg:g}"
             )
 
+    def _check_power(self) -> None:
+        if self.power_span_db < 0:
+            raise ValueError(
+                f"min_power_dbm must be at most tx_power_dbm ({self.tx_power_dbm:g}),"
+                f" got {self.min_power_dbm:g}"
+            )
+
     def _check_town(self) -> None:
         knows_walls = self.channel == "3gpp-urban" or getattr(self.channel, "has_buildings", False)
         if self.buildings is not None and not knows_walls:
@@ -436,6 +461,10 @@ def _model_or_choice(name: str, value: Any) -> Any:
         f"{name} must be one of {', '.join(map(repr, choices))}, or your own"
         f" mmv2v_gym.{kind.__name__}(…), got {value!r}"
     )
+
+
+def _number_or_none(name: str, value: Any, low: float, high: float) -> float | None:
+    return None if value is None else checks.number(name, value, low, high)
 
 
 def _size(name: str, value: Any, most: int = 2) -> tuple[float, ...]:

@@ -14,19 +14,20 @@ from mmv2v_gym.core.compiler.jit import call_again
 from mmv2v_gym.core.compiler.waiting import compile_aside
 from mmv2v_gym.core.physics.fates import Fates
 from mmv2v_gym.core.physics.fleet import Fleet, copy_records, empty_fleet, run_backwards
-from mmv2v_gym.core.physics.model import Array, Radio, fading_of, packets_of
+from mmv2v_gym.core.physics.model import Array, Radio, Tuning, fading_of, new_tuning, packets_of
 from mmv2v_gym.core.physics.period import CLOCK, SLOT_RECORD
 from mmv2v_gym.core.physics.queues import DELAY_BINS, QUEUE, delay_bin_edges
 from mmv2v_gym.core.view import actions
 from mmv2v_gym.core.view.batch import READY, Outcome, World, observe_roads, run_roads
 from mmv2v_gym.core.view.metrics import METRICS
 from mmv2v_gym.core.view.observe import Frame
+from mmv2v_gym.core.view.tuning import from_entries, to_entries, usual_tuning
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.period_record import PeriodRecord, new_fates, take_record
 from mmv2v_gym.radio import radio_for, radio_for_new_road
 from mmv2v_gym.reports import Reports
 from mmv2v_gym.scenario import Scenario
-from mmv2v_gym.schedule import Schedule, legal_for
+from mmv2v_gym.schedule import Schedule, legal_for, with_tuning
 from mmv2v_gym.snapshot import Snapshot, Truth, measured_road
 from mmv2v_gym.traffic import make_traffic
 
@@ -53,6 +54,7 @@ class Simulator:
         past_fleets: The same for the period just run.
         reports: What agents are told of those two, or None if positions are exact.
         world: The clocks, the queues and the last schedules.
+        tuning: The last schedules' powers and bands, or None if neither is chosen.
         looks: Who has looked at the truth or the future, which makes a policy privileged.
         fates: Where the core writes what becomes of each packet, if the road is being recorded.
         moves: The resets and steps so far.
@@ -60,6 +62,7 @@ class Simulator:
 
     is_scored = False
     fates: Fates | None = None
+    tuning: Tuning | None = None
 
     def __init__(self, scenario: Scenario, roads: int, record_slots: bool) -> None:
         self.scenario = scenario
@@ -82,6 +85,7 @@ class Simulator:
         if scenario.position_error_m:
             self.reports = Reports(scenario, empty_fleet(*shape), empty_fleet(*shape))
         self.world = _new_world(scenario, *shape)
+        self.tuning = new_tuning(scenario, *shape)
         self.looks: set[str] = set()
         self.moves = 0
 
@@ -121,31 +125,62 @@ class Simulator:
         self.world.delay_counts[road] = 0
         self.world.partner[road] = -1
         self.world.last_partner[road] = -1
+        if self.tuning is not None:
+            self.tuning.measured_db[road] = 0
         return self.observe(road)
 
     def step(self, action: Array, call: Callable[..., None] = operator.call) -> Outcome:
         """Run a period on every road. `call(kernel, *arguments)` may use several threads."""
-        action = np.asarray(action, np.float64, order="C").reshape(self.roads, 2 * self.vehicles)
+        action = np.asarray(action, np.float64, order="C").reshape(self.roads, -1)
+        if self.tuning is not None:
+            self._put_tuning(self.tuning, slice(None), self._entries_of(action))
         return self._run_period(action, self.blank_outcome(observed=True), call)
 
     def run(self, schedules: Sequence[Schedule], observed: bool) -> Outcome:
         """Like `step` on the encoded schedules, to the last bit, but with no detour."""
         checked = [
-            legal_for(schedule, self.radio, fleet)
+            legal_for(schedule, self.scenario, fleet)
             for schedule, fleet in zip(schedules, self.reported_fleets)
         ]
         for road, schedule in enumerate(checked):
             self._put_schedule(road, schedule.partner, schedule.beamwidth_deg)
+            if self.tuning is not None:
+                self._put_tuning(self.tuning, road, _entries_for(schedule, self.scenario))
         return self._run_period(_NO_ACTIONS, self.blank_outcome(observed), operator.call)
 
-    def run_legal(self, partner: Array, width_deg: Array, call: Callable[..., None]) -> Outcome:
-        """`run`, for partners and widths of (B, V) that are known to be legal."""
+    def run_legal(
+        self, partner: Array, width_deg: Array, entries: Array | None, call: Callable[..., None]
+    ) -> Outcome:
+        """`run`, for partners and widths of (B, V) that are known to be legal.
+
+        `entries` are as in `view.tuning`, or None for the usual powers and bands.
+        """
         self._put_schedule(slice(None), partner, width_deg)
+        if self.tuning is not None:
+            entries = self._usual_entries() if entries is None else entries
+            self._put_tuning(self.tuning, slice(None), entries)
         return self._run_period(_NO_ACTIONS, self.blank_outcome(observed=True), call)
 
     def _put_schedule(self, roads: int | slice, partner: Array, width_deg: Array) -> None:
         self.world.partner[roads] = partner
         self.world.beamwidth_deg[roads] = _as_encoded_deg(self.radio, width_deg)
+
+    def _put_tuning(self, tuning: Tuning, roads: int | slice, entries: Array) -> None:
+        power_dbm, tuning.band[roads] = from_entries(self.scenario, entries)
+        tuning.power_db[roads] = power_dbm - self.scenario.tx_power_dbm
+
+    def _entries_of(self, actions: Array) -> Array:
+        """The powers and bands in one flat action, or in one for each road."""
+        return actions.reshape(*actions.shape[:-1], -1, self.vehicles)[..., 2:, :]
+
+    def _usual_entries(self) -> Array:
+        return to_entries(self.scenario, *usual_tuning(self.scenario, self.fleets["vehicle_id"]))
+
+    def completed(self, actions: Array) -> Array:
+        """The flat actions for picks and widths of (B, 2·V), with the usual powers and bands."""
+        if self.tuning is None:
+            return actions
+        return np.hstack([actions, self._usual_entries().reshape(self.roads, -1)])
 
     def _run_period(self, action: Array, outcome: Outcome, call: Callable[..., None]) -> Outcome:
         """The traffic moves first, as it never depends on the action. Then the radio catches up."""
@@ -170,6 +205,7 @@ class Simulator:
             variant,
             self.radio,
             self.fading,
+            self.tuning,
             self.packets,
             self.world,
             self.past_fleets,
@@ -261,9 +297,15 @@ class Simulator:
             past_fleet=past_fleet,
             channel_key=channel_key,
             last_partner=self.world.last_partner[road].copy(),
+            band_interference_db=self._band_interference_db(road),
             moves=self.moves,
             _truth=truth,
         )
+
+    def _band_interference_db(self, road: int) -> Array:
+        if self.tuning is None:
+            return np.zeros((self.vehicles, 1))
+        return self.tuning.measured_db[road].copy()
 
     def _oldest_age_ms(self, road: int, period: int) -> Array:
         queue = self.world.queue[road]
@@ -273,11 +315,16 @@ class Simulator:
 
     def encode(self, road: int, schedule: Schedule) -> Array:
         """The flat action for `schedule` on one road now."""
-        return _encode(schedule, self.radio, self.reported_fleets[road])
+        return _encode(schedule, self.scenario, self.reported_fleets[road])
 
     def decode(self, road: int, action: Array) -> Schedule:
         """The schedule that a flat action stands for on one road now."""
-        return Schedule(*actions.decoded(self.radio, self.reported_fleets[road], action))
+        fleet = self.reported_fleets[road]
+        pairs = Schedule(*actions.decoded(self.radio, fleet, action))
+        if self.tuning is None:
+            return pairs
+        power_dbm, band = from_entries(self.scenario, self._entries_of(action))
+        return with_tuning(pairs, self.scenario, fleet, power_dbm, band)
 
     def delay_histogram(self, road: int) -> tuple[Array, Array]:
         """The counts of one road's delivered packets, and their bins' edges in ms."""
@@ -293,6 +340,8 @@ class Simulator:
         twin.past_fleets = copy_records(self.past_fleets)
         if self.reports is not None:
             twin.reports = self.reports.fork()
+        if self.tuning is not None:
+            twin.tuning = Tuning(*map(np.copy, self.tuning))
         twin.looks = set()
         twin.fates = None
         return twin
@@ -305,7 +354,7 @@ class Simulator:
         """Of the period just run, if the road is being recorded."""
         if self.fates is None:
             return None
-        return take_record(self.fates, self.past_fleets[0], self.world)
+        return take_record(self.fates, self.past_fleets[0], self.world, self.tuning)
 
     def start_scoring(self) -> None:
         """From now on, `looks` tells what a scored policy has seen."""
@@ -339,7 +388,7 @@ class Simulator:
         """The types for each set of which the kernels are compiled anew."""
         radio = self.radio
         parts = radio.antenna, radio.channel, radio.walls, self.fading, self.packets.renewal
-        return tuple(map(type, (*parts, self.fates)))
+        return tuple(map(type, (*parts, self.tuning, self.fates)))
 
     def _compile_step_aside(self) -> None:
         """On a first use, a second process compiles the step while this one compiles the rest."""
@@ -354,18 +403,25 @@ def _usual_road() -> Simulator:
 def compile_step() -> None:
     """Run a period on an empty road, which needs the step's largest kernel and no other."""
     road = _usual_road()
-    model = road.radio, road.fading, road.packets
+    model = road.radio, road.fading, road.tuning, road.packets
     run_roads(*model, road.world, road.fleets, road.fleets, _NO_ACTIONS, road.blank_outcome(), None)
 
 
 def encode(schedule: Schedule, snapshot: Snapshot) -> Array:
     """The action that decodes to `schedule` at `snapshot`. An illegal schedule is refused."""
-    return _encode(schedule, radio_for(snapshot.scenario), snapshot.fleet)
+    return _encode(schedule, snapshot.scenario, snapshot.fleet)
 
 
-def _encode(schedule: Schedule, radio: Radio, fleet: Fleet) -> Array:
-    schedule = legal_for(schedule, radio, fleet)
-    return actions.encode(radio, fleet, schedule.partner, schedule.beamwidth_deg)
+def _encode(schedule: Schedule, scenario: Scenario, fleet: Fleet) -> Array:
+    schedule = legal_for(schedule, scenario, fleet)
+    action = actions.encode(radio_for(scenario), fleet, schedule.partner, schedule.beamwidth_deg)
+    if not scenario.tuning_entries:
+        return action
+    return np.append(action, _entries_for(schedule, scenario))
+
+
+def _entries_for(legal: Any, scenario: Scenario) -> Array:
+    return to_entries(scenario, legal.power_dbm, legal.band)
 
 
 def _as_encoded_deg(radio: Radio, width_deg: Array) -> Array:

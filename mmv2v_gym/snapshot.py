@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmv2v_gym.core.physics.fleet import Fleet, copy_records
-from mmv2v_gym.core.physics.model import Radio
+from mmv2v_gym.core.physics.model import Radio, new_tuning
 from mmv2v_gym.old_paths import old_names_of
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.scenario import Scenario
@@ -59,10 +59,16 @@ class Snapshot:
     last_partner: NDArray[np.int64] = None  # type: ignore[assignment]
     moves: int = 0  # the environment's resets and steps so far, which tell one state from the next
     _truth: Truth | None = None  # only where the reports have errors
+    # (V, bands): noise and interference over the noise alone, as each row's link measured them in
+    # the last period. It is 0 for a row that had no link, and with one band nothing is measured
+    band_interference_db: NDArray[np.float64] = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         if self.last_partner is None:
             object.__setattr__(self, "last_partner", np.full(self.vehicles, -1))
+        if self.band_interference_db is None:
+            unmeasured_db = np.zeros((self.vehicles, self.scenario.bands))
+            object.__setattr__(self, "band_interference_db", unmeasured_db)
 
     @property
     def vehicles(self) -> int:
@@ -143,8 +149,13 @@ class Snapshot:
         from mmv2v_gym.core.view.preview import preview_period
 
         schedule = legal(schedule, self)
+        tuning = new_tuning(self.scenario, 1, self.vehicles)
+        if tuning is not None and schedule.power_dbm is not None:
+            tuning.power_db[0] = schedule.power_dbm - self.scenario.tx_power_dbm
+            tuning.band[0] = schedule.band
         sinr, rate_bps = preview_period(
             radio_for(self.scenario),
+            tuning,
             self.channel_key,
             self.foreseen_fleet,
             schedule.partner,

@@ -75,7 +75,7 @@ class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         self.frame = self.simulator.frame
         self.episode_periods = self.simulator.traffic.periods
         self.single_observation_space = self.layout.space()
-        self.single_action_space = gym.spaces.Box(-1, 1, (2 * self.vehicles,), np.float32)
+        self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._crew = Crew(min(threads, self.num_envs))
@@ -109,20 +109,23 @@ class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return np.stack(observations), _masked(info, mask)
 
     def step(self, actions: ArrayLike) -> _Step:
-        """`MmV2VEnv.step` on every road. `actions` is (num_envs, 2·V)."""
+        """`MmV2VEnv.step` on every road. `actions` has a line for each."""
         self._require_reset()
-        checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
+        checked = checks.real_array("actions", actions, (self.num_envs, self.layout.action_size))
         ended = self._ended()
         return self._stepped(self.simulator.step(checked, self._crew), ended)
 
-    def step_on_preferences(self, rows: Array, preferences: Array) -> _Step:
+    def step_on_preferences(self, rows: Array, preferences: Array, entries: Array | None) -> _Step:
         """`step` on what `preferences.match` makes of the present observation's rows.
+
+        `entries` are the powers and bands, as `Simulator.run_legal` takes them.
 
         :meta private:
         """
         ended = self._ended()
         partner, width_deg = match_roads(self.scenario, rows, preferences, self._crew)
-        return self._stepped(self.simulator.run_legal(partner, width_deg, self._crew), ended)
+        outcome = self.simulator.run_legal(partner, width_deg, entries, self._crew)
+        return self._stepped(outcome, ended)
 
     def _ended(self) -> Array:
         """Which roads have ended, and so restart in the coming step."""
@@ -168,9 +171,9 @@ class MmV2VVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return np.stack([self.simulator.encode(*pair) for pair in enumerate(schedules)])
 
     def decode(self, actions: ArrayLike) -> tuple[Schedule, ...]:
-        """The schedule that each road would run for `actions`, (num_envs, 2·V)."""
+        """The schedule that each road would run for its line of `actions`."""
         self._require_reset()
-        checked = checks.real_array("actions", actions, (self.num_envs, 2 * self.vehicles))
+        checked = checks.real_array("actions", actions, (self.num_envs, self.layout.action_size))
         return tuple(self.simulator.decode(road, action) for road, action in enumerate(checked))
 
     def view(self, observations: ArrayLike) -> dict[str, Array]:

@@ -24,8 +24,10 @@ def layers_of(env: Any) -> Iterator[gym.Wrapper]:
 
 
 def as_action_of(env: Any, action: Array) -> Array:
-    """The flat `action` in the form that `env` takes: rescaled if it rescales, else as it is."""
+    """The flat `action` in the form that `env` takes: cut short or rescaled, or else as it is."""
     for layer in reversed(list(layers_of(env))):
+        if isinstance(layer, PairsAndWidths):
+            action = action[: layer.size]
         if isinstance(layer, gym.wrappers.RescaleAction):
             inner = cast(Any, layer.env.action_space)
             outer = cast(Any, layer.action_space)
@@ -38,7 +40,9 @@ def as_action_of(env: Any, action: Array) -> Array:
 def require_flat_action(env: Any, user: str) -> None:
     """Refuse an `env` whose wrappers have given the action another form."""
     for layer in layers_of(env):
-        undone = isinstance(layer, gym.wrappers.RescaleAction | gym.wrappers.ClipAction)
+        undone = isinstance(
+            layer, gym.wrappers.RescaleAction | gym.wrappers.ClipAction | PairsAndWidths
+        )
         if not undone and layer.action_space != layer.env.action_space:
             raise ValueError(
                 f"{user} gives the environment's own action, which {type(layer).__name__} does"
@@ -53,6 +57,33 @@ def recording_slots(env: Any) -> Any:
     """
     env.unwrapped.simulator.record_slots = True
     return env
+
+
+class PairsAndWidths(gym.ActionWrapper, RecordConstructorArgs):
+    """The action is only picks and widths, (2·V,). Each link has the usual power and band.
+
+    It is for a learner that cannot choose those, on a road with `min_power_dbm` or `bands`.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        require_flat_action(env, type(self).__name__)
+        self.size = 2 * cast(Any, env.unwrapped).vehicles
+        self.action_space = gym.spaces.Box(-1, 1, (self.size,), np.float32)
+
+    def action(self, action: Any) -> Array:
+        """The flat action for these picks and widths."""
+        return _as_whole_action_of(self.env, checks.real_array("action", action, (self.size,)))
+
+
+def takes_tuning(env: Any) -> bool:
+    """Whether powers and bands in an action for `env` would reach its road."""
+    return not any(isinstance(layer, PairsAndWidths) for layer in layers_of(env))
+
+
+def _as_whole_action_of(env: Any, picks_and_widths: Array) -> Array:
+    return as_action_of(env, env.unwrapped.simulator.completed(picks_and_widths[None])[0])
 
 
 class _OverCandidates(gym.ActionWrapper):
@@ -151,4 +182,4 @@ class DiscreteChoices(_OverCandidates, RecordConstructorArgs):
         rank, level = choices.astype(int).reshape(-1, 2).T
         exists = rank < (self.candidates >= 0).sum(axis=1)
         flat = from_ranks(self.radio, np.where(exists, rank, -1), self.widths_deg[level])
-        return as_action_of(self.env, flat)
+        return _as_whole_action_of(self.env, flat)

@@ -123,23 +123,51 @@ def arrival_times_ms(gaps_ms, first_share, shares):
     return first_ms + np.cumsum([0, *value_at(gaps_ms, shares)])
 
 
-def sinr(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0, fades=None):
-    """Eq. 6 for the transmitting rows `tx`. `fades(slot, a, b)` gives fading's uniform draws."""
+def received(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0):
+    """(senders, links): the power over the noise at each link's vRx, were all in one band."""
     rx, width = schedule.partner[tx], schedule.beamwidth_deg
     start, now = places(scenario, fleet, aimed_in_slot), places(scenario, fleet, slot)
     aim, towards = start[rx] - start[tx], now[rx] - now[tx, None]
-    power_mw = 10 ** (
-        (scenario.tx_power_dbm - loss_db(scenario, fleet, slot, tx, rx, normals)) / 10
-    )
+    is_full = schedule.power_dbm is None
+    power_dbm = scenario.tx_power_dbm if is_full else schedule.power_dbm[tx, None]
+    power_mw = 10 ** ((power_dbm - loss_db(scenario, fleet, slot, tx, rx, normals)) / 10)
     heading = fleet["heading_x"] + 1j * fleet["heading_y"]
     power_mw *= gain(scenario, width[tx, None], aim[:, None], towards, heading[tx, None])
     power_mw *= gain(scenario, width[None, rx], -aim[None], -towards, heading[None, rx])
-    if fades is not None:
-        power_mw *= value_at(scenario.fading.power_gain, fades(slot, tx, rx))
     noise_dbm_per_hz = scenario.noise_dbm_per_hz + scenario.noise_figure_db
-    noise_mw = 10 ** (noise_dbm_per_hz / 10) * scenario.bandwidth_hz
+    return power_mw / (10 ** (noise_dbm_per_hz / 10) * scenario.bandwidth_hz)
+
+
+def bands_of(scenario, fleet, schedule):
+    return fleet["vehicle_id"] % scenario.bands if schedule.band is None else schedule.band
+
+
+def leaked(scenario, sent_in, heard_in):
+    """(len(sent_in), len(heard_in)): the share of a sender's power that is heard in a band."""
+    apart = abs(sent_in[:, None] - heard_in)
+    next_door = 0 if scenario.band_leak_db is None else 10 ** (-scenario.band_leak_db / 10)
+    return np.select([apart == 0, apart == 1], [1, next_door], 0)
+
+
+def sinr(scenario, fleet, schedule, slot, tx, normals=None, aimed_in_slot=0, fades=None):
+    """Eq. 6 for the transmitting rows `tx`. `fades(slot, a, b)` gives fading's uniform draws."""
+    power = received(scenario, fleet, schedule, slot, tx, normals, aimed_in_slot)
+    band = bands_of(scenario, fleet, schedule)[tx]
+    power *= leaked(scenario, band, band)
+    if fades is not None:
+        power *= value_at(scenario.fading.power_gain, fades(slot, tx, schedule.partner[tx]))
     own = np.eye(len(tx), dtype=bool)
-    return power_mw[own] / (np.where(own, 0, power_mw).sum(0) + noise_mw)
+    return power[own] / (np.where(own, 0, power).sum(0) + 1)
+
+
+def band_interference_db(scenario, fleet, schedule, normals=None):
+    """(V, bands): what each link's vRx hears at the start, for those of its ends that stay."""
+    tx = np.flatnonzero(fleet["is_tx"] & (schedule.partner >= 0))
+    others = received(scenario, fleet, schedule, 0, tx, normals) * (1 - np.eye(len(tx)))
+    shares = leaked(scenario, bands_of(scenario, fleet, schedule)[tx], np.arange(scenario.bands))
+    levels_db = np.zeros((len(fleet), scenario.bands))
+    levels_db[tx] = levels_db[schedule.partner[tx]] = 10 * np.log10(1 + others.T @ shares)
+    return levels_db * (fleet["leave_slot"] > scenario.slots_per_period)[:, None]
 
 
 def rate_bps(scenario, schedule, slot, tx, ratio, first_slot=0):

@@ -68,8 +68,9 @@ class LinkPolicy(Policy):
         """The action for one observation, or for each of a batch.
 
         Where wrappers have stacked or rescaled it, the environment's own is read in its place.
+        So it is where links have powers or bands, as the usual band goes by a vehicle's id.
         """
-        if self._stacked or not self.layout.is_plain(observation):
+        if self._stacked or self.scenario.tuning_entries or not self.layout.is_plain(observation):
             return super().predict(observation)
         batch = np.shape(observation)[:-1]
         roads = np.reshape(observation, (math.prod(batch), -1))

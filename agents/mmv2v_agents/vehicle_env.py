@@ -43,14 +43,16 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         may_refuse: bool = False,
         message_size: int = 0,
         message_loss: float = 0,
+        may_tune: bool = True,
         **settings: Setting,
     ) -> None:
         self.credit = reward
         self.envs: Any = batch_for_vehicles(env_id, roads, _MODE, settings, _DOOR)
         self.vehicle_form = VehicleForm(
-            self.scenario, action, observation, may_refuse, message_size, message_loss
+            self.scenario, action, observation, may_refuse, message_size, message_loss, may_tune
         )
         self._slots = self._new_slots()
+        self.vehicle_form = self._slots.vehicle_form  # which the road's wrappers may have narrowed
         self.layout = attribute_of(self.envs, "layout")
         self.slots_per_road = self._slots.slots_per_road
         super().__init__(
@@ -79,6 +81,7 @@ class VehicleVecEnv(FixedSettings, VecEnv):
             may_refuse=form.may_refuse,
             message_size=form.message_size,
             message_loss=form.message_loss,
+            may_tune=form.tuning_entries > 0,
         )
 
     def reset(self) -> Array:
@@ -149,8 +152,8 @@ class VehicleVecEnv(FixedSettings, VecEnv):
         if "vehicle_form" not in state:  # as stored up to 0.3.0, which had only the default form
             return env, 1, state["credit"]
         form = state["vehicle_form"]
-        talk = form.message_size, form.message_loss
-        return env, 1, state["credit"], form.action, form.observation, form.may_refuse, *talk
+        options = form.may_refuse, form.message_size, form.message_loss, form.may_tune
+        return env, 1, state["credit"], form.action, form.observation, *options
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -11,6 +11,7 @@ from typing import Any
 
 from mmv2v_baselines.policies.asyn import Asynchronous
 from mmv2v_baselines.policies.base import HasRoads, Policy
+from mmv2v_baselines.policies.best_air import with_air
 from mmv2v_baselines.policies.bids import Bids
 from mmv2v_baselines.policies.drain import Drain, LocalDrain
 from mmv2v_baselines.policies.greedy import MinDistance, Random
@@ -71,13 +72,17 @@ def policy_names() -> list[str]:
 def make_policy(name: str, env: HasRoads, seed: int | None = None, **options: object) -> Policy:
     """Make a policy for `env`, from a name in `policy_names()` or from `module:Class`.
 
-    Options are keywords, or follow the name: `waf@csi=exact@beamwidth_deg=45`. An unknown name
-    raises a ValueError, and an unknown option a TypeError.
+    Options are keywords, or follow the name: `waf@csi=exact@beamwidth_deg=45`. All of ours take
+    `air="best"`. An unknown name raises a ValueError, and an unknown option a TypeError.
     """
     if not isinstance(name, str):
         raise TypeError(f"a policy's name must be a string such as 'da-pso', got {name!r}")
     maker, written = parse_name(name)
-    return construct(maker, env, seed, written | options)
+    options = written | options
+    if not is_shipped(name) or "air" not in options:
+        return construct(maker, env, seed, options)
+    air = options.pop("air")
+    return with_air(air, env, construct(maker, env, seed, options))
 
 
 def parse_name(name: str) -> tuple[Callable[..., Any], dict[str, Any]]:

@@ -107,7 +107,7 @@ class Recorder:
             scenario=scenario,
             periods=periods,
             vehicles=_vehicles(stays),
-            links=_links(rows),
+            links=_links(scenario, rows),
             packets=_packets(scenario, rows, self._records),
             stays=stays,
         )
@@ -168,7 +168,7 @@ def _vehicles(stays: Table) -> Table:
     }
 
 
-def _links(rows: _Rows) -> Table:
+def _links(scenario: Scenario, rows: _Rows) -> Table:
     period, _ = at = np.nonzero(rows.fleet["is_tx"] & (rows.partner >= 0))
     width_deg = rows.of("width_deg")
     tallies = rows.of("tallies")
@@ -179,6 +179,8 @@ def _links(rows: _Rows) -> Table:
         "distance_m": rows.distance_m[at],
         "tx_width_deg": width_deg[at],
         "rx_width_deg": rows.of_partner(width_deg)[at],
+        "power_dbm": scenario.tx_power_dbm + rows.of("power_db")[at],
+        "band": rows.of("band")[at],
         "sinr_db": rows.of("sinr_db")[at],
         "delivered": tallies["delivered"][at],
         "dropped": rows.of("dropped_while_linked")[at],

@@ -12,6 +12,7 @@ WALL = (160, 142, 114)
 TX = (31, 78, 156)
 RX = (255, 255, 255)
 BEAM_OPACITY = 56
+BANDS = ((RX, INK), (INK, RX), ((240, 228, 66), INK), ((86, 180, 233), INK))  # a disc, its number
 STATES = {
     GOOD: ("good", (0, 150, 110)),
     BLOCKED: ("blocked", (235, 150, 0)),

@@ -13,7 +13,7 @@ from mmv2v_gym.render import palette
 from mmv2v_gym.render.beams import beam_outlines
 from mmv2v_gym.render.camera import AREA_PX, STRIP_GAP_PX, Camera
 from mmv2v_gym.render.ground import Lanes, Trails
-from mmv2v_gym.render.legend import draw_legend, draw_link, font
+from mmv2v_gym.render.legend import draw_band, draw_legend, draw_link, font
 from mmv2v_gym.simulator import Simulator
 
 SIDE_PX = 8
@@ -76,6 +76,8 @@ class Renderer:
             error = reported["x_m"] + 1j * reported["y_m"] - start
             self._draw_reports(pen, place[present], (place + error)[present])
         self._draw_links(pen, place[tx], place[rx], states[tx])
+        if simulator.tuning is not None and simulator.scenario.bands > 1:
+            self._draw_bands(pen, (place[tx] + place[rx]) / 2, simulator.tuning.band[road, tx])
         return np.array(self._compose(canvas, period, metrics))
 
     def show(self, frame: Array, frames_per_s: float) -> None:
@@ -128,6 +130,11 @@ class Renderer:
         ends = self.camera.pixels(np.stack([tx_place, rx_place], axis=1)).reshape(-1, 4)
         for line, state in zip(ends.tolist(), states.tolist()):
             draw_link(pen, line, state, width_px=2)
+
+    def _draw_bands(self, pen: Any, middle: Array, band: Array) -> None:
+        centres = self.camera.pixels(middle[:, None])
+        for k in self._in_view(centres):
+            draw_band(pen, centres[k, 0].tolist(), int(band[k]))
 
     def _draw_reports(self, pen: Any, place: Array, reported: Array) -> None:
         """A ring where each vehicle is thought to be, tied to where it is."""

@@ -74,6 +74,8 @@ def _idle(scenario: Scenario) -> Iterator[tuple[tuple[str, ...], str, str]]:
     if scenario.arrivals is not None:
         when = f"under arrivals={scenario.arrivals!r}"
         yield tuple(scenario.arrivals.means()), when, "it is overwritten with their mean"
+    if scenario.bands == 1:
+        yield ("band_leak_db",), "with one band", "give bands too"
     if scenario.buildings is None:
         yield ("building_types",), "without buildings", "give them with buildings=PATH"
     if not scenario.position_error_m:

@@ -1,5 +1,6 @@
 """A road's vehicles as agents: what they see, how their actions run, and what each earns."""
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from mmv2v_gym.vector import infos_by_road
 from mmv2v_gym.vehicle_form import VehicleForm
 from mmv2v_gym.vehicles.mail import Mail
 from mmv2v_gym.vehicles.rewards import CREDITS, link_rewards, vehicle_rewards
-from mmv2v_gym.wrappers import as_action_of, require_flat_action
+from mmv2v_gym.wrappers import as_action_of, require_flat_action, takes_tuning
 
 Reward = str | Callable[[dict[str, Any], Array], ArrayLike]
 
@@ -56,11 +57,11 @@ class Agents:
 
     def __init__(self, env: Any, form: VehicleForm, reward: Reward, door: str) -> None:
         self.env = env
-        self.form = form
         self.reward = reward if callable(reward) else checks.choice("reward", reward, CREDITS)
         self.door = door
         self.is_batch = isinstance(env, gym.vector.VectorEnv)
         self.road = env.envs[0] if self.is_batch and hasattr(env, "envs") else env
+        self.form = form if takes_tuning(self.road) else dataclasses.replace(form, may_tune=False)
         self._rows: Array | None = None
         self._vehicle_ids = np.full(self.simulator.fleets.shape, -1)
         self._is_new = np.zeros(self.simulator.fleets.shape, bool)
@@ -107,9 +108,8 @@ class Agents:
         """Run a period on the checked actions of all the rows."""
         by_row = actions.reshape(*self.rows.shape[:2], *self.form.action_shape)
         if self._mail is not None:
-            by_row, messages = self.form.split(by_row)
             clock = self.simulator.world.clock
-            self._mail.send(messages, clock["channel_key"], clock["period"])
+            self._mail.send(self.form.messages(by_row), clock["channel_key"], clock["period"])
         was_present = self._vehicle_ids >= 0
         before = self._snapshots() if self.reward == "neighbourhood" else None
         observations, team_rewards, terminated, truncated, info = self._run(by_row)
@@ -120,6 +120,9 @@ class Agents:
     def shown(self) -> Array:
         """(agents, size): what each sees now."""
         shown = self.form.show(self.rows)
+        tuning = self.simulator.tuning
+        if tuning is not None:
+            shown = self.form.with_bands(shown, tuning.measured_db)
         if self._mail is None:
             return shown
         by_road = shown.reshape(*self.rows.shape[:2], -1)
@@ -165,12 +168,19 @@ class Agents:
         return isinstance(self.road, gym.Env) and type(self.road) is not MmV2VEnv
 
     def _run(self, by_row: Array) -> Any:
+        entries = self.form.tuning(by_row)
         if self.form.action == "picks":
-            return self._step_flat(by_row.reshape(len(by_row), -1))
+            picks = by_row[..., :2].reshape(len(by_row), -1)
+            if entries is None:
+                return self._step_flat(self.simulator.completed(picks))
+            return self._step_flat(np.hstack([picks, entries.reshape(len(by_row), -1)]))
+        if entries is not None:  # as they would come out of a flat action
+            entries = entries.astype(np.float32)
         preferences = self.form.preferences(by_row)
         if not isinstance(self.road, gym.Env):  # our own batch, which pairs on its threads
-            return self.env.step_on_preferences(self.rows, preferences)
-        schedule = match(self.form.scenario, self.rows[0], preferences[0])
+            return self.env.step_on_preferences(self.rows, preferences, entries)
+        own_entries = None if entries is None else entries[0]
+        schedule = match(self.form.scenario, self.rows[0], preferences[0], own_entries)
         if not self.is_batch and not self._is_wrapped:  # nothing needs the flat action
             return self.env.run(schedule)
         return self._step_flat(self.simulator.encode(0, schedule)[None])

@@ -186,6 +186,7 @@ def make_vehicle_vec(
     may_refuse: bool = False,
     message_size: int = 0,
     message_loss: float = 0,
+    may_tune: bool = True,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     **settings: Setting,
 ) -> VehicleVectorEnv:
@@ -201,13 +202,15 @@ def make_vehicle_vec(
         may_refuse: Whether a choice or a shift can decline a link.
         message_size: How many numbers a vehicle sends to each neighbour that its action names.
         message_loss: The probability that a message is lost.
+        may_tune: Whether a vTx chooses its power and band, on a road that has such settings.
         autoreset_mode: As for `gym.make_vec`.
         settings: Any other keywords of `gym.make_vec`.
     """
     mode = checked_autoreset_mode(autoreset_mode)
     envs = batch_for_vehicles(env_id, roads, mode, settings, "make_vehicle_vec")
+    scenario = envs.call("scenario")[0]
     form = VehicleForm(
-        envs.call("scenario")[0], action, observation, may_refuse, message_size, message_loss
+        scenario, action, observation, may_refuse, message_size, message_loss, may_tune
     )
     return VehicleVectorEnv(Agents(envs, form, reward, "make_vehicle_vec"), mode)
 

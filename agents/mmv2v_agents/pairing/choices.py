@@ -54,7 +54,7 @@ def open_in_turn(listing: Listing, rank: Array) -> Array:
 
 
 def to_actions(listing: Listing, choices: Choices) -> Array:
-    """(roads, 2·V). Both ends of a link get its width."""
+    """(roads, 2·V): the picks and the widths. Both ends of a link get its width."""
     linked = _linked_turns(listing, choices.rank)
     rank = choices.rank[linked]
     tx = listing.tx[linked]
@@ -69,6 +69,19 @@ def to_actions(listing: Listing, choices: Choices) -> Array:
     return actions.reshape(listing.roads, -1)
 
 
+def with_tuning(listing: Listing, actions: Array, entries: Array) -> Array:
+    """`actions`, followed by the vTx's `entries` of (N, chosen). Other rows get 0."""
+    lines = np.zeros((listing.roads, entries.shape[1], listing.vehicles), np.float32)
+    lines[listing.road, :, listing.tx % listing.vehicles] = entries
+    return np.hstack([actions, lines.reshape(listing.roads, -1)])
+
+
+def tuning_in(listing: Listing, actions: Array) -> Array:
+    """The inverse of `with_tuning`."""
+    lines = actions.reshape(listing.roads, -1, listing.vehicles)[:, 2:]
+    return lines[listing.road, :, listing.tx % listing.vehicles]
+
+
 def from_actions(listing: Listing, actions: Array) -> tuple[Choices, Array]:
     """What the road would make of any flat actions, and which vTx picked beyond their list.
 
@@ -76,7 +89,8 @@ def from_actions(listing: Listing, actions: Array) -> tuple[Choices, Array]:
     """
     if not np.isfinite(actions).all():
         raise ValueError("the actions hold NaN or an infinite value")
-    pick, width = actions.reshape(len(listing.rows), 2)[listing.tx].T
+    picks_and_widths = actions.reshape(listing.roads, -1)[:, : 2 * listing.vehicles]
+    pick, width = picks_and_widths.reshape(len(listing.rows), 2)[listing.tx].T
 
     no_link = listing.valid.shape[1]
     listed = listing.valid.sum(axis=1)

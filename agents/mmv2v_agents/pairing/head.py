@@ -1,7 +1,8 @@
 """From a network's verdicts on links to the flat action, with its exact probability.
 
 The vTx choose in road order, each among its listed vRx that are still free, or no link. So no two
-picks collide. Each link made gets a Gaussian log-width, which both its ends use.
+picks collide. Each link made gets a Gaussian log-width, which both its ends use. Where the
+road has powers or bands, `tuner` gives it those.
 """
 
 import math
@@ -15,6 +16,7 @@ from torch.nn import functional
 from mmv2v_agents.pairing import choices
 from mmv2v_agents.pairing.listing import ALTERED, Listing
 from mmv2v_agents.pairing.network import V2VNetwork
+from mmv2v_agents.pairing.tuner import Tuner, Tunings
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.observation import ObservationLayout
 
@@ -30,12 +32,21 @@ class PairingHead(nn.Module):
     Args:
         network: Anything with the `forward` of `V2VNetwork`, which is the default.
         width_std: The spread of the exploring widths at the start. It is learned.
+        layout: `env.unwrapped.layout`, for a road with powers or bands. Without it, the actions
+            are only picks and widths.
     """
 
-    def __init__(self, network: nn.Module | None = None, width_std: float = 0.2) -> None:
+    def __init__(
+        self,
+        network: nn.Module | None = None,
+        width_std: float = 0.2,
+        layout: ObservationLayout | None = None,
+    ) -> None:
         super().__init__()
         self.network = V2VNetwork() if network is None else network
         self.log_std = nn.Parameter(torch.tensor(math.log(width_std)))
+        if layout is not None and layout.has_tuning:
+            self.tuner = Tuner(layout.chooses_power, layout.bands)
 
     def forward(self, observations: Array | Tensor, layout: ObservationLayout) -> "Pairing":
         """`observations` is (roads, size), and `layout` is `env.unwrapped.layout`.
@@ -56,6 +67,8 @@ class _Turns(NamedTuple):
     is_linked: Tensor
     counts: Tensor  # False if the head could not have made that choice
     log_width: Tensor
+    tunings: Tunings | None  # those of its link
+    entries: Array  # (N, chosen): its link's power and band
 
 
 class Pairing:
@@ -68,6 +81,7 @@ class Pairing:
 
     def __init__(self, head: PairingHead, observations: Array, layout: ObservationLayout) -> None:
         self._log_std = head.log_std
+        self._tuner: Tuner | None = getattr(head, "tuner", None)
         self._listing = Listing(observations, layout)
         self._road = self._tensor(self._listing.road)
 
@@ -76,7 +90,7 @@ class Pairing:
         self.value = self._sum_by_road(values) / self._tensor(self._listing.senders)
 
     def sample(self, deterministic: bool = False) -> Tensor:
-        """(roads, 2·V) flat actions. If `deterministic`, each vTx takes its likeliest choice."""
+        """A flat action for each road. If `deterministic`, each vTx takes its likeliest choice."""
         gains = self._logits.numpy(force=True)  # over making no link, whose logit is 0
         log_widths = self._mean_widths.numpy(force=True)
         turns, neighbours = gains.shape
@@ -88,7 +102,11 @@ class Pairing:
 
         rank = choices.choose_in_turn(self._listing, gains)
         log_width = log_widths[np.arange(turns), np.minimum(rank, neighbours - 1)]
-        return self._tensor(choices.to_actions(self._listing, choices.Choices(rank, log_width)))
+        actions = choices.to_actions(self._listing, choices.Choices(rank, log_width))
+        tunings = self._tunings(rank)
+        if tunings is not None:
+            actions = choices.with_tuning(self._listing, actions, tunings.sample(deterministic))
+        return self._tensor(actions)
 
     def log_prob(self, actions: Tensor) -> Tensor:
         """(roads,): the joint log-probability of `actions`. It is finite for any finite action.
@@ -120,8 +138,17 @@ class Pairing:
         _check_finite(logits=logits, widths=widths, values=values)
         return logits, widths, values
 
+    def _tunings(self, rank: Array) -> Tunings | None:
+        if self._tuner is None:
+            return None
+        road = self._listing.road
+        turn = np.arange(len(road)) - road.searchsorted(road)
+        listed_rank = np.minimum(rank, self._listing.valid.shape[1] - 1)
+        return self._tuner(self.links, self._tensor(turn), self._tensor(listed_rank))
+
     def _replay(self, actions: Tensor) -> _Turns:
-        chosen, is_unlisted = choices.from_actions(self._listing, actions.numpy(force=True))
+        flat = actions.numpy(force=True)
+        chosen, is_unlisted = choices.from_actions(self._listing, flat)
         is_open = choices.open_in_turn(self._listing, chosen.rank)
         logits = self._logits.masked_fill(self._tensor(~is_open), _IMPOSSIBLE)
         with_no_link = functional.pad(logits, (0, 1))
@@ -133,6 +160,8 @@ class Pairing:
             is_linked=rank < is_open.shape[1],
             counts=~(self._tensor(is_unlisted) | is_masked),
             log_width=self._tensor(chosen.log_width),
+            tunings=self._tunings(chosen.rank),
+            entries=choices.tuning_in(self._listing, flat),
         )
 
     def _log_prob(self, turns: _Turns) -> Tensor:
@@ -140,13 +169,17 @@ class Pairing:
         last_rank = self._mean_widths.shape[1] - 1
         mean_width = _at(self._mean_widths, turns.rank.clamp(max=last_rank))
         deviation = (turns.log_width - mean_width) / self._log_std.exp()
-        of_width = deviation.square() / -2 - (self._log_std + _LOG_ROOT_TWO_PI)
-        return self._sum_by_road(turns.counts * (of_choice + turns.is_linked * of_width))
+        of_link = deviation.square() / -2 - (self._log_std + _LOG_ROOT_TWO_PI)
+        if turns.tunings is not None:
+            of_link = of_link + turns.tunings.log_prob(turns.entries)
+        return self._sum_by_road(turns.counts * (of_choice + turns.is_linked * of_link))
 
     def _entropy(self, turns: _Turns) -> Tensor:
-        of_width = self._log_std + _LOG_ROOT_TWO_PI + 0.5
+        of_link = self._log_std + _LOG_ROOT_TWO_PI + 0.5
+        if turns.tunings is not None:
+            of_link = of_link + turns.tunings.entropy()
         of_choice = -(turns.log_probs.exp() * turns.log_probs).sum(dim=-1)
-        return self._sum_by_road(of_choice + turns.is_linked * of_width)
+        return self._sum_by_road(of_choice + turns.is_linked * of_link)
 
     def _sum_by_road(self, by_tx: Tensor) -> Tensor:
         return by_tx.new_zeros(self._listing.roads).index_add_(0, self._road, by_tx)

@@ -18,6 +18,7 @@ _WIDTH_SCALE = 0.3
 _FIRST_VALUE = 0.6  # a middling reward
 _VALUE_SCALE = 0.25
 _NEARBY = 4  # neighbours that the critic averages over
+LINK_FEATURES = 9
 
 
 class Candidates(NamedTuple):
@@ -54,6 +55,24 @@ class Candidates(NamedTuple):
         return entries[..., place]
 
 
+def link_features(links: Candidates) -> Tensor:
+    """(N, K, `LINK_FEATURES`)."""
+    link = links.link
+    dx = link["dx"]
+    dy = link["dy"]
+    # The factors and offsets bring each feature's usual values within ±2.
+    ahead = 3 * dx
+    side = (10 * dy).tanh()
+    distance = (4 * dx.hypot(dy) + 0.04).log()
+    drift = (20 * link["drift"].abs() + 0.4).log()
+    loss = 5 * link["path_loss"]
+    stay = links.tx["stay"] * links.rx["stay"] - 1
+    queue = links.tx["queue"].expand_as(dx)
+    rank = torch.linspace(-1, 1, dx.shape[1], device=dx.device).expand_as(dx)
+    columns = (ahead, side, distance, drift, loss, link["last_partner"], stay, queue, rank)
+    return torch.stack(columns, dim=-1)
+
+
 class V2VNetwork(nn.Module):
     """Judges every link with the same weights, so it fits any number of vehicles.
 
@@ -74,20 +93,7 @@ class V2VNetwork(nn.Module):
 
     def features(self, links: Candidates) -> Tensor:
         """(N, K, features), each mostly within ±2. An override may give any number of them."""
-        link = links.link
-        dx = link["dx"]
-        dy = link["dy"]
-        # The factors and offsets bring each feature's usual values within ±2.
-        ahead = 3 * dx
-        side = (10 * dy).tanh()
-        distance = (4 * dx.hypot(dy) + 0.04).log()
-        drift = (20 * link["drift"].abs() + 0.4).log()
-        loss = 5 * link["path_loss"]
-        stay = links.tx["stay"] * links.rx["stay"] - 1
-        queue = links.tx["queue"].expand_as(dx)
-        rank = torch.linspace(-1, 1, dx.shape[1], device=dx.device).expand_as(dx)
-        columns = (ahead, side, distance, drift, loss, link["last_partner"], stay, queue, rank)
-        return torch.stack(columns, dim=-1)
+        return link_features(links)
 
     def forward(self, links: Candidates) -> tuple[Tensor, Tensor, Tensor]:
         """Returns each link's logit and width, both (N, K), and each vTx's value, (N,).

@@ -1,12 +1,12 @@
 """The pairing head as a Stable-Baselines3 policy."""
 
 import copy
+import dataclasses
 import math
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
-import numpy as np
 import torch
-from gymnasium.spaces import Box, Space
+from gymnasium.spaces import Space
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor, nn
@@ -41,7 +41,7 @@ class V2VPolicy(ActorCriticPolicy):
 
     Args:
         observation_space: The environment's own, which carries its layout.
-        action_space: The environment's own.
+        action_space: The environment's own, or that of `PairsAndWidths`.
         lr_schedule: The learning rate, by the share of the training that remains.
         use_sde: Must be False.
         network_class: A module with the `forward` of `V2VNetwork`.
@@ -90,11 +90,10 @@ class V2VPolicy(ActorCriticPolicy):
         }
         network = network_class(**(network_kwargs or {}))
         if log_std_init is None:
-            self.head = PairingHead(network)
+            self.head = PairingHead(network, layout=self.layout)
         else:
-            self.head = PairingHead(
-                network, math.exp(checks.number("log_std_init", log_std_init, -20, 20))
-            )
+            width_std = math.exp(checks.number("log_std_init", log_std_init, -20, 20))
+            self.head = PairingHead(network, width_std, self.layout)
         self._size_lazy_layers()
         options: dict[str, Any] = {"lr": lr_schedule(1), **(optimizer_kwargs or {})}
         self.optimizer = optimizer_class(self.parameters(), **options)
@@ -123,12 +122,19 @@ class V2VPolicy(ActorCriticPolicy):
         """The same weights, not copied, for the spaces of a road with other vehicles."""
         twin = copy.copy(self)
         twin.layout = _layout_of(observation_space, action_space)
+        own = self.layout.chooses_power, self.layout.bands
+        if own != (twin.layout.chooses_power, twin.layout.bands):
+            raise ValueError(
+                "this V2VPolicy was made for another choice of powers and bands; give the"
+                " min_power_dbm and bands of its training, or if it had none, wrap the road in"
+                " mmv2v_gym.wrappers.PairsAndWidths"
+            )
         twin.observation_space = observation_space
         twin.action_space = action_space
         return twin
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        """Flat actions (roads, 2·V), values (roads, 1) and log-probabilities (roads,)."""
+        """Flat actions (roads, size), values (roads, 1) and log-probabilities (roads,)."""
         pairing = self._pairing(obs)
         actions = pairing.sample(deterministic)
         return actions, pairing.value[:, None], pairing.log_prob(actions)
@@ -162,7 +168,10 @@ def _layout_of(observation_space: Space, action_space: Space) -> ObservationLayo
     layout = getattr(observation_space, "layout", None)
     if not isinstance(layout, ObservationLayout) or observation_space != layout.space():
         raise ValueError(ALTERED)
-    if action_space != Box(-1, 1, (2 * layout.vehicles,), np.float32):
+    untuned = dataclasses.replace(layout, chooses_power=False, bands=1)
+    if action_space == untuned.action_space():
+        return untuned
+    if action_space != layout.action_space():
         raise ValueError(
             f"V2VPolicy gives the environment's own flat action, and this one takes {action_space};"
             ' remove the action wrapper, or use "MlpPolicy" with it'

@@ -36,7 +36,7 @@ def added_to(road: Any) -> dict[str, Any] | None:
     added = {name: value for name, value in road.__getstate__().items() if name not in usual}
     if road.observation_space != road.layout.space():
         added["observation_space"] = road.observation_space
-    if road.action_space != gym.spaces.Box(-1, 1, (2 * road.vehicles,)):
+    if road.action_space != road.layout.action_space():
         added["action_space"] = road.action_space
     is_patched = any(callable(value) for value in added.values())
     return added if is_patched or type(road) is not MmV2VEnv else None

@@ -62,7 +62,7 @@ class Policy(ABC):
     ) -> tuple[Array, None]:
         """The action for the environment's present state, which `observation` must belong to.
 
-        Returns (2·V,), or one for each road of a batch, and no state. The other arguments are
+        Returns one action, or one for each road of a batch, and no state. The other arguments are
         Stable-Baselines3's, and unused. Another environment's observation raises a ValueError.
         """
         snapshots = snapshots_of(self.env)

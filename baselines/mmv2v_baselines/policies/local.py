@@ -1,5 +1,6 @@
 """Policies in which every vehicle decides for itself, from its own row of the observation."""
 
+import contextlib
 import copy
 from abc import abstractmethod
 from typing import Any, Self
@@ -19,6 +20,7 @@ from mmv2v_gym.plumbing import checks
 from mmv2v_gym.preferences import match
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.simulator import observation_of
+from mmv2v_gym.vehicle_form import VehicleForm
 
 _WIDTH_MARGIN = 1e-3  # of an action, so that rounding never leaves a beam too narrow
 
@@ -29,6 +31,8 @@ class LocalPolicy(Policy):
     distributed = True
     acts_on_batches = False
     """Set it if `act` also takes (rows, row size), and judges each row apart. It is quicker."""
+    sees_bands = False
+    """Set it, and with several bands the row is followed by what its link measured on each."""
 
     def __init__(self, env: HasRoads, seed: int | None = None) -> None:
         super().__init__(env, seed)
@@ -36,7 +40,10 @@ class LocalPolicy(Policy):
 
     @abstractmethod
     def act(self, row: Array) -> Array:
-        """From one vehicle's row, (2·neighbours,): each neighbour's score and width in [−1, 1]."""
+        """From one vehicle's row, (2·neighbours,): each neighbour's score and width in [−1, 1].
+
+        Its link's power and band may follow, as far as the scenario lets it choose them.
+        """
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         """Ask `act` for every row, and pair them. A bad action raises a ValueError."""
@@ -45,17 +52,42 @@ class LocalPolicy(Policy):
         if snapshot.scenario is not self.scenario and snapshot.scenario != self.scenario:
             actor = copy.copy(self)  # made for another task, whose constants would mislead it
             actor.scenario = snapshot.scenario
-        return match(snapshot.scenario, rows, self.preferences_of_all(actor, snapshot, rows))
+        actions = self.preferences_of_all(actor, snapshot, rows)
+        if actions.shape[1] == 2 * snapshot.scenario.neighbours:
+            return match(snapshot.scenario, rows, actions)
+        form = _form_of(snapshot.scenario)
+        return match(snapshot.scenario, rows, form.preferences(actions), form.tuning(actions))
+
+    def shown_rows(self, snapshot: Snapshot, rows: Array) -> Array:
+        """A copy of the rows as `act` gets them, which it may change as it likes.
+
+        :meta private:
+        """
+        if not self.sees_bands:
+            return rows.copy()
+        return _form_of(snapshot.scenario).with_bands(rows.copy(), snapshot.band_interference_db)
 
     def preferences_of_all(self, actor: Self, snapshot: Snapshot, rows: Array) -> Array:
         """Those of all the rows, from `actor`, which is this policy under the snapshot's scenario.
 
         :meta private:
         """
-        own = rows.copy()  # which `act` may change as it likes
+        own = self.shown_rows(snapshot, rows)
         given = actor.act(own) if self.acts_on_batches else [actor.act(row) for row in own]
-        shape = snapshot.vehicles, 2 * snapshot.scenario.neighbours
-        return checks.real_array("act(row)", given, shape)
+        return checked_actions("act(row)", given, snapshot)
+
+
+def checked_actions(name: str, given: Any, snapshot: Snapshot) -> Array:
+    """Every row's preferences, either all with a power and a band or all without."""
+    size = 2 * snapshot.scenario.neighbours
+    with contextlib.suppress(TypeError, IndexError, KeyError):
+        if len(given[0]) > size:
+            size += snapshot.scenario.tuning_entries
+    return checks.real_array(name, given, (snapshot.vehicles, size))
+
+
+def _form_of(scenario: Scenario) -> VehicleForm:
+    return VehicleForm(scenario, "preferences", "row")
 
 
 class LocalRule(DriftRule, LocalPolicy):

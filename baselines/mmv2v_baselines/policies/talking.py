@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from mmv2v_baselines.policies.local import LocalPolicy
+from mmv2v_baselines.policies.local import LocalPolicy, checked_actions
 from mmv2v_gym import Snapshot
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.plumbing import checks
@@ -63,12 +63,12 @@ class TalkingPolicy(LocalPolicy):
         self._mail.look(rows[None], snapshot.vehicle_id[None], restarts=np.zeros(1, bool))
         for number in range(snapshot.period * rounds, (snapshot.period + 1) * rounds):
             heard, said = self._mail.read()
-            preferences, messages = actor._all_talk(rows.copy(), heard[0], said[0])
+            preferences, messages = actor._all_talk(
+                self.shown_rows(snapshot, rows), heard[0], said[0]
+            )
             sent = checks.real_array("talk's messages", messages, (*shape, size))
             self._mail.send(sent[None], np.array([snapshot.channel_key]), np.array([number]))
-        self._last_preferences: Array = checks.real_array(
-            "talk's preferences", preferences, (shape[0], 2 * shape[1])
-        )
+        self._last_preferences: Array = checked_actions("talk's preferences", preferences, snapshot)
         self._decided = episode, snapshot.period
         return self._last_preferences
 

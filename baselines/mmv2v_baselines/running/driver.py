@@ -27,7 +27,13 @@ from mmv2v_baselines.running.marks import pairing_of, talk_of
 from mmv2v_baselines.running.stepping import steps_of
 from mmv2v_baselines.running.tap import LEAVE_IT_OUT, Info, Tap
 from mmv2v_gym import Schedule
-from mmv2v_gym.wrappers import as_action_of, layers_of, recording_slots, require_flat_action
+from mmv2v_gym.wrappers import (
+    PairsAndWidths,
+    as_action_of,
+    layers_of,
+    recording_slots,
+    require_flat_action,
+)
 
 __all__ = ["Driver", "Info", "Tap", "play"]
 
@@ -118,6 +124,9 @@ class Driver:
             is_plain_archive = not hasattr(policy, "trained_unwrapped")
             if hasattr(policy.observation_space, "as_layer"):  # it trained on a VehicleVecEnv
                 self._wrap(policy.observation_space.as_layer)
+            elif self.tap.road.scenario.tuning_entries and not fitting.tunes(policy):
+                self._wrap(PairsAndWidths)
+        fitting.check_tuning(policy, self.tap.road)
         model = fitting.resized(policy, self.env)
         fitting.check_spaces(model, self.env, is_stated)
         if is_plain_archive:

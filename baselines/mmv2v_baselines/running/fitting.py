@@ -10,6 +10,24 @@ from mmv2v_baselines.running.models import ADVICE
 from mmv2v_baselines.running.tap import Tap
 
 
+def tunes(model: Any) -> bool:
+    """Whether it is seen to give a flat action with powers or bands."""
+    layout = getattr(model.observation_space, "layout", None)
+    if layout is None or not layout.has_tuning:
+        return False
+    return model.action_space.shape == (layout.action_size,)
+
+
+def check_tuning(model: Any, road: Any) -> None:
+    """Powers take the same room in an action as bands, so the spaces cannot tell the two apart."""
+    if not tunes(model):
+        return
+    own = model.observation_space.layout
+    if (own.chooses_power, own.bands) != (road.layout.chooses_power, road.layout.bands):
+        power = "min_power_dbm" if own.chooses_power else "no min_power_dbm"
+        raise ValueError(f"the model was trained with {power} and bands={own.bands}; give the same")
+
+
 def resized(model: Any, env: Any) -> Any:
     """A twin of the model for `env`'s number of vehicles, if its weights fit any number."""
     if not hasattr(model.policy, "resized"):

@@ -30,7 +30,7 @@ from mmv2v_baselines.policies.base import attribute_of
 from mmv2v_baselines.policies.ranges import warn_of_other_budget
 from mmv2v_gym import Scenario
 from mmv2v_gym.env import MmV2VEnv
-from mmv2v_gym.wrappers import recording_slots
+from mmv2v_gym.wrappers import PairsAndWidths, recording_slots
 
 __all__ = [
     "ADVICE",
@@ -57,6 +57,7 @@ ADVICE = (
 )
 # These fix what an observation or an action means, so an agent cannot carry over a change in them.
 _MEANING = ("neighbours", "coverage_m", "min_beamwidth_deg", "sector_deg")
+_MEANING_OF_TUNING = ("min_power_dbm", "bands")  # for an agent that trained with either
 
 
 def is_model(policy: Any) -> bool:
@@ -83,6 +84,8 @@ class Stack:
             self._check_same_settings(road.scenario)
         if self.record_slots:
             recording_slots(env)
+        if road.scenario.tuning_entries and not self.scenario.tuning_entries:
+            env = PairsAndWidths(env)
         wrapped = apply(self.layers, env)
         if not _sees_only_digests(wrapped):
             warn_of_other_budget(self.scenario, road.scenario, "the agent")
@@ -106,15 +109,20 @@ def _sees_only_digests(env: Any) -> bool:
 def check_fit(trained: Scenario, vehicles: int | None, env: Any, agent: str) -> None:
     """Refuse an `env` in which the agent's observations or actions would mean something else."""
     scenario = attribute_of(env, "scenario")
-    pairs = {name: (getattr(trained, name), getattr(scenario, name)) for name in _MEANING}
+    names = _MEANING + _MEANING_OF_TUNING if trained.tuning_entries else _MEANING
+    pairs = {name: (getattr(trained, name), getattr(scenario, name)) for name in names}
     if vehicles is not None:  # a flat network has an input for every row
         pairs["vehicle rows"] = vehicles, attribute_of(env, "vehicles")
     for name, (then, now) in pairs.items():
         if then != now:
             raise ValueError(
                 f"{agent} does not fit this environment: it was trained with"
-                f" {name} = {then:g}, and this one has {now:g}"
+                f" {name} = {_brief(then)}, and this one has {_brief(now)}"
             )
+
+
+def _brief(value: float | None) -> str:
+    return "None" if value is None else f"{value:g}"
 
 
 def stack_of_model(model: Any, with_vec_layers: bool = True) -> Stack:

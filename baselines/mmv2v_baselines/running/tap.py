@@ -60,13 +60,20 @@ class Tap(gym.Wrapper):
         if isinstance(action, Schedule):  # from a policy that reads no observation
             self._last = self.road.run(action, observe=False)
         else:
-            self._last = self.env.step(action)
+            self._last = self.env.step(self._completed(action))
         _, _, terminated, truncated, info = self._last
         self.periods += 1
         self.ended = bool(terminated or truncated)
 
         self.unread.append(info | self._beside_info())
         return self._last
+
+    def _completed(self, action: Any) -> Any:
+        """A policy that gives only picks and widths gets the usual powers and bands."""
+        simulator = self.road.simulator
+        if simulator.tuning is None or np.shape(action) != (2 * simulator.vehicles,):
+            return action
+        return simulator.completed(np.asarray(action)[None])[0]
 
     def _beside_info(self) -> Info:
         """What scoring needs of the period just run, and no agent is shown."""

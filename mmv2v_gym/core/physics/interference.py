@@ -6,6 +6,9 @@ ceiling on each end's gain towards the path. A receiver skips its weakest interf
 these ceilings, with that of all senders beyond its horizon, add up to at most `SKIPPED_POWER` times
 the noise. Since SINR = S / (noise + I), skipping them raises SINR by at most
 10·log10(1 + SKIPPED_POWER) = `SINR_ERROR_DB`.
+
+A link's power and band scale its ceiling as they scale its path, so a sender in a band that does
+not leak is always skipped.
 """
 
 import math
@@ -30,7 +33,15 @@ from mmv2v_gym.core.physics.channel import apply_beams, isotropic_power
 from mmv2v_gym.core.physics.fading import fade, peak_fade
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.horizon import closing_m, horizon_m, within
-from mmv2v_gym.core.physics.links import SECTION_M, Links, beam_of, beams_from
+from mmv2v_gym.core.physics.links import (
+    SECTION_M,
+    Links,
+    Shares,
+    beam_of,
+    beams_from,
+    tune,
+    tuned_ceilings,
+)
 from mmv2v_gym.core.physics.model import Array, Radio
 from mmv2v_gym.core.physics.road import Road
 
@@ -66,6 +77,7 @@ def link_horizon(radio: Radio, fleet: Fleet, links: Links, skipped: float) -> tu
 def trace_paths(
     radio: Radio,
     fading: Array | None,
+    shares: Shares | None,
     keys: tuple[int, int],
     fleet: Fleet,
     road: Road,
@@ -84,9 +96,8 @@ def trace_paths(
         alive[link] = links.end_slot[link] > road.first_slot
     # One bit for each link's vTx at each link's vRx, as a list of them could be 32 times as large
     heard = np.zeros((count, padded(count) // WIDTH), np.uint16)
-    _choose_paths(
-        radio, fleet, road, links, senders, alive, SKIPPED_POWER / peak_fade(fading), heard
-    )
+    skipped = SKIPPED_POWER / peak_fade(fading)
+    choose_paths(radio, shares, fleet, road, links, senders, alive, skipped, heard)
 
     sources = np.empty(count + 1, np.int64)
     first = np.zeros(count + 1, np.int64)
@@ -103,13 +114,27 @@ def trace_paths(
     )
     for link in range(count):
         if alive[link]:
-            _listen(radio, fading, keys, fleet, road, links, link, heard, sources, sending, paths)
+            _listen(
+                radio,
+                fading,
+                shares,
+                keys,
+                fleet,
+                road,
+                links,
+                link,
+                heard,
+                sources,
+                sending,
+                paths,
+            )
     return paths
 
 
 @inline
-def _choose_paths(
+def choose_paths(
     radio: Radio,
+    shares: Shares | None,
     fleet: Fleet,
     road: Road,
     links: Links,
@@ -118,7 +143,10 @@ def _choose_paths(
     skipped: float,
     heard: Array,
 ) -> None:
-    """Mark the interferers that each link cannot skip as bits of `heard`."""
+    """Mark the interferers that each link cannot skip as bits of `heard`.
+
+    `alive` is a factor on each link's power, which is 0 for one that has ended.
+    """
     reach_m, budget = link_horizon(radio, fleet, links, skipped)
     ceilings = senders.ceilings
     for link in range(len(links.tx)):
@@ -126,7 +154,7 @@ def _choose_paths(
             continue
         start, stop = within(links.section_m, links.rx_along_m[link], reach_m)
         near = range(start // WIDTH * WIDTH, stop, WIDTH)
-        _bound_powers(radio, fleet, road, links, senders, alive, link, near)
+        _bound_powers(radio, shares, fleet, road, links, senders, alive, link, near)
         lower_behind_walls(radio.walls, radio, fleet, road, senders, links.rx[link], near, budget)
         threshold = skip_threshold(ceilings, near, budget)
         for k in near:
@@ -134,7 +162,7 @@ def _choose_paths(
 
 
 @inline
-def _list_sources(heard: Array, link: int, out: Array) -> int:
+def list_sources(heard: Array, link: int, out: Array) -> int:
     """List the link itself, and then those that it hears. Returns how many that makes."""
     out[0] = link
     count = 1
@@ -148,7 +176,7 @@ def _list_sources(heard: Array, link: int, out: Array) -> int:
 def _count_up_to_each_source(heard: Array, sources: Array, first: Array) -> None:
     """Where each source's paths end. `_line_for` counts down from there, to where they start."""
     for link in range(len(heard)):
-        for k in range(1, _list_sources(heard, link, sources)):
+        for k in range(1, list_sources(heard, link, sources)):
             first[unsigned(sources[k])] += 1
     for source in range(1, len(first)):
         first[source] += first[source - 1]
@@ -157,6 +185,7 @@ def _count_up_to_each_source(heard: Array, sources: Array, first: Array) -> None
 @inline
 def _bound_powers(
     radio: Radio,
+    shares: Shares | None,
     fleet: Fleet,
     road: Road,
     links: Links,
@@ -172,7 +201,7 @@ def _bound_powers(
         paths = paths_to(receiver, senders.table, k)
         gain = gain_ceiling(radio, radio.walls, beams_from(links.tx_beams, k), rx_beam, paths)
         power = open_air_ceiling(radio.walls, radio, paths)
-        store(senders.ceilings, k, gain * power * load(alive, k))
+        store(senders.ceilings, k, tuned_ceilings(shares, link, k, gain * power * load(alive, k)))
     senders.ceilings[link] = 0
 
 
@@ -180,6 +209,7 @@ def _bound_powers(
 def _listen(
     radio: Radio,
     fading: Array | None,
+    shares: Shares | None,
     keys: tuple[int, int],
     fleet: Fleet,
     road: Road,
@@ -198,7 +228,7 @@ def _listen(
     rx = links.rx[link]
     rx_beam = beam_of(links.rx_beams, link)
     summed = paths.summed[link]
-    for k in range(_list_sources(heard, link, sources)):
+    for k in range(list_sources(heard, link, sources)):
         source = sources[k]
         tx = links.tx[source]
         tx_beam = beam_of(links.tx_beams, source)
@@ -206,6 +236,7 @@ def _listen(
         power = paths.signal[link] if is_signal else paths.power[_line_for(paths, source, link)]
         isotropic_power(radio, channel_key, fleet, road, tx, rx, power)
         apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, power)
+        tune(shares, source, link, power)
         fade(fading, fading_key, road, fleet[tx], fleet[rx], power)
         if is_signal:
             continue

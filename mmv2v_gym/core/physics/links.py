@@ -1,4 +1,4 @@
-"""A period's links, with the beams that their two ends hold."""
+"""A period's links, with the beams that their two ends hold, and their powers and bands."""
 
 import math
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.compiler.jit import inline, routine
-from mmv2v_gym.core.compiler.packmath import padded
-from mmv2v_gym.core.compiler.simd import load
+from mmv2v_gym.core.compiler.packmath import from_db, padded
+from mmv2v_gym.core.compiler.simd import WIDTH, Pack, load, store
 from mmv2v_gym.core.physics.antenna import alignment_share, steer
 from mmv2v_gym.core.physics.fleet import Fleet
-from mmv2v_gym.core.physics.model import Array, Beam, Radio, Record
+from mmv2v_gym.core.physics.model import Array, Beam, Radio, Record, Tuning
 from mmv2v_gym.core.physics.road import sort_by, spreads_along_x
 
 BEAM_SIZE = 5  # the numbers in a `Beam`
@@ -27,6 +27,15 @@ class Links(NamedTuple):
     rx_beams: Array
     section_m: Array  # ascending: where the vTx's section of the road starts
     rx_along_m: Array  # where the vRx is, on the same axis
+
+
+class Shares(NamedTuple):
+    """What the links' powers and bands leave of the full power. None stands for all of it."""
+
+    power: Array  # (L + padding,), float32
+    band: Array  # (L,)
+    by_band: Array  # (bands, L + padding), float32: the share of each link that is heard in a band
+    measured_db: Array  # the road's part of `Tuning.measured_db`
 
 
 @routine
@@ -79,6 +88,43 @@ def _order_by_section(fleet: Fleet, partner: Array, links: Links) -> None:
     for link in range(len(links.tx)):
         rx = partner[links.tx[link]]
         links.rx_along_m[link] = _along_m(fleet[rx], along_x) - origin_m
+
+
+@routine
+def shares_of(tuning: Tuning | None, road: int, links: Links) -> Shares | None:
+    """Those of one road's links."""
+    if tuning is None:
+        return None
+    count = len(links.tx)
+    shares = Shares(
+        power=np.zeros(padded(count), np.float32),
+        band=np.empty(count, np.int64),
+        by_band=np.zeros((len(tuning.leaks), padded(count)), np.float32),
+        measured_db=tuning.measured_db[road],
+    )
+    for link in range(count):
+        shares.power[link] = from_db(tuning.power_db[road, links.tx[link]])
+        shares.band[link] = tuning.band[road, links.tx[link]]
+        for band in range(len(tuning.leaks)):
+            shares.by_band[band, link] = shares.power[link] * tuning.leaks[shares.band[link], band]
+    return shares
+
+
+@inline
+def tuned_ceilings(shares: Shares | None, link: int, k: int, ceilings: Pack) -> Pack:
+    """Those at one link's vRx of the 16 links from k, at their powers and in its band."""
+    if shares is None:
+        return ceilings
+    return ceilings * load(shares.by_band, (shares.band[link], k))
+
+
+@inline
+def tune(shares: Shares | None, source: int, link: int, power: Array) -> None:
+    """Scale a path's power in each slot: from the vTx of `source` to the vRx of `link`."""
+    if shares is None:
+        return
+    for slot in range(0, len(power), WIDTH):
+        store(power, slot, load(power, slot) * shares.by_band[shares.band[link], source])
 
 
 @inline

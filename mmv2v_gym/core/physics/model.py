@@ -46,6 +46,18 @@ class Radio(NamedTuple):
     walls: "Walls | None"  # as None it is another type, for which no code about buildings compiles
 
 
+class Tuning(NamedTuple):
+    """The links' powers and bands on B roads, by each one's vTx row.
+
+    Where neither is chosen it is None, for which no code about them compiles.
+    """
+
+    leaks: Array  # (bands, bands): the share of what is sent in one that is heard in another
+    power_db: Array  # (B, V): over the full power, and so at most 0
+    band: Array  # (B, V)
+    measured_db: Array  # (B, V, bands), which `view.bands` writes
+
+
 class Renewal(NamedTuple):
     """A user's `Arrivals`. Each table holds equally likely values, ascending."""
 
@@ -94,6 +106,27 @@ def _modes_of(scenario: Scenario) -> Array:
     mbps = scenario.modes.mbps
     is_used = np.diff(np.maximum.accumulate(mbps), prepend=0) > 0
     return np.column_stack([10 ** (scenario.modes.sinr_db / 10), mbps])[is_used].astype(np.float32)
+
+
+def new_tuning(scenario: Scenario, roads: int, vehicles: int) -> Tuning | None:
+    """With every row at full power in the first band."""
+    if not scenario.tuning_entries:
+        return None
+    return Tuning(
+        leaks=leaks_of(scenario),
+        power_db=np.zeros((roads, vehicles)),
+        band=np.zeros((roads, vehicles), np.int64),
+        measured_db=np.zeros((roads, vehicles, scenario.bands)),
+    )
+
+
+def leaks_of(scenario: Scenario) -> Array:
+    """`Tuning.leaks`."""
+    leaks = np.eye(scenario.bands)
+    if scenario.band_leak_db is not None:
+        next_bands = np.eye(scenario.bands, k=1) + np.eye(scenario.bands, k=-1)
+        leaks += next_bands * 10 ** (-scenario.band_leak_db / 10)
+    return leaks
 
 
 def fading_of(scenario: Scenario) -> Array | None:

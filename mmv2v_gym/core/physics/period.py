@@ -13,7 +13,7 @@ from mmv2v_gym.core.physics.fading import fading_key
 from mmv2v_gym.core.physics.fates import note_sinr
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.interference import Paths, add_sender, sinr, trace_paths
-from mmv2v_gym.core.physics.links import Links, share_of_slot, usable
+from mmv2v_gym.core.physics.links import Links, Shares, share_of_slot, usable
 from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.physics.queues import (
     Queues,
@@ -49,6 +49,7 @@ class _Air(NamedTuple):
 def run_period(
     radio: Radio,
     fading: Array | None,
+    shares: Shares | None,
     packets: Packets,
     clock: Record,
     fleet: Fleet,
@@ -79,7 +80,9 @@ def run_period(
     for first_slot in range(0, radio.slots, BLOCK_SLOTS):
         road = survey(radio, fleet, first_slot, min(BLOCK_SLOTS, radio.slots - first_slot))
         _draw_arrivals(radio, packets, clock, road, links, queues, air)
-        paths = trace_paths(radio, fading, keys, fleet, road, links, air.sure, outlive_slots)
+        paths = trace_paths(
+            radio, fading, shares, keys, fleet, road, links, air.sure, outlive_slots
+        )
         # Slot after slot, as who interferes in one depends on the queues before it
         for slot in range(first_slot, first_slot + road.slots):
             time = clock.period * radio.slots + slot

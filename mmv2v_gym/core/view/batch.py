@@ -6,11 +6,12 @@ from mmv2v_gym.core.compiler.atomic import swap, take_ticket
 from mmv2v_gym.core.compiler.jit import inline, kernel
 from mmv2v_gym.core.physics.fates import Fates
 from mmv2v_gym.core.physics.fleet import Fleet
-from mmv2v_gym.core.physics.links import Links, form_links
-from mmv2v_gym.core.physics.model import Array, Packets, Radio
+from mmv2v_gym.core.physics.links import Links, form_links, shares_of
+from mmv2v_gym.core.physics.model import Array, Packets, Radio, Tuning
 from mmv2v_gym.core.physics.period import run_period
 from mmv2v_gym.core.physics.queues import Queues
 from mmv2v_gym.core.view.actions import decode
+from mmv2v_gym.core.view.bands import measure_bands
 from mmv2v_gym.core.view.metrics import pooled_metrics, summarise
 from mmv2v_gym.core.view.observe import Frame, observe
 
@@ -44,6 +45,7 @@ class Outcome(NamedTuple):
 def run_roads(
     radio: Radio,
     fading: Array | None,
+    tuning: Tuning | None,
     packets: Packets,
     world: World,
     fleets: Fleet,
@@ -70,11 +72,15 @@ def run_roads(
         if len(actions):
             decode(radio, reported[b], actions[b], partner, width_deg)
         links = form_links(radio, fleet, partner, width_deg, kept)
+        shares = shares_of(tuning, b, links)
+        measure_bands(shares, radio, clock.channel_key, fleet, links)
         record = outcome.slots[b]
-        pooled_slots = run_period(radio, fading, packets, clock, fleet, links, queues, record)
+        pooled_slots = run_period(
+            radio, fading, shares, packets, clock, fleet, links, queues, record
+        )
         metrics = outcome.metrics[b]
-        shares = outcome.vehicle_reward[b]
-        summarise(radio, packets, fleet, links, width_deg, queues.state, metrics, shares)
+        rewards = outcome.vehicle_reward[b]
+        summarise(radio, packets, fleet, links, width_deg, queues.state, metrics, rewards)
         pooled_metrics(radio, links, queues.state, pooled_slots, metrics)
         _remember_links(radio, fleet, links, kept, world.associated[b])
         clock.period += 1

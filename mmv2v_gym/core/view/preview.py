@@ -6,8 +6,8 @@ from mmv2v_gym.core.compiler.jit import kernel
 from mmv2v_gym.core.compiler.simd import WIDTH, load, store
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.interference import trace_paths
-from mmv2v_gym.core.physics.links import form_links, share_of_slot, usable
-from mmv2v_gym.core.physics.model import Array, Radio
+from mmv2v_gym.core.physics.links import form_links, share_of_slot, shares_of, usable
+from mmv2v_gym.core.physics.model import Array, Radio, Tuning
 from mmv2v_gym.core.physics.rates import rate_mbps
 from mmv2v_gym.core.physics.road import BLOCK_SLOTS, survey
 from mmv2v_gym.core.view.reports import Keys, measured_losses_db
@@ -22,10 +22,17 @@ def pair_losses_db(radio: Radio, keys: Keys, fleet: Fleet, rows_a: Array, rows_b
 
 @kernel
 def preview_period(
-    radio: Radio, key: int, fleet: Fleet, partner: Array, width_deg: Array, last_partner: Array
+    radio: Radio,
+    tuning: Tuning | None,
+    key: int,
+    fleet: Fleet,
+    partner: Array,
+    width_deg: Array,
+    last_partner: Array,
 ) -> tuple[Array, Array]:
     """SINR and bit/s, each (slots, V) by vTx row, with every link sending whenever it can."""
     links = form_links(radio, fleet, partner, width_deg, last_partner)
+    shares = shares_of(tuning, 0, links)
     sinr = np.zeros((radio.slots, len(fleet)))
     rate_bps = np.zeros((radio.slots, len(fleet)))
     sending = np.zeros((len(links.tx), BLOCK_SLOTS), np.float32)
@@ -36,7 +43,7 @@ def preview_period(
         for link in range(len(links.tx)):
             for k in range(road.slots):
                 sending[link, k] = usable(links, link, first + k)
-        paths = trace_paths(radio, None, (key, 0), fleet, road, links, sending, False)
+        paths = trace_paths(radio, None, shares, (key, 0), fleet, road, links, sending, False)
         for link in range(len(links.tx)):
             for k in range(0, road.slots, WIDTH):
                 ratio = load(paths.signal, (link, k)) / (1 + load(paths.summed, (link, k)))
