@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mmv2v_gym.render import Renderer
 
 RENDER_MODES = ["human", "rgb_array"]
+_METRIC_NAMES = METRICS.names or ()
 _MOST_FRAMES_PER_S = 50  # as many as a GIF can show
 
 
@@ -75,8 +76,7 @@ class MmV2VEnv(BaseEnv, gym.Env[Array, Array]):
             seed = checks.whole("seed", seed, 0)
         super().reset(seed=seed)
         observation = self.simulator.reset(0, self.np_random)
-        self._period = 0
-        return observation, self._report(self.simulator.blank_outcome())
+        return observation, self._report(self.simulator.blank_outcome(), periods=0)
 
     def step(self, action: ArrayLike) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Run one period on `action`: each row's pick and beamwidth, then any powers and bands.
@@ -164,31 +164,32 @@ class MmV2VEnv(BaseEnv, gym.Env[Array, Array]):
         return self.__dict__ | {"_renderer": None}
 
     def _check_running(self) -> None:
-        is_over = self._periods_run() >= self.episode_periods
-        if is_over and self.scenario.trace is not None:
+        if self._periods_run() >= self.episode_periods and self.scenario.trace is not None:
             raise ResetNeeded("the episode has reached its end in the trace; call reset()")
 
     def _stepped(self, outcome: Outcome) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        self._period = self._periods_run() + 1
-        info = self._report(outcome)
-        truncated = self._period >= self.episode_periods
+        periods = self._periods_run() + 1
+        info = self._report(outcome, periods)
+        truncated = periods >= self.episode_periods
         return outcome.observations.reshape(-1), self.last_reward, False, truncated, info
 
-    def _report(self, outcome: Outcome) -> dict[str, Any]:
-        self._metrics = outcome.metrics[0]
-        info = dict(zip(METRICS.names or (), self._metrics.item()))
-        self.last_reward = info.pop("reward")
+    def _report(self, outcome: Outcome, periods: int) -> dict[str, Any]:
+        metrics = outcome.metrics[0]
+        info = dict(zip(_METRIC_NAMES, metrics.item()))
+        # Plain assignments would each be tested for a setting's name.
+        vars(self).update(_period=periods, _metrics=metrics, last_reward=info.pop("reward"))
         if self.render_mode == "human":
             self.render()
-        return info | self.simulator.vehicle_info(outcome, 0)
+        info.update(self.simulator.vehicle_info(outcome, 0))
+        return info
 
     def _require_reset(self) -> None:
-        if self._period is None:
-            raise ResetNeeded("call reset() first")
+        self._periods_run()
 
     def _periods_run(self) -> int:
-        self._require_reset()
-        return self._period or 0
+        if self._period is None:
+            raise ResetNeeded("call reset() first")
+        return self._period
 
     def _checked(self, action: ArrayLike) -> Array:
         return checks.real_array("action", action, (self.layout.action_size,))

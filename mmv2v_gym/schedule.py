@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmv2v_gym.core.physics.fleet import Fleet
-from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.physics.model import Array, without_paths
 from mmv2v_gym.core.view.tuning import usual_tuning
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
@@ -175,7 +175,7 @@ def legal_for(schedule: Schedule, scenario: Scenario, fleet: Fleet) -> Schedule:
     if width_deg[0] == _NO_WIDTH == width_deg.max() and partner.max() < 0:
         width_deg[:] = radio.min_beamwidth_deg
 
-    rule, row = first_fault(radio, fleet, partner, width_deg)
+    rule, row = first_fault(without_paths(radio), fleet, partner, width_deg)
     if row >= 0:
         message = _RULES[rule].format(
             low=radio.min_beamwidth_deg,

@@ -1,6 +1,7 @@
 """The state of a batch of roads, and the calls that move it. Both environments build on this."""
 
 import copy
+import functools
 import operator
 import os
 from collections.abc import Callable, Sequence
@@ -10,11 +11,20 @@ import numpy as np
 
 from mmv2v_gym.core.compiler.cache import is_unstored
 from mmv2v_gym.core.compiler.draws import KEY_LIMIT
-from mmv2v_gym.core.compiler.jit import call_again
-from mmv2v_gym.core.compiler.waiting import compile_aside
+from mmv2v_gym.core.compiler.jit import call_again, signature_of
+from mmv2v_gym.core.compiler.waiting import compile_kernel_aside
 from mmv2v_gym.core.physics.fates import Fates
 from mmv2v_gym.core.physics.fleet import Fleet, copy_records, empty_fleet, run_backwards
-from mmv2v_gym.core.physics.model import Array, Radio, Tuning, fading_of, new_tuning, packets_of
+from mmv2v_gym.core.physics.model import (
+    Array,
+    Radio,
+    Tuning,
+    fading_of,
+    new_tuning,
+    packets_of,
+    without_antenna,
+    without_paths,
+)
 from mmv2v_gym.core.physics.period import CLOCK, SLOT_RECORD
 from mmv2v_gym.core.physics.queues import DELAY_BINS, QUEUE, delay_bin_edges
 from mmv2v_gym.core.view import actions
@@ -130,8 +140,7 @@ class Simulator:
         return self.observe(road)
 
     def step(self, action: Array, call: Callable[..., None] = operator.call) -> Outcome:
-        """Run a period on every road. `call(kernel, *arguments)` may use several threads."""
-        action = np.asarray(action, np.float64, order="C").reshape(self.roads, -1)
+        """Run a period on checked actions of (B, size). `call(kernel, *arguments)` may use threads."""
         if self.tuning is not None:
             self._put_tuning(self.tuning, slice(None), self._entries_of(action))
         return self._run_period(action, self.blank_outcome(observed=True), call)
@@ -199,10 +208,13 @@ class Simulator:
 
     def _run_radio_and_observe(self, action: Array, outcome: Outcome) -> None:
         """Run the period that `past_fleets` began, and observe the one that `fleets` begin."""
-        variant = self._variant
-        call_again(
-            run_roads,
-            variant,
+        variant = self._variant, self.fates is None
+        call_again(run_roads, variant, *self._run_arguments(action, outcome))
+        if len(outcome.observations):
+            call_again(observe_roads, variant, *self._observe_arguments(outcome))
+
+    def _run_arguments(self, action: Array, outcome: Outcome) -> tuple[Any, ...]:
+        return (
             self.radio,
             self.fading,
             self.tuning,
@@ -214,12 +226,10 @@ class Simulator:
             outcome,
             self.fates,
         )
-        if not len(outcome.observations):
-            return
-        call_again(
-            observe_roads,
-            variant,
-            self.radio,
+
+    def _observe_arguments(self, outcome: Outcome) -> tuple[Any, ...]:
+        return (
+            self._observing_radio,
             self.packets,
             self.frame,
             self.world,
@@ -235,7 +245,7 @@ class Simulator:
         world = World(*(part[own] for part in self.world))
         out = np.empty((1, self.vehicles, self.layout.row_size), np.float32)
         observe_roads(
-            self.radio,
+            self._observing_radio,
             self.packets,
             self.frame,
             world,
@@ -248,14 +258,16 @@ class Simulator:
 
     def blank_outcome(self, observed: bool = False) -> Outcome:
         """Zeros, as before any period has run. It has room for observations if `observed`."""
-        observed_roads = self.roads if observed else 0
-        recorded_slots = self.radio.slots if self.record_slots else 0
+        roads = self.roads
+        slots = self._no_slots
+        if self.record_slots:
+            slots = np.zeros((roads, self.radio.slots, self.vehicles), SLOT_RECORD)
         return Outcome(
-            np.empty((observed_roads, self.vehicles, self.layout.row_size), np.float32),
-            np.zeros(self.roads, METRICS),
-            np.zeros((self.roads, self.vehicles)),
-            np.zeros((self.roads, recorded_slots, self.vehicles), SLOT_RECORD),
-            np.zeros(self.roads + 1, np.int64),
+            np.empty((roads * observed, self.vehicles, self.layout.row_size), np.float32),
+            np.frombuffer(bytearray(roads * METRICS.itemsize), METRICS),  # quicker than `np.zeros`
+            np.zeros((roads, self.vehicles)),
+            slots,
+            np.zeros(roads + 1, np.int64),
         )
 
     def vehicle_info(self, outcome: Outcome, roads: int | slice) -> dict[str, Any]:
@@ -320,7 +332,7 @@ class Simulator:
     def decode(self, road: int, action: Array) -> Schedule:
         """The schedule that a flat action stands for on one road now."""
         fleet = self.reported_fleets[road]
-        pairs = Schedule(*actions.decoded(self.radio, fleet, action))
+        pairs = Schedule(*actions.decoded(without_paths(self.radio), fleet, action))
         if self.tuning is None:
             return pairs
         power_dbm, band = from_entries(self.scenario, self._entries_of(action))
@@ -368,7 +380,10 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         self.note_copy()
-        return vars(self) | {"fates": None}
+        state = vars(self) | {"fates": None}
+        for cached in ("_variant", "_observing_radio", "_no_slots"):
+            state.pop(cached, None)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -383,28 +398,30 @@ class Simulator:
             queue[list(self.world.queue.dtype.names or ())] = self.world.queue
             self.world = self.world._replace(queue=queue)
 
-    @property
-    def _variant(self) -> tuple[type, ...]:
-        """The types for each set of which the kernels are compiled anew."""
+    @functools.cached_property
+    def _variant(self) -> str:
+        """Beside that of `fates`, the types for each set of which the kernels are compiled anew."""
         radio = self.radio
         parts = radio.antenna, radio.channel, radio.walls, self.fading, self.packets.renewal
-        return tuple(map(type, (*parts, self.tuning, self.fates)))
+        return " ".join(type(part).__name__ for part in (*parts, self.tuning))
+
+    @functools.cached_property
+    def _observing_radio(self) -> Radio:
+        return without_antenna(self.radio)
+
+    @functools.cached_property
+    def _no_slots(self) -> Array:
+        return np.zeros((self.roads, 0, self.vehicles), SLOT_RECORD)
 
     def _compile_step_aside(self) -> None:
-        """On a first use, a second process compiles the step while this one compiles the rest."""
-        if is_unstored(run_roads) and self._variant == _usual_road()._variant:
-            compile_aside(f"from {__name__} import compile_step; compile_step()")
-
-
-def _usual_road() -> Simulator:
-    return Simulator(Scenario(), roads=1, record_slots=False)
-
-
-def compile_step() -> None:
-    """Run a period on an empty road, which needs the step's largest kernel and no other."""
-    road = _usual_road()
-    model = road.radio, road.fading, road.tuning, road.packets
-    run_roads(*model, road.world, road.fleets, road.fleets, _NO_ACTIONS, road.blank_outcome(), None)
+        """A second process compiles the step, if this one has the observation to compile."""
+        outcome = self.blank_outcome()
+        observing = signature_of(observe_roads, self._observe_arguments(outcome))
+        if not is_unstored(observe_roads, observing):
+            return
+        running = signature_of(run_roads, self._run_arguments(_NO_ACTIONS, outcome))
+        if is_unstored(run_roads, running):
+            compile_kernel_aside(run_roads, running)
 
 
 def encode(schedule: Schedule, snapshot: Snapshot) -> Array:
@@ -414,7 +431,8 @@ def encode(schedule: Schedule, snapshot: Snapshot) -> Array:
 
 def _encode(schedule: Schedule, scenario: Scenario, fleet: Fleet) -> Array:
     schedule = legal_for(schedule, scenario, fleet)
-    action = actions.encode(radio_for(scenario), fleet, schedule.partner, schedule.beamwidth_deg)
+    radio = without_paths(radio_for(scenario))
+    action = actions.encode(radio, fleet, schedule.partner, schedule.beamwidth_deg)
     if not scenario.tuning_entries:
         return action
     return np.append(action, _entries_for(schedule, scenario))
@@ -445,7 +463,7 @@ def observation_of(snapshot: Snapshot) -> Array:
     row_size = ObservationLayout.of(scenario, snapshot.vehicles).row_size
     out = np.empty((1, snapshot.vehicles, row_size), np.float32)
     observe_roads(
-        radio,
+        without_antenna(radio),
         packets_of(scenario),
         frame_of(snapshot.bounds_m, scenario),
         world,

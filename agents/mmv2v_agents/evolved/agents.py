@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mmv2v_agents.evolved.scorer import Scorer
 from mmv2v_agents.formats import shipped_weights
 from mmv2v_baselines import Policy
-from mmv2v_baselines.kernels.air import POWER, RIVAL_FEATURES, TX, rival_features
+from mmv2v_baselines.kernels.air import RIVAL_FEATURES, rival_features
 from mmv2v_baselines.kernels.neighbourhood import NEIGHBOUR_FEATURES
 from mmv2v_baselines.policies.drain import LocalDrain, weigh
 from mmv2v_baselines.policies.interference import Scene
@@ -103,8 +103,10 @@ class RivalsAgent(Evolved):
         scene = Scene.of(snapshot).nearest(self.nearest)
         t = scene.t
         r = scene.r
+        tx, rx = scene.rows
+        air = scene.air()
         values = {
-            "snr": np.log10(scene.air.paths[TX, t, POWER, r]) - 1,
+            "snr": np.log10(scene.power[scene.earshot.find(tx, rx)]) - 1,
             "distance": np.log10(np.maximum(scene.distance_m, 1)) * 2 - 2,
             "cover": action_in_ratio(scenario, scene.needed_deg),
             "uncovered": 4 - 4 * np.minimum(scenario.sector_deg / scene.needed_deg, 1),
@@ -114,14 +116,14 @@ class RivalsAgent(Evolved):
         width_deg = np.full(len(t), scenario.min_beamwidth_deg)
         for done in range(self.rounds):
             values["round"] = 2 * done / (self.rounds - 1) - 1
-            rivals = rival_features(radio_for(scenario), scene.air, t, r, width_deg, chosen)
+            rivals = rival_features(radio_for(scenario), air, t, r, width_deg, chosen)
             values.update(zip(RIVAL_FEATURES, rivals[:, : len(t)]))
             score, width = self._judge_links(values, t.shape)
             chosen = best_links(t, r, score + _SCORE_OFFSET)
             width_deg = width_in_ratio_deg(scenario, width)
-        tx = scene.senders[t[chosen]]
-        rx = scene.listeners[r[chosen]]
-        return with_link_widths(scenario, snapshot.vehicles, tx, rx, width_deg[chosen])
+        return with_link_widths(
+            scenario, snapshot.vehicles, tx[chosen], rx[chosen], width_deg[chosen]
+        )
 
 
 class BacklogAgent(Evolved):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_agents.pairing.listing import Listing
-from mmv2v_baselines.kernels.matching import first_come
+from mmv2v_gym.core.compiler.jit import kernel
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.core.view.actions import pick_for
 
@@ -26,22 +26,48 @@ class Choices(NamedTuple):
     log_width: Array  # of the link, if there is one
 
 
-def choose_in_turn(listing: Listing, gains: Array) -> Array:
-    """Each vTx's rank, if it takes the free neighbour of the greatest gain, and none under 0."""
-    no_link = listing.valid.shape[1]
-    gains = gains * listing.valid
-    best_first = (-gains).argsort(kind="stable")
-    wanted = np.arange(no_link) < (gains > 0).sum(axis=1, keepdims=True)
-    turn, place = wanted.nonzero()  # every wish, in the order in which they are heard
-    wished_rank = best_first[turn, place]
+def choose_in_turn(listing: Listing, logits: Array, gains: Array) -> tuple[Array, Array]:
+    """Each vTx takes the free neighbour of the greatest gain, and none of 0 or less.
 
-    tx = listing.tx[turn]
-    rx = listing.rx[turn, wished_rank]
-    partner = first_come(tx, rx, len(listing.rows))
-    granted = partner[tx] == rx
-    rank = np.full(len(listing.tx), no_link)
-    rank[turn[granted]] = wished_rank[granted]
-    return rank
+    Returns its rank, and the log-probability of that choice under the softmax of the open `logits`.
+    """
+    return _choose(
+        listing.rx,
+        listing.valid,
+        np.ascontiguousarray(logits, np.float32),
+        np.ascontiguousarray(gains, np.float32),
+        np.ones(len(listing.rows), bool),
+    )
+
+
+@kernel
+def _choose(
+    rx: Array, valid: Array, logits: Array, gains: Array, is_free: Array
+) -> tuple[Array, Array]:
+    turns, no_link = valid.shape
+    rank = np.empty(turns, np.int64)
+    log_prob = np.empty(turns)
+    for turn in range(turns):
+        best = no_link
+        best_gain = 0.0  # making no link has a gain and a logit of 0
+        top_logit = 0.0
+        summed = 1.0  # of exp(logit − top_logit), over the open choices
+        for k in range(no_link):
+            if not (valid[turn, k] and 0 <= rx[turn, k] < len(is_free) and is_free[rx[turn, k]]):
+                continue
+            if logits[turn, k] > top_logit:
+                summed *= math.exp(top_logit - logits[turn, k])
+                top_logit = logits[turn, k]
+            summed += math.exp(logits[turn, k] - top_logit)
+            if gains[turn, k] > best_gain:
+                best = k
+                best_gain = gains[turn, k]
+        rank[turn] = best
+        log_prob[turn] = -top_logit - math.log(summed)
+        if best < no_link:
+            log_prob[turn] += logits[turn, best]
+            is_free[rx[turn, best]] = False
+    return rank, log_prob
 
 
 def open_in_turn(listing: Listing, rank: Array) -> Array:
@@ -118,8 +144,12 @@ def _linked_turns(listing: Listing, rank: Array) -> Array:
     return np.flatnonzero(rank < listing.valid.shape[1])
 
 
+def finite_log_width(log_width: Array) -> Array:
+    """Within what `to_actions` takes."""
+    return np.minimum(np.maximum(log_width, _LEAST_LOG_WIDTH), _MOST_LOG_WIDTH)
+
+
 def _width_action(log_width: Array) -> Array:
-    log_width = np.minimum(np.maximum(log_width, _LEAST_LOG_WIDTH), _MOST_LOG_WIDTH)
     ratio = _WIDTH_RATIO**log_width  # to the narrowest beam
     return (ratio - 1) * (2 / (_WIDTH_RATIO - 1)) - 1
 

@@ -6,7 +6,7 @@ road has powers or bands, `tuner` gives it those.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from mmv2v_agents.pairing import choices
-from mmv2v_agents.pairing.listing import ALTERED, Listing
+from mmv2v_agents.pairing.listing import ALTERED, Listing, as_tensor
 from mmv2v_agents.pairing.network import V2VNetwork
 from mmv2v_agents.pairing.tuner import Tuner, Tunings
 from mmv2v_gym.core.physics.model import Array
@@ -81,32 +81,47 @@ class Pairing:
 
     def __init__(self, head: PairingHead, observations: Array, layout: ObservationLayout) -> None:
         self._log_std = head.log_std
+        self._device = head.log_std.device
         self._tuner: Tuner | None = getattr(head, "tuner", None)
         self._listing = Listing(observations, layout)
         self._road = self._tensor(self._listing.road)
 
-        self.links = self._listing.candidates(self._log_std.device)
+        self.links = self._listing.candidates(self._device)
         self._logits, self._mean_widths, values = self._ask(head.network)
         self.value = self._sum_by_road(values) / self._tensor(self._listing.senders)
 
     def sample(self, deterministic: bool = False) -> Tensor:
         """A flat action for each road. If `deterministic`, each vTx takes its likeliest choice."""
-        gains = self._logits.numpy(force=True)  # over making no link, whose logit is 0
-        log_widths = self._mean_widths.numpy(force=True)
-        turns, neighbours = gains.shape
+        return self.sample_with_log_prob(deterministic)[0]
+
+    def sample_with_log_prob(self, deterministic: bool = False) -> tuple[Tensor, Tensor]:
+        """`sample`, and its `log_prob` with no gradient. For acting, this is much quicker."""
+        listing = self._listing
+        logits = self._logits.numpy(force=True)  # over making no link, whose logit is 0
+        turns, neighbours = logits.shape
+        gains = logits
         if not deterministic:
             # With Gumbel noise on every logit, the best free choice is a draw from their softmax.
             noise = _gumbel_noise(turns, neighbours + 1)
-            gains = (gains + noise[:, :-1]) - noise[:, -1:]
-            log_widths = log_widths + math.exp(self._log_std.item()) * torch.randn(turns, 1).numpy()
+            gains = (logits + noise[:, :-1]) - noise[:, -1:]
+        rank, of_choice = choices.choose_in_turn(listing, logits, gains)
 
-        rank = choices.choose_in_turn(self._listing, gains)
-        log_width = log_widths[np.arange(turns), np.minimum(rank, neighbours - 1)]
-        actions = choices.to_actions(self._listing, choices.Choices(rank, log_width))
+        log_std = self._log_std.item()
+        listed_rank = np.minimum(rank, neighbours - 1)
+        mean_width = self._mean_widths.numpy(force=True)[np.arange(turns), listed_rank]
+        stray = 0 if deterministic else math.exp(log_std) * torch.randn(turns).numpy()
+        log_width = choices.finite_log_width(mean_width + stray)
+        of_link = _log_density((log_width - mean_width) / math.exp(log_std), log_std)
+        actions = choices.to_actions(listing, choices.Choices(rank, log_width))
+
         tunings = self._tunings(rank)
         if tunings is not None:
-            actions = choices.with_tuning(self._listing, actions, tunings.sample(deterministic))
-        return self._tensor(actions)
+            entries = tunings.sample(deterministic)
+            actions = choices.with_tuning(listing, actions, entries)
+            of_link += tunings.log_prob(entries).numpy(force=True)
+        by_tx = of_choice + (rank < neighbours) * of_link
+        log_prob = np.bincount(listing.road, by_tx, listing.roads).astype(np.float32)
+        return self._tensor(actions), self._tensor(log_prob)
 
     def log_prob(self, actions: Tensor) -> Tensor:
         """(roads,): the joint log-probability of `actions`. It is finite for any finite action.
@@ -128,13 +143,15 @@ class Pairing:
 
     def _ask(self, network: nn.Module) -> tuple[Tensor, Tensor, Tensor]:
         """The network's logits, widths and values, with whatever it has masked made finite."""
-        valid = self._tensor(self._listing.valid)
-        if not len(valid):  # there is no vTx, and many layers cannot take an empty batch
-            nothing = self._log_std.expand(valid.shape)
+        if not len(self._listing.tx):  # many layers cannot take an empty batch
+            nothing = self._log_std.expand(self._listing.valid.shape)
             return nothing, nothing, nothing[:, 0]
         logits, widths, values = network(self.links)
+        if _is_moderate(logits) and _is_moderate(widths) and _is_moderate(values):
+            return logits, widths, values
         logits = logits.clamp(min=_IMPOSSIBLE)
-        widths = widths.masked_fill(widths.isinf() & (~valid | (logits == _IMPOSSIBLE)), 0)
+        is_masked = self._tensor(~self._listing.valid) | (logits == _IMPOSSIBLE)
+        widths = widths.masked_fill(widths.isinf() & is_masked, 0)
         _check_finite(logits=logits, widths=widths, values=values)
         return logits, widths, values
 
@@ -169,7 +186,7 @@ class Pairing:
         last_rank = self._mean_widths.shape[1] - 1
         mean_width = _at(self._mean_widths, turns.rank.clamp(max=last_rank))
         deviation = (turns.log_width - mean_width) / self._log_std.exp()
-        of_link = deviation.square() / -2 - (self._log_std + _LOG_ROOT_TWO_PI)
+        of_link = _log_density(deviation, self._log_std)
         if turns.tunings is not None:
             of_link = of_link + turns.tunings.log_prob(turns.entries)
         return self._sum_by_road(turns.counts * (of_choice + turns.is_linked * of_link))
@@ -185,7 +202,17 @@ class Pairing:
         return by_tx.new_zeros(self._listing.roads).index_add_(0, self._road, by_tx)
 
     def _tensor(self, array: Array) -> Tensor:
-        return torch.as_tensor(array, device=self._log_std.device)
+        return as_tensor(array, self._device)
+
+
+def _log_density(deviation: Any, log_std: Any) -> Any:
+    """A Gaussian's, at so many standard deviations. It takes tensors or arrays."""
+    return deviation**2 / -2 - (log_std + _LOG_ROOT_TWO_PI)
+
+
+def _is_moderate(output: Tensor) -> bool:
+    """False for NaN too."""
+    return abs(output.numpy(force=True)).max() < -_IMPOSSIBLE
 
 
 def _check_finite(**outputs: Tensor) -> None:

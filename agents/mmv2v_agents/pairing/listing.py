@@ -57,7 +57,7 @@ class Listing:
 
     def candidates(self, device: torch.device) -> Candidates:
         """The same as tensors, for the network."""
-        tensor = functools.partial(torch.as_tensor, device=device)
+        tensor = functools.partial(as_tensor, device=device)
         rx_per_tx = self.receivers / self.senders
         return Candidates(
             tx=_Fields(OWN_FIELDS, lambda name: tensor(self.own[name][self.tx, None])),
@@ -71,6 +71,12 @@ class Listing:
 
     def _count_by_road(self, flags: Array) -> Array:
         return flags.reshape(self.roads, -1).sum(axis=1)
+
+
+def as_tensor(array: Array, device: torch.device) -> Tensor:
+    """`torch.as_tensor`, but quicker on the CPU."""
+    tensor = torch.from_numpy(array)
+    return tensor if tensor.device == device else tensor.to(device)
 
 
 def example_observation(layout: ObservationLayout) -> Array:

@@ -136,8 +136,10 @@ class V2VPolicy(ActorCriticPolicy):
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """Flat actions (roads, size), values (roads, 1) and log-probabilities (roads,)."""
         pairing = self._pairing(obs)
-        actions = pairing.sample(deterministic)
-        return actions, pairing.value[:, None], pairing.log_prob(actions)
+        actions, log_prob = pairing.sample_with_log_prob(deterministic)
+        if torch.is_grad_enabled():
+            log_prob = pairing.log_prob(actions)
+        return actions, pairing.value[:, None], log_prob
 
     def evaluate_actions(self, obs: PyTorchObs, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Values (roads, 1), and the log-probabilities and entropies (roads,) of `actions`."""

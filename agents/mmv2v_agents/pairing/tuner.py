@@ -71,7 +71,7 @@ class Tunings(NamedTuple):
             columns.append(band_entry(self.band.param_shape[-1], band.numpy(force=True)))
         return np.column_stack(columns)
 
-    def log_prob(self, entries: Array) -> Tensor | int:
+    def log_prob(self, entries: Array) -> Tensor:
         """(N,): that of the entries."""
         terms = []
         if self.power is not None:
@@ -80,8 +80,8 @@ class Tunings(NamedTuple):
         if self.band is not None:
             band = band_from(self.band.param_shape[-1], entries[:, -1])
             terms.append(self.band.log_prob(self.band.logits.new_tensor(band)))
-        return sum(terms)
+        return torch.stack(terms).sum(dim=0)
 
-    def entropy(self) -> Tensor | int:
+    def entropy(self) -> Tensor:
         """(N,)."""
-        return sum(part.entropy() for part in self if part is not None)
+        return torch.stack([part.entropy() for part in self if part is not None]).sum(dim=0)

@@ -14,7 +14,7 @@ from mmv2v_gym.core.physics.arrivals import arrivals, open_source
 from mmv2v_gym.core.physics.channel import apply_beams, isotropic_power
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.geometry import offset_m
-from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record, packets_of
+from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record, packets_of, without_paths
 from mmv2v_gym.core.physics.queues import (
     DELAY_BINS,
     QUEUE,
@@ -197,9 +197,13 @@ def horizon_gains(
     return gains
 
 
-@kernel
 def rates_mbps(radio: Radio, sinr: Array) -> Array:
     """`rate_mbps` for callers in Python, over float32 that is padded to whole packs."""
+    return _rates_mbps(without_paths(radio), sinr)
+
+
+@kernel
+def _rates_mbps(radio: Radio, sinr: Array) -> Array:
     out = np.empty(len(sinr), np.float32)
     for k in range(0, len(sinr), WIDTH):
         store(out, k, rate_mbps(radio, load(sinr, k)))

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from mmv2v_baselines.kernels.earshot import Earshot
 from mmv2v_gym import Snapshot
 from mmv2v_gym.core.physics.model import Array
 
@@ -20,32 +21,34 @@ class Belief(NamedTuple):
     snapshot: Snapshot
     place_m: Array  # (V,)
     place_variance_m2: Array  # (V,), on each axis
-    loss_db: Array  # (V, V), from a vTx's row to a vRx's
+    loss_db: Array  # for each pair of the earshot
     loss_variance_db2: Array
+    earshot: Earshot = None  # type: ignore[assignment]  # only in a pickle of 0.4.0
 
     @classmethod
     def from_one(cls, snapshot: Snapshot) -> Self:
         """The reports as they stand."""
         scenario = snapshot.scenario
-        senders = snapshot.tx_rows[:, None]
-        listeners = snapshot.rx_rows
-        loss_db = np.zeros((snapshot.vehicles, snapshot.vehicles), np.float32)
-        loss_db[senders, listeners] = snapshot.link_loss_db(senders, listeners)
+        earshot = Earshot.of(snapshot)
+        loss_db = snapshot.link_loss_db(*earshot.rows)
         return cls(
             snapshot=snapshot,
             place_m=snapshot.x_m + 1j * snapshot.y_m,
             place_variance_m2=np.full(snapshot.vehicles, scenario.position_error_m**2, float),
             loss_db=loss_db,
             loss_variance_db2=np.full_like(loss_db, scenario.path_loss_error_db**2),
+            earshot=earshot,
         )
+
+    def link_loss_db(self, tx: Array, rx: Array) -> Array:
+        """The losses of these feasible links."""
+        return self.loss_db[self.earshot.find(tx, rx)]
 
     def after(self, snapshot: Snapshot) -> "Belief":
         """With one more snapshot. Unless that is the same road's next, all starts anew."""
         last = self.snapshot
-        is_same_road = (snapshot.channel_key, snapshot.scenario) == (
-            last.channel_key,
-            last.scenario,
-        )
+        road = snapshot.channel_key, snapshot.scenario
+        is_same_road = self.earshot is not None and road == (last.channel_key, last.scenario)
         is_same_period = is_same_road and snapshot.period == last.period
         if is_same_period and np.array_equal(snapshot.x_m, last.x_m):
             return self
@@ -53,7 +56,8 @@ class Belief(NamedTuple):
         if not is_same_road or snapshot.period != last.period + 1:
             return fresh
         stays = snapshot.vehicle_id == last.vehicle_id
-        return Belief(snapshot, *self._places(fresh, stays), *self._losses(fresh, stays))
+        filtered = *self._places(fresh, stays), *self._losses(fresh, stays)
+        return Belief(snapshot, *filtered, fresh.earshot)
 
     def _places(self, fresh: "Belief", stays: Array) -> tuple[Array, Array]:
         """Velocities are exact, so only a constant offset is unknown.
@@ -84,11 +88,17 @@ class Belief(NamedTuple):
     def _losses(self, fresh: "Belief", stays: Array) -> tuple[Array, Array]:
         last = self.snapshot
         driven_m = np.hypot(last.vx_mps, last.vy_mps) * last.scenario.period_ms / 1000
-        wander_db2 = _LOSS_WANDER_DB2_PER_M * (driven_m[:, None] + driven_m)
-        prior_db2 = self.loss_variance_db2 + _LOSS_WANDER_DB2_PER_PERIOD + wander_db2
+        tx, rx = fresh.earshot.rows
+        before = self.earshot.find(tx, rx)
+        # A pair that is new takes the 0 at the end.
+        last_db = np.pad(self.loss_db, (0, 1))[before]
+        last_db2 = np.pad(self.loss_variance_db2, (0, 1))[before]
+        wander_db2 = _LOSS_WANDER_DB2_PER_M * (driven_m[tx] + driven_m[rx])
+        prior_db2 = last_db2 + _LOSS_WANDER_DB2_PER_PERIOD + wander_db2
 
-        surprise_db = fresh.loss_db - self.loss_db
+        surprise_db = fresh.loss_db - last_db
         surprise_db2 = prior_db2 + fresh.loss_variance_db2
-        is_steady = stays[:, None] & stays & (surprise_db**2 < _LOSS_JUMP_SIGMAS**2 * surprise_db2)
+        is_known = (before >= 0) & stays[tx] & stays[rx]
+        is_steady = is_known & (surprise_db**2 < _LOSS_JUMP_SIGMAS**2 * surprise_db2)
         gain = np.where(is_steady, prior_db2 / surprise_db2, 1)
-        return self.loss_db + gain * surprise_db, gain * fresh.loss_variance_db2
+        return last_db + gain * surprise_db, gain * fresh.loss_variance_db2

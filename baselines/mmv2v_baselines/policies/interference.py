@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmv2v_baselines.kernels.air import Air, air_between, powers_between
+from mmv2v_baselines.kernels.air import LINES, Air, powers_at
 from mmv2v_baselines.kernels.annealing import anneal
+from mmv2v_baselines.kernels.earshot import RX, TX, Earshot, Sides, entries_of
 from mmv2v_baselines.kernels.forecast import rates_mbps, reward_at_rate
 from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots
 from mmv2v_gym import Scenario, Schedule, Snapshot
+from mmv2v_gym.core.compiler.packmath import padded
 from mmv2v_gym.core.physics.fleet import copy_records
 from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.preview import pair_losses_db
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
@@ -25,12 +28,16 @@ _KNOTS = 14  # of the broken line that stands in for the reward's curve
 
 
 class Scene(NamedTuple):
-    """The air, and the feasible links by sender and then nearest first."""
+    """Who hears whom midway through the period, and the feasible links.
 
-    air: Air
-    senders: Array  # rows
-    listeners: Array
-    t: Array  # (links,): places in `senders`
+    The links go by sender, and then nearest first.
+    """
+
+    earshot: Earshot
+    power: Array  # for each of its pairs
+    place_m: Array  # (V,), complex
+    headings: tuple[Array, Array]  # as an `Air` has them
+    t: Array  # (links,): senders and listeners, as the earshot numbers them
     r: Array
     rank: Array
     distance_m: Array
@@ -40,19 +47,21 @@ class Scene(NamedTuple):
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Scene":
         """Survey the road as it will be in the middle of the coming period."""
+        earshot = Earshot.of(snapshot)
         tx, rx, distance_m = snapshot.feasible_links()
-        order = np.argsort(tx * (2 * snapshot.scenario.coverage_m) + distance_m)
+        order = np.argsort(earshot.number[tx] * (2 * snapshot.scenario.coverage_m) + distance_m)
         tx = tx[order]
         rx = rx[order]
-        senders = snapshot.tx_rows
-        listeners = snapshot.rx_rows
-        t = senders.searchsorted(tx)
+        t = earshot.number[tx]
+        first, last = _first_and_last_places(snapshot)
+        midway_m = (first + last) / 2
         return cls(
-            air=_air_midway(snapshot, senders, listeners),
-            senders=senders,
-            listeners=listeners,
+            earshot=earshot,
+            power=_powers_at(snapshot, midway_m, *earshot.rows),
+            place_m=midway_m,
+            headings=headings_of(snapshot, earshot),
             t=t,
-            r=listeners.searchsorted(rx),
+            r=earshot.number[rx],
             rank=np.arange(len(t)) - t.searchsorted(t),
             distance_m=distance_m[order],
             needed_deg=_needed_deg(snapshot, tx, rx),
@@ -62,7 +71,7 @@ class Scene(NamedTuple):
     @property
     def rows(self) -> tuple[Array, Array]:
         """Those of each link's vTx, and of its vRx."""
-        return self.senders[self.t], self.listeners[self.r]
+        return self.earshot.senders[self.t], self.earshot.listeners[self.r]
 
     def nearest(self, count: int) -> "Scene":
         """With only each sender's `count` nearest links."""
@@ -76,6 +85,19 @@ class Scene(NamedTuple):
             stay=self.stay[near],
         )
 
+    def air(self) -> Air:
+        """With no link made yet."""
+        counts = len(self.earshot.senders), len(self.earshot.listeners)
+        sides = Sides.of(self.earshot, self.power, np.arange(counts[TX]), np.arange(counts[RX]))
+        state = np.zeros((2, LINES, padded(max(counts))), np.float32)
+        return Air(sides.at(self.place_m), state, self.headings)
+
+
+def headings_of(snapshot: Snapshot, earshot: Earshot) -> tuple[Array, Array]:
+    """The senders' and the listeners', as complex unit vectors."""
+    heading = snapshot.fleet["heading_x"] + 1j * snapshot.fleet["heading_y"]
+    return heading[earshot.senders], heading[earshot.listeners]
+
 
 def _first_and_last_places(snapshot: Snapshot) -> tuple[Array, Array]:
     """Each row's, in the coming period, as complex numbers."""
@@ -84,19 +106,18 @@ def _first_and_last_places(snapshot: Snapshot) -> tuple[Array, Array]:
     return first, first + velocity * snapshot.scenario.period_ms / 1000
 
 
-def _air_midway(snapshot: Snapshot, senders: Array, listeners: Array) -> Air:
+def _powers_at(snapshot: Snapshot, place_m: Array, tx: Array, rx: Array) -> Array:
     radio, fleet = planned_road(snapshot)
-    first, last = _first_and_last_places(snapshot)
-    midway = copy_records(fleet)
-    midway["x_m"] = (first + last).real / 2
-    midway["y_m"] = (first + last).imag / 2
-    power = powers_between(radio, snapshot.channel_key, midway, senders, listeners)
+    moved = copy_records(fleet)
+    moved["x_m"] = place_m.real
+    moved["y_m"] = place_m.imag
+    exact = radio._replace(loss_error_db=0.0)
+    loss_db = np.zeros(padded(len(tx)), np.float32)
+    loss_db[: len(tx)] = pair_losses_db(exact, (snapshot.channel_key, 0, 0), moved, tx, rx)
+    power = powers_at(radio.budget_db, loss_db)[: len(tx)]
     if snapshot.scenario.has_errors:  # each path starts from its measured loss
-        every_tx = senders.repeat(len(listeners))
-        every_rx = np.tile(listeners, len(senders))
-        scales = 10 ** (surplus_db(snapshot, radio, fleet, every_tx, every_rx) / -10)
-        power[:, : len(listeners)] *= scales.reshape(len(senders), len(listeners))
-    return air_between(midway, senders, listeners, power)
+        power *= 10 ** (surplus_db(snapshot, radio, fleet, tx, rx) / -10)
+    return power
 
 
 def drift_width_deg(first_m: Array, last_m: Array) -> Array:
@@ -147,30 +168,34 @@ class LocalSearch(DriftRule):
         scene = Scene.of(snapshot)
         if not len(scene.t):
             return start
-        least_deg = self.least_link_width_deg(snapshot, *scene.rows)
+        tx, rx = scene.rows
+        least_deg = self.least_link_width_deg(snapshot, tx, rx)
         links = np.stack([scene.t, scene.r])
         tickets = np.maximum(_NEAREST_TICKETS // (scene.rank + 1), 1)
-        is_made = start.partner[scene.senders[scene.t]] == scene.listeners[scene.r]
+        is_made = start.partner[tx] == rx
+        air = scene.air()
         mates, width_deg = anneal(
             radio_for(scenario),
-            scene.air,
+            air,
             links.repeat(tickets, axis=1),
-            _by_sender_and_listener(scene, np.maximum(scene.needed_deg, least_deg)),
-            _by_sender_and_listener(scene, scene.stay),
+            _laid_out(air, scene, np.maximum(scene.needed_deg, least_deg)),
+            _laid_out(air, scene, scene.stay),
             np.ascontiguousarray(links[:, is_made]),
             reward_by_sinr(scenario, self.blur_db),
-            self.trials * len(scene.senders),
+            self.trials * len(scene.earshot.senders),
+            not scene.earshot.is_whole,
             self.draw_key(),
         )
         linked = mates >= 0
-        tx = scene.senders[linked]
-        rx = scene.listeners[mates[linked]]
+        tx = scene.earshot.senders[linked]
+        rx = scene.earshot.listeners[mates[linked]]
         return with_link_widths(scenario, snapshot.vehicles, tx, rx, width_deg[linked])
 
 
-def _by_sender_and_listener(scene: Scene, by_link: Array) -> Array:
-    table = np.zeros((len(scene.senders), len(scene.listeners)))
-    table[scene.t, scene.r] = by_link
+def _laid_out(air: Air, scene: Scene, by_link: Array) -> Array:
+    """As the senders' `Reach.power` is, with 0 for the pairs that are no link."""
+    table = np.zeros(air.reach[TX].power.shape)
+    table.put(entries_of(air.reach[TX], scene.t, scene.r), by_link)
     return table
 
 

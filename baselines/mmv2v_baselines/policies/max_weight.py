@@ -15,7 +15,7 @@ from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
-from mmv2v_gym.core.physics.model import Array, packets_of
+from mmv2v_gym.core.physics.model import Array, packets_of, without_paths
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
@@ -131,7 +131,7 @@ class Lookahead(DriftRule):
         least_deg = self.least_link_width_deg(snapshot, tx, rx)
         _, width_deg, mbps = forecast(snapshot, tx, rx, least_deg)
         gains = horizon_gains(
-            radio_for(scenario),
+            without_paths(radio_for(scenario)),
             packets_of(scenario),
             snapshot.queue_packets[tx],
             snapshot.oldest_age_ms[tx] / scenario.slot_ms,

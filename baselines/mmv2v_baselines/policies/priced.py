@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mmv2v_baselines.kernels.earshot import Sides
 from mmv2v_baselines.kernels.pricing import Bids, Rivals, line_up, net_worth, summed_reward
 from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.interference import Scene, reward_by_sinr
@@ -54,7 +55,8 @@ class Priced(DriftRule):
         width_deg = scene.needed_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
         width_deg = np.maximum(width_deg, self.least_link_width_deg(snapshot, tx, rx))
         bids = Bids(scene.t, scene.r, aim_m, width_deg, scene.needed_deg, scene.stay)
-        rivals = line_up(radio_for(scenario), scene.air, bids)
+        reach = Sides.of(scene.earshot, scene.power, scene.t, scene.r).at(scene.place_m)
+        rivals = line_up(radio_for(scenario), reach, scene.headings, bids)
         made = priced_links(scenario, [rivals], scene.t, scene.r, self.rounds, self.blur_db)
         return with_link_widths(scenario, snapshot.vehicles, tx[made], rx[made], width_deg[made])
 

@@ -5,15 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, softmax
 
-from mmv2v_baselines.kernels.air import air_between
+from mmv2v_baselines.kernels.earshot import Sides
 from mmv2v_baselines.kernels.pricing import Bids, line_up
 from mmv2v_baselines.kernels.streets import street_middles_m
 from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.filters import Belief
-from mmv2v_baselines.policies.interference import drift_width_deg, usable_share
+from mmv2v_baselines.policies.interference import drift_width_deg, headings_of, usable_share
 from mmv2v_baselines.policies.priced import priced_links
 from mmv2v_gym import Schedule, Snapshot
-from mmv2v_gym.core.physics.fleet import copy_records
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
@@ -63,25 +62,22 @@ class Tracker(DriftRule):
         needed_deg = drift_width_deg(aims_m, aims_m + stride_m[rx] - stride_m[tx])
         width_deg = np.sort(needed_deg, axis=0)[int(_COVERED_SHARE * len(places_m))]
         width_deg = width_deg.clip(scenario.min_beamwidth_deg, scenario.sector_deg)
-        least_deg = self.least_width_deg(scenario, self.belief.loss_db[tx, rx])
+        least_deg = self.least_width_deg(scenario, self.belief.link_loss_db(tx, rx))
         width_deg = np.maximum(width_deg, least_deg)
         covered_share = np.minimum(width_deg / needed_deg, 1).mean(axis=0)
         stay = usable_share(snapshot, tx, rx) * covered_share
         usual_deg = np.minimum(needed_deg, width_deg).mean(axis=0)
 
-        senders = snapshot.tx_rows
-        listeners = snapshot.rx_rows
-        t = senders.searchsorted(tx)
-        r = listeners.searchsorted(rx)
-        loss_db = self.belief.loss_db[np.ix_(senders, listeners)]
-        power = (10 ** ((radio.budget_db - loss_db) / 10)).astype(np.float32)
-        midway = copy_records(snapshot.fleet)
+        earshot = self.belief.earshot
+        t = earshot.number[tx]
+        r = earshot.number[rx]
+        power = (10 ** ((radio.budget_db - self.belief.loss_db) / 10)).astype(np.float32)
+        sides = Sides.of(earshot, power, t, r)
+        headings = headings_of(snapshot, earshot)
         guesses = []
         for place_m, aim_m in zip(places_m[: self.guesses] + stride_m / 2, aims_m):
-            midway["x_m"] = place_m.real
-            midway["y_m"] = place_m.imag
-            air = air_between(midway, senders, listeners, power)
-            guesses.append(line_up(radio, air, Bids(t, r, aim_m, width_deg, usual_deg, stay)))
+            bids = Bids(t, r, aim_m, width_deg, usual_deg, stay)
+            guesses.append(line_up(radio, sides.at(place_m), headings, bids))
 
         made = priced_links(scenario, guesses, t, r, _ROUNDS, _BLUR_DB)
         return with_link_widths(scenario, snapshot.vehicles, tx[made], rx[made], width_deg[made])
@@ -127,8 +123,10 @@ class Tracker(DriftRule):
 
 def _strongest_links(belief: Belief) -> tuple[Array, Array]:
     tx, rx, _ = belief.snapshot.feasible_links()
-    order = np.lexsort((belief.loss_db[tx, rx], tx))
+    t = belief.earshot.number[tx]
+    order = np.lexsort((belief.link_loss_db(tx, rx), t))
     tx = tx[order]
     rx = rx[order]
-    rank = np.arange(len(tx)) - tx.searchsorted(tx)
+    t = t[order]
+    rank = np.arange(len(t)) - t.searchsorted(t)
     return tx[rank < _CANDIDATES], rx[rank < _CANDIDATES]

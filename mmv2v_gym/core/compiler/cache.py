@@ -109,10 +109,17 @@ def keep_on_disk(dispatcher: Any, waiting: Callable[[str], Any] = contextlib.nul
     dispatcher.compile = compile_in_turn
 
 
-def is_unstored(dispatcher: Any) -> bool:
-    """Whether a kernel has yet to be compiled here, and another process could store it for us."""
+def is_unstored(dispatcher: Any, signature: Any = None) -> bool:
+    """Whether a kernel has yet to be compiled here, and another process could store it for us.
+
+    With a `signature`, only the code for those types counts.
+    """
     cache = dispatcher._cache
-    return isinstance(cache, _Cache) and not dispatcher.overloads and not cache.files._load_index()
+    if not isinstance(cache, _Cache):
+        return False
+    if signature is None:
+        return not dispatcher.overloads and not cache.files._load_index()
+    return signature not in dispatcher.overloads and signature not in cache.files._load_index()
 
 
 @contextlib.contextmanager

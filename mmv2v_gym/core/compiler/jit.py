@@ -48,9 +48,15 @@ def call_again(compiled: Any, variant: object, *arguments: Any) -> None:
 
     Working them out anew would take a tenth of a step.
     """
-    if (compiled, variant) not in _entries:
-        _entries[compiled, variant] = compiled.compile(tuple(map(compiled.typeof_pyval, arguments)))
-    _entries[compiled, variant](*arguments)
+    entry = _entries.get((compiled, variant))
+    if entry is None:
+        entry = _entries[compiled, variant] = compiled.compile(signature_of(compiled, arguments))
+    entry(*arguments)
+
+
+def signature_of(compiled: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The types for which a kernel is compiled when it gets these arguments."""
+    return tuple(map(compiled.typeof_pyval, arguments))
 
 
 def routine(function: Function) -> Function:

@@ -192,6 +192,18 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_less(typing: Any, array: Any, index: Any, origin: Any) -> Any:
+    """`load_less(array, index, origin)`: 16 float64 values less `origin`, and only then rounded."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        loaded = builder.load(_address(context, builder, signature, values), align=8)
+        first = builder.insert_element(loaded, values[2], ir.IntType(32)(0))
+        return builder.fptrunc(builder.fsub(loaded, _shuffle(builder, first, [0] * WIDTH)), _FLOATS)
+
+    return (_pack(array, index, types.float64), lower) if _holds(array, types.float64) else None
+
+
+@intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """`store(array, index, pack)`: the reverse of `load`."""
 

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import functools
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -57,6 +58,14 @@ class Notice(event.Listener):
             done.set()
             if ticks:
                 ticker.join()
+
+
+def compile_kernel_aside(compiled: Any, signature: tuple[Any, ...]) -> None:
+    """`compile_aside` for one kernel and these types of its arguments."""
+    found = f"from {compiled.__module__} import {compiled.__name__} as kernel"
+    compile_aside(
+        f"import pickle; {found}; kernel.compile(pickle.loads({pickle.dumps(signature)!r}))"
+    )
 
 
 @functools.cache  # once in a process

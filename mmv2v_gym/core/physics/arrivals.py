@@ -24,7 +24,7 @@ def _count_poisson(packets: Packets, queue: Record, slot: int) -> int:
     """By inverting its distribution."""
     draw = uniform(queue.key, slot)
     count = np.int64(packets.arrival_guide[unsigned(draw * POISSON_GUIDE_SIZE)])
-    while packets.arrival_cdf[count] <= draw:
+    while packets.arrival_cdf[unsigned(count)] <= draw:
         count += 1
     return count  # type: ignore[return-value]
 

@@ -97,6 +97,8 @@ def _obstruct(radio: Radio, road: Road, obstruction: float, start: int, found: i
     """`obstruction` after the blockers whose bits are set in `found`."""
     if not radio.channel.by_height:
         return obstruction + count_bits(found)
+    if is_city(radio.walls, len(road.rows)) and not found:  # as in most packs there
+        return obstruction
     heights_m = load(road.table, (WORTH, start))
     return max(obstruction, greatest(where(mask_of(found), heights_m, 0)))
 

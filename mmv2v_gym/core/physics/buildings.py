@@ -185,13 +185,20 @@ def _search(
 
 @inline
 def near_hiding_wall(walls: Walls, a: Record, b: Record, when: Slots) -> int:
-    """A wall that hides b from a in every slot, or `NO_WALL`. One near a hides many others too."""
+    """A wall that hides b from a in every slot, or `NO_WALL`. One near a hides many others too.
+
+    Most paths that are asked about run along a street, so the whole path is searched first.
+    """
+    any_corner = _search(walls, a, b, when, 1.0, None)
+    if any_corner == NO_WALL:
+        return NO_WALL
     share = _FIRST_REACH_M / max(abs(b.x_m - a.x_m) + abs(b.y_m - a.y_m), _FIRST_REACH_M)
-    while True:
-        corner = _search(walls, a, b, when, min(share, 1.0), None)
-        if corner != NO_WALL or share >= 1:
+    while share < 1:
+        corner = _search(walls, a, b, when, share, None)
+        if corner != NO_WALL:
             return corner
         share *= _REACH_GROWS_BY
+    return any_corner
 
 
 @inline

@@ -99,6 +99,16 @@ def radio_of(scenario: Scenario, walls: Walls | None = None) -> Radio:
     )
 
 
+def without_antenna(radio: Radio) -> Radio:
+    """For a kernel that never reads it, and so is compiled once for all antennas."""
+    return radio._replace(antenna=None)
+
+
+def without_paths(radio: Radio) -> Radio:
+    """The same for one that reads neither the antenna, nor the channel, nor the walls."""
+    return radio._replace(antenna=None, channel=None, walls=None)
+
+
 def _modes_of(scenario: Scenario) -> Array:
     """Without those that are never the fastest."""
     if scenario.modes is None:

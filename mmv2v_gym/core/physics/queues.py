@@ -143,7 +143,7 @@ def serve(
 def _count_delay(packets: Packets, queues: Queues, delay_slots: float) -> None:
     share_bits: Any = np.float32(delay_slots / packets.deadline_slots).view(np.int32)
     place = min(max((share_bits >> _BIN_SHIFT) - _FIRST_BIN, 0), DELAY_BINS - 1)
-    queues.delay_counts[place] += 1
+    queues.delay_counts[unsigned(place)] += 1
 
 
 @inline

@@ -40,20 +40,17 @@ class Road(NamedTuple):
 @routine
 def survey(radio: Radio, fleet: Fleet, first_slot: int, slots: int) -> Road:
     """Sort the vehicles present in `first_slot`, for the block of `slots` that starts there."""
-    rows = np.empty(len(fleet), np.int64)
-    count = 0
-    for row in range(len(fleet)):
-        rows[count] = row
-        count += fleet[row].leave_slot > first_slot
+    rows = present_rows(fleet, first_slot)
+    count = len(rows)
     orders = 2 if is_city(radio.walls, count) else 1
     road = Road(
         first_slot=first_slot,
         slots=slots,
-        rows=rows[:count],
+        rows=rows,
         places=np.zeros(orders * len(fleet), np.int64),
         table=np.zeros((WORTH + 1, orders * (count + WIDTH)), np.float32),
         window=np.empty((orders * (count + WIDTH), 2), np.int64),
-        along_x=spreads_along_x(fleet, rows[:count]),
+        along_x=spreads_along_x(fleet, rows),
         full_obstruction=_full_obstruction(radio, fleet),
     )
     keys = np.empty(count)
@@ -65,6 +62,16 @@ def survey(radio: Radio, fleet: Fleet, first_slot: int, slots: int) -> Road:
         _tabulate(radio, fleet, road, along_x, start, order * len(fleet))
         _find_windows(road, start)
     return road
+
+
+@routine
+def present_rows(fleet: Fleet, slot: int) -> Array:
+    rows = np.empty(len(fleet), np.int64)
+    count = 0
+    for row in range(len(fleet)):
+        rows[count] = row  # which the next row overwrites, unless this one is present
+        count += fleet[row].leave_slot > slot
+    return rows[:count]
 
 
 @inline
@@ -186,12 +193,17 @@ def _tabulate(
 
 @inline
 def _find_windows(road: Road, start: int) -> None:
-    """Each window's ends are found from those of the one before, which are near."""
+    """Each window's ends are found from those of the one before, which are near.
+
+    Policies plan on vehicles of negative length, which block nothing. Then all windows are empty.
+    """
     table = road.table
     stop = start + len(road.rows)
     longest_m = 0.0
+    has_bodies = False
     for place in range(start, stop):
         longest_m = max(longest_m, table[REACH, place])
+        has_bodies |= table[HALF_LENGTH, place] >= 0
     half = (road.slots - 1) / 2
     first = last = start
     for place in range(start, stop):
@@ -207,5 +219,5 @@ def _find_windows(road: Road, start: int) -> None:
             last -= 1
         while last < stop and table[X, last] <= high_m:
             last += 1
-        road.window[place, 0] = first
+        road.window[place, 0] = first if has_bodies else stop
         road.window[place, 1] = last

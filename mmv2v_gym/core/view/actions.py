@@ -1,4 +1,7 @@
-"""The flat action and its inverse. Each row has a pick and a beamwidth, both in [−1, 1]."""
+"""The flat action and its inverse. Each row has a pick and a beamwidth, both in [−1, 1].
+
+Its kernels may be given a radio `without_paths`.
+"""
 
 import math
 from typing import Any
@@ -10,8 +13,7 @@ from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.geometry import square_distance_m2
 from mmv2v_gym.core.physics.horizon import within
 from mmv2v_gym.core.physics.model import Array, Radio
-from mmv2v_gym.core.physics.road import X, survey
-from mmv2v_gym.core.view.neighbours import nearest_partners, split_roles
+from mmv2v_gym.core.view.neighbours import nearest_partners, roles_of
 
 # What may be wrong with a row of a schedule, in the order of the messages in `schedule.py`
 _BAD_WIDTH, _NO_SUCH_ROW, _ITSELF, _ONE_SIDED, _ABSENT, _SAME_ROLE, _TOO_FAR, _LEGAL = range(8)
@@ -48,7 +50,7 @@ def from_ranks(radio: Radio, rank: Array, width_deg: Array) -> Array:
 def decode(radio: Radio, fleet: Fleet, action: Array, partner: Array, beamwidth_deg: Array) -> None:
     """Write the schedule that a finite action stands for."""
     vehicles = len(fleet)
-    roles = split_roles(fleet, survey(radio, fleet, 0, 1))
+    roles = roles_of(fleet)
     for row in range(vehicles):
         partner[row] = -1
         beamwidth_deg[row] = width_from(radio, action[2 * row + 1])
@@ -73,20 +75,21 @@ def decode(radio: Radio, fleet: Fleet, action: Array, partner: Array, beamwidth_
 def encode(radio: Radio, fleet: Fleet, partner: Array, beamwidth_deg: Array) -> Array:
     """The action for a legal schedule."""
     vehicles = len(fleet)
-    road = survey(radio, fleet, 0, 1)
+    roles = roles_of(fleet)
     action = np.empty(2 * vehicles, np.float32)
-    along_m = road.table[X, : len(road.rows)]
+    rx_along_m = roles.along_m[: roles.first_tx]
     for row in range(vehicles):
         action[2 * row + 1] = width_action(radio, beamwidth_deg[row])
         action[2 * row] = 1.0
         if fleet[row].is_tx and partner[row] >= 0:
             mine_m2 = square_distance_m2(fleet[row], fleet[partner[row]])
             rank = 0
-            start, stop = within(along_m, along_m[road.places[row]], math.sqrt(mine_m2) + 0.1)
-            for rx in road.rows[start:stop]:
+            start, stop = within(
+                rx_along_m, roles.along_m[roles.places[row]], math.sqrt(mine_m2) + 0.1
+            )
+            for rx in roles.rows[start:stop]:
                 square_m2 = square_distance_m2(fleet[row], fleet[rx])
-                nearer = (square_m2 < mine_m2) | ((square_m2 == mine_m2) & (rx < partner[row]))
-                rank += nearer & (not fleet[rx].is_tx)
+                rank += (square_m2 < mine_m2) | ((square_m2 == mine_m2) & (rx < partner[row]))
             action[2 * row] = pick_for(rank, vehicles)
     return action
 

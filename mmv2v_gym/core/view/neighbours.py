@@ -10,7 +10,7 @@ from mmv2v_gym.core.compiler.simd import WIDTH, bits, count_bits, load, store
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.horizon import within
 from mmv2v_gym.core.physics.model import Array, Radio
-from mmv2v_gym.core.physics.road import Road
+from mmv2v_gym.core.physics.road import present_rows, sort_by, spreads_along_x
 
 _SLACK_M = 0.1  # covers any rounding of places along the road
 
@@ -32,14 +32,26 @@ class Roles(NamedTuple):
 
 
 @routine
-def split_roles(fleet: Fleet, road: Road) -> Roles:
-    """`road` is for the period's first slot."""
+def roles_of(fleet: Fleet) -> Roles:
+    """`split_roles`, for a caller that has no `Road`."""
+    rows = present_rows(fleet, 0)
+    along_x = spreads_along_x(fleet, rows)
+    along_m = np.empty(len(rows))
+    for place in range(len(rows)):
+        along_m[place] = fleet[rows[place]].x_m if along_x else fleet[rows[place]].y_m
+    sort_by(along_m, rows)
+    return split_roles(fleet, rows, along_x)
+
+
+@routine
+def split_roles(fleet: Fleet, rows: Array, along_x: bool) -> Roles:
+    """`rows` are those present at the period's start, in order along x or else y."""
     first_tx = 0
-    for row in road.rows:
+    for row in rows:
         first_tx += not fleet[row].is_tx
     room = len(fleet) + 1
     roles = Roles(
-        rows=np.empty(len(road.rows), np.int64),
+        rows=np.empty(len(rows), np.int64),
         along_m=np.empty(room),
         across_m=np.empty(room),
         first_tx=first_tx,
@@ -53,14 +65,14 @@ def split_roles(fleet: Fleet, road: Road) -> Roles:
     )
     next_rx = 0
     next_tx = first_tx
-    for row in road.rows:
+    for row in rows:
         v = fleet[row]
         place = next_tx if v.is_tx else next_rx
         roles.abreast[row] = next_rx if v.is_tx else next_tx
         roles.rows[place] = row
         roles.places[row] = place
-        roles.along_m[place] = v.x_m if road.along_x else v.y_m
-        roles.across_m[place] = v.y_m if road.along_x else v.x_m
+        roles.along_m[place] = v.x_m if along_x else v.y_m
+        roles.across_m[place] = v.y_m if along_x else v.x_m
         next_tx += v.is_tx
         next_rx += not v.is_tx
     return roles

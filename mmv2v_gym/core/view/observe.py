@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.compiler.jit import inline, routine, unsigned
+from mmv2v_gym.core.compiler.simd import where
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.physics.queues import Queues
@@ -22,6 +23,7 @@ from mmv2v_gym.core.view.neighbours import Roles, nearest_partners, split_roles
 from mmv2v_gym.core.view.reports import measured_losses_db
 
 _EACH = len(fields.NEIGHBOUR_FIELDS)
+_DX, _DY, _DVX, _DVY, _DRIFT, _LOSS, _WORKED_OUT = range(7)  # lines of the entries' values
 _NEARBY = 64  # a vTx notes its pairs with the vRx in this many places around it
 _NEARBY_IN_A_CITY = 256
 
@@ -61,7 +63,7 @@ def observe(
 ) -> None:
     """Fill `out`, which has a line for each row of the reported `fleet`."""
     road = survey(radio, fleet, 0, 1)
-    roles = split_roles(fleet, road)
+    roles = split_roles(fleet, road.rows, road.along_x)
     most = len(fleet) * frame.neighbours + 1
     entries = _Entries(
         row=np.empty(most, np.int32),
@@ -84,7 +86,10 @@ def observe(
 
     _clear(out)
     _write_own(radio, packets, frame, clock, fleet, road, queues, out)
-    _write_neighbours(radio, fleet, entries, listed, loss_db, last_partner, out)
+    values = np.empty((_WORKED_OUT, listed))
+    _gather(fleet, entries, loss_db, values)
+    _scale(radio, values)
+    _write_neighbours(radio, entries, values, last_partner, out)
 
 
 @inline
@@ -102,20 +107,21 @@ def _list_entries(
             other = roles.nearest[rank]
             tx = max(place, other)
             rx = min(place, other)
-            note = rx - roles.abreast[roles.rows[tx]] + nearby // 2
-            has_note = 0 <= note < nearby
-            number = noted[tx - roles.first_tx, note] if has_note else 0
-            if not number:
-                entries.tx[pairs] = roles.rows[tx]
-                entries.rx[pairs] = roles.rows[rx]
-                pairs += 1
-                number = pairs
-                if has_note:
-                    noted[tx - roles.first_tx, note] = number
-            entries.row[listed] = row
-            entries.other[listed] = roles.rows[other]
-            entries.rank[listed] = rank
-            entries.pair[listed] = number - 1
+            note = rx - roles.abreast[unsigned(roles.rows[unsigned(tx)])] + nearby // 2
+            has_note = 0 < note < nearby  # the others all share the first, which is never read
+            at = unsigned(tx - roles.first_tx), unsigned(note * has_note)
+            number = noted[at] * has_note
+            # Every pair is written, and only a new one is kept: a branch would often mispredict.
+            entries.tx[unsigned(pairs)] = roles.rows[unsigned(tx)]
+            entries.rx[unsigned(pairs)] = roles.rows[unsigned(rx)]
+            pairs += number == 0
+            number = number if number else pairs
+            noted[at] = number
+            entry = unsigned(listed)
+            entries.row[entry] = row
+            entries.other[entry] = roles.rows[unsigned(other)]
+            entries.rank[entry] = rank
+            entries.pair[entry] = number - 1
             listed += 1
     return listed, pairs
 
@@ -130,7 +136,7 @@ def _clear(out: Array) -> None:
 
 @inline
 def _unit(value: float) -> float:
-    return min(max(value, -1.0), 1.0)
+    return where(value < -1, -1.0, where(value > 1, 1.0, value))
 
 
 @inline
@@ -166,47 +172,54 @@ def _write_own(
 @inline
 def _turn_deg(across: float, along: float) -> float:
     """atan2 in degrees, within 0.02°, up to ±45°: a Padé form, as the library's call is slow."""
-    tangent = _unit(across / max(along, 1e-12))
+    tangent = _unit(across / where(along > 1e-12, along, 1e-12))
     t2 = tangent * tangent
     ratio = (945 + t2 * (735 + t2 * 64)) / (945 + t2 * (1050 + t2 * 225))
     return math.degrees(tangent * ratio)
 
 
 @inline
-def _write_neighbours(
-    radio: Radio,
-    fleet: Fleet,
-    entries: _Entries,
-    count: int,
-    loss_db: Array,
-    last_partner: Array,
-    out: Array,
-) -> None:
+def _gather(fleet: Fleet, entries: _Entries, loss_db: Array, values: Array) -> None:
+    """Each entry's values in units, but for the drift."""
+    for k in range(unsigned(values.shape[1])):
+        a = fleet[np.uint32(entries.row[k])]
+        b = fleet[np.uint32(entries.other[k])]
+        values[_DX, k], values[_DY, k] = b.x_m - a.x_m, b.y_m - a.y_m
+        values[_DVX, k], values[_DVY, k] = b.vx_mps - a.vx_mps, b.vy_mps - a.vy_mps
+        values[_LOSS, k] = loss_db[np.uint32(entries.pair[k])]
+
+
+@inline
+def _scale(radio: Radio, values: Array) -> None:
+    """Turn them into the observed ones. The compiler can do several at once in this loop."""
     period_s = radio.slots * radio.slot_s
     per_m = 1 / radio.coverage_m
-    per_row = 1 / len(fleet)
-    marks = radio.association_slots > 0
-    for k in range(unsigned(count)):
-        row = np.uint32(entries.row[k])
-        other = np.uint32(entries.other[k])
-        a = fleet[row]
-        b = fleet[other]
-        dx_m, dy_m = b.x_m - a.x_m, b.y_m - a.y_m
-        dvx_mps, dvy_mps = b.vx_mps - a.vx_mps, b.vy_mps - a.vy_mps
+    for k in range(unsigned(values.shape[1])):
+        dx_m, dy_m = values[_DX, k], values[_DY, k]
+        dvx_mps, dvy_mps = values[_DVX, k], values[_DVY, k]
         across = (dx_m * dvy_mps - dy_m * dvx_mps) * period_s
         along = dx_m * (dx_m + dvx_mps * period_s) + dy_m * (dy_m + dvy_mps * period_s)
+        values[_DX, k] = _unit(dx_m * per_m)
+        values[_DY, k] = _unit(dy_m * per_m)
+        values[_DVX, k] = _unit(dvx_mps * (1 / SPEED_SCALE_MPS))
+        values[_DVY, k] = _unit(dvy_mps * (1 / SPEED_SCALE_MPS))
+        values[_DRIFT, k] = _unit(_turn_deg(across, along) * (1 / DRIFT_SCALE_DEG))
+        values[_LOSS, k] = _unit((values[_LOSS, k] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB))
+
+
+@inline
+def _write_neighbours(
+    radio: Radio, entries: _Entries, values: Array, last_partner: Array, out: Array
+) -> None:
+    per_row = 1 / len(out)
+    marks = radio.association_slots > 0
+    for k in range(unsigned(values.shape[1])):
+        row = np.uint32(entries.row[k])
+        other = np.uint32(entries.other[k])
         at = unsigned(fields.OWN + (_EACH + marks) * entries.rank[k])
-        values = (
-            1.0,
-            other * per_row,
-            _unit(dx_m * per_m),
-            _unit(dy_m * per_m),
-            _unit(dvx_mps * (1 / SPEED_SCALE_MPS)),
-            _unit(dvy_mps * (1 / SPEED_SCALE_MPS)),
-            _unit(_turn_deg(across, along) * (1 / DRIFT_SCALE_DEG)),
-            _unit((loss_db[np.uint32(entries.pair[k])] - LOSS_CENTRE_DB) * (1 / LOSS_SCALE_DB)),
-        )  # in the order of `NEIGHBOUR_FIELDS`
-        for field in range(_EACH):
-            out[row, at + unsigned(field)] = values[field]
+        out[row, at + unsigned(fields.VALID)] = 1
+        out[row, at + unsigned(fields.ROW)] = other * per_row
+        for line in range(_WORKED_OUT):  # which are in the order of `NEIGHBOUR_FIELDS`
+            out[row, at + unsigned(fields.DX + line)] = values[line, k]
         if marks:
             out[row, at + unsigned(_EACH)] = last_partner[row] == other

@@ -7,15 +7,19 @@ from mmv2v_gym.core.compiler.simd import WIDTH, load, store
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.interference import trace_paths
 from mmv2v_gym.core.physics.links import form_links, share_of_slot, shares_of, usable
-from mmv2v_gym.core.physics.model import Array, Radio, Tuning
+from mmv2v_gym.core.physics.model import Array, Radio, Tuning, without_antenna
 from mmv2v_gym.core.physics.rates import rate_mbps
 from mmv2v_gym.core.physics.road import BLOCK_SLOTS, survey
 from mmv2v_gym.core.view.reports import Keys, measured_losses_db
 
 
-@kernel
 def pair_losses_db(radio: Radio, keys: Keys, fleet: Fleet, rows_a: Array, rows_b: Array) -> Array:
     """`measured_losses_db`, for callers in Python. Every listed row must be present."""
+    return _pair_losses_db(without_antenna(radio), keys, fleet, rows_a, rows_b)
+
+
+@kernel
+def _pair_losses_db(radio: Radio, keys: Keys, fleet: Fleet, rows_a: Array, rows_b: Array) -> Array:
     road = survey(radio, fleet, 0, 1)
     return measured_losses_db(radio, keys, fleet, road, rows_a, rows_b)[: len(rows_a)]
 

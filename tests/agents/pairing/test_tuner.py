@@ -9,7 +9,7 @@ import pytest
 import torch
 from stable_baselines3 import DQN, PPO
 
-from mmv2v_agents import PairingHead, V2VPolicy, VehicleVecEnv, load_policy, save_agent
+from mmv2v_agents import PairingHead, V2VPolicy, VehicleVecEnv, save_agent
 from mmv2v_baselines import evaluate
 from mmv2v_gym.wrappers import PairsAndWidths
 from scenes import place, vehicle

@@ -16,7 +16,9 @@ from scenes import make, place, vehicle
 def _worth_of(radio, state, t, r, width_deg, ramps, lines):
     for k in range(len(t)):
         air.link(radio, state, t[k], r[k], width_deg, 1.0)
-    return annealing._worth(state, ramps, lines)
+    columns = np.arange(0, state.state.shape[2], 16)
+    annealing._judge(state, columns, ramps, lines)
+    return annealing._worth(state, columns)
 
 
 @pytest.mark.parametrize("antenna", ["sector", "array"])
@@ -25,13 +27,13 @@ def test_annealing_judges_a_state_by_every_link_s_true_sinr(antenna):
     env.reset(seed=0)
     snapshot, schedule = env.snapshot(), make_policy("mind", env).schedule(env.snapshot())
     scene, tx = Scene.of(snapshot), np.flatnonzero(snapshot.is_tx & (schedule.partner >= 0))
-    links = scene.senders.searchsorted(tx), scene.listeners.searchsorted(schedule.partner[tx])
+    links = scene.earshot.number[tx], scene.earshot.number[schedule.partner[tx]]
     ramps, lines = (
         np.float32([[-10, 5, 40], [0, 0.6, 1]]),
         np.float32([[0, 15, 35], [0, 0.04, 0.4 / 35]]),
     )
     sinr_db = 10 * np.log10(reference_model.sinr(env.scenario, snapshot.fleet, schedule, 0, tx))
-    found = _worth_of(env.simulator.radio, scene.air, *links, 30.0, ramps, lines)
+    found = _worth_of(env.simulator.radio, scene.air(), *links, 30.0, ramps, lines)
     assert found == pytest.approx(np.interp(sinr_db, *ramps).sum(), rel=1e-3)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import reference_model
 from mmv2v_baselines import evaluate, make_policy
+from mmv2v_baselines.kernels.earshot import Sides
 from mmv2v_baselines.kernels.pricing import Bids, line_up, net_worth, summed_reward
 from mmv2v_baselines.policies.filters import Belief
 from mmv2v_baselines.policies.interference import Scene
@@ -27,10 +28,11 @@ def test_a_link_s_net_worth_is_what_the_road_loses_without_it(antenna):
     tx = np.flatnonzero(snapshot.is_tx & (partner >= 0))
     place_m = snapshot.x_m + 1j * snapshot.y_m
     scene = Scene.of(snapshot)
-    ends = scene.senders.searchsorted(tx), scene.listeners.searchsorted(partner[tx])
+    ends = scene.earshot.number[tx], scene.earshot.number[partner[tx]]
     ones = np.ones(len(tx))
     bids = Bids(*ends, place_m[partner[tx]] - place_m[tx], 30 * ones, 0.01 * ones, ones)
-    rivals = line_up(env.simulator.radio, scene.air, bids)
+    reach = Sides.of(scene.earshot, scene.power, *ends).at(scene.place_m)
+    rivals = line_up(env.simulator.radio, reach, scene.headings, bids)
     weights = np.zeros(padded(len(tx)), np.float32)
     weights[: len(tx)] = 1
 
@@ -73,7 +75,7 @@ def test_the_filters_errors_are_as_large_as_they_say_and_less_than_the_reports()
     assert np.median(belief.place_variance_m2) == pytest.approx(9 / (1 + 40 * np.tanh(0.1)))
 
     tx, rx, _ = truth.feasible_links()
-    error_db = belief.loss_db[tx, rx] - truth.link_loss_db(tx, rx)
+    error_db = belief.link_loss_db(tx, rx) - truth.link_loss_db(tx, rx)
     assert np.median(abs(error_db)) < 0.6 * 0.674 * 3  # of the median of one report's
 
 
@@ -99,7 +101,8 @@ def test_a_new_vehicle_in_a_row_starts_anew():
     after = first.after(replace(second.snapshot, vehicle_id=ids))
     fresh = Belief.from_one(second.snapshot)
     assert after.place_m[row] == fresh.place_m[row] != second.place_m[row]
-    np.testing.assert_allclose(after.loss_db[row], fresh.loss_db[row], atol=1e-4)
+    own = fresh.earshot.rows[0] == row
+    np.testing.assert_allclose(after.loss_db[own], fresh.loss_db[own], atol=1e-4)
 
 
 def test_the_lanes_bring_the_guesses_nearer_the_truth():
@@ -147,7 +150,7 @@ def test_the_loss_filter_starts_anew_at_a_jump_of_three_sigmas(jump_db, followed
     first = Belief.from_one(env.snapshot())
     run(env, [])
     measured_db = env.snapshot().link_loss_db(0, 1)
-    first.loss_db[0, 1] = measured_db - jump_db
+    first.loss_db[0] = measured_db - jump_db
     after = first.after(env.snapshot())
-    assert after.loss_db[0, 1] == pytest.approx(measured_db - (1 - followed_share) * jump_db)
-    assert after.loss_variance_db2[0, 1] == pytest.approx(9 * followed_share)
+    assert after.loss_db[0] == pytest.approx(measured_db - (1 - followed_share) * jump_db)
+    assert after.loss_variance_db2[0] == pytest.approx(9 * followed_share)
