@@ -140,7 +140,7 @@ class Simulator:
         return self.observe(road)
 
     def step(self, action: Array, call: Callable[..., None] = operator.call) -> Outcome:
-        """Run a period on checked actions of (B, size). `call(kernel, *arguments)` may use threads."""
+        """Run a period on a checked action for each road. `call(kernel, …)` may use threads."""
         if self.tuning is not None:
             self._put_tuning(self.tuning, slice(None), self._entries_of(action))
         return self._run_period(action, self.blank_outcome(observed=True), call)

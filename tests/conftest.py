@@ -23,7 +23,11 @@ def _sweeps_run_here(request, monkeypatch):
         return
     from mmv2v_baselines.sweep import backends, measure
 
-    def run_here(jobs, processes):
-        yield from map(measure.attempt, jobs)
+    class Here(backends.Workers):
+        def start(self, jobs):
+            pass
 
-    monkeypatch.setattr(backends, "run_locally", run_here)
+        def run(self, jobs):
+            yield from map(measure.attempt, jobs)
+
+    monkeypatch.setattr(backends, "Workers", Here)

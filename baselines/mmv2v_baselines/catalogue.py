@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from mmv2v_baselines.policies.asyn import Asynchronous
-from mmv2v_baselines.policies.base import HasRoads, Policy
+from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
 from mmv2v_baselines.policies.best_air import with_air
 from mmv2v_baselines.policies.bids import Bids
 from mmv2v_baselines.policies.drain import Drain, LocalDrain
 from mmv2v_baselines.policies.greedy import MinDistance, Random
 from mmv2v_baselines.policies.interference import LocalSearch
-from mmv2v_baselines.policies.local import LocalWeight
+from mmv2v_baselines.policies.local import LocalPolicy, LocalWeight
 from mmv2v_baselines.policies.max_weight import Lookahead, MaxWeight
 from mmv2v_baselines.policies.priced import Priced
+from mmv2v_baselines.policies.ranges import Crowd, check_room
 from mmv2v_baselines.policies.rows import LocalStrongest
 from mmv2v_baselines.policies.street import LocalStreet, StreetWeight
 from mmv2v_baselines.policies.tracker import Tracker
@@ -47,6 +48,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     "tracker": Tracker,
     "bids": Bids,
 }
+_BYTES_PER_LINK = 400  # the most that one of our policies was seen to take for a feasible link
 _AGENTS = (*SHIPPED_AGENTS, *NAMED_TWINS)
 REFERENCE_POLICIES = ("random", "asyn", "mind", "waf", "da-pso", "max-weight")
 """The names that `evaluate` runs by default."""
@@ -73,16 +75,29 @@ def make_policy(name: str, env: HasRoads, seed: int | None = None, **options: ob
     """Make a policy for `env`, from a name in `policy_names()` or from `module:Class`.
 
     Options are keywords, or follow the name: `waf@csi=exact@beamwidth_deg=45`. All of ours take
-    `air="best"`. An unknown name raises a ValueError, and an unknown option a TypeError.
+    `air="best"`. An unknown option raises a TypeError. An unknown name raises a ValueError, and so
+    does a policy that would not fit the memory.
     """
     if not isinstance(name, str):
         raise TypeError(f"a policy's name must be a string such as 'da-pso', got {name!r}")
     maker, written = parse_name(name)
     options = written | options
-    if not is_shipped(name) or "air" not in options:
-        return construct(maker, env, seed, options)
-    air = options.pop("air")
-    return with_air(air, env, construct(maker, env, seed, options))
+    if not is_shipped(name):
+        return _fitting(name, construct(maker, env, seed, options), env)
+    air = options.pop("air", "usual")
+    pairing = construct(maker, env, seed, options)
+    lists_links = not (isinstance(pairing, LocalPolicy) or pairing.reads_observation)
+    _fitting(name, pairing, env, lists_links)
+    return _fitting(name, with_air(air, env, pairing), env)
+
+
+def _fitting(name: str, policy: Any, env: Any, lists_links: bool = False) -> Any:
+    """`policy`, unless it is seen to need more memory than there is."""
+    if isinstance(policy, Policy) and env is not None:
+        crowd = Crowd.of(*(attribute_of(env, part) for part in ("scenario", "vehicles", "frame")))
+        needed_bytes = policy.needed_bytes(crowd) + lists_links * crowd.links * _BYTES_PER_LINK
+        check_room(name, crowd, needed_bytes, policy.memory_grows_with)
+    return policy
 
 
 def parse_name(name: str) -> tuple[Callable[..., Any], dict[str, Any]]:
@@ -96,7 +111,7 @@ def as_policy(policy: Any, env: Any, seed: int) -> Any:
     policy = opened(policy)
     if isinstance(policy, str):
         return make_policy(policy, env, seed)
-    return construct(policy, env, seed, {})
+    return _fitting(label_of(policy), construct(policy, env, seed, {}), env)
 
 
 def is_made(policy: Any) -> bool:

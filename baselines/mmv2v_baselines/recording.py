@@ -3,10 +3,8 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
-import psutil
 
 from mmv2v_baselines.running.tap import Info
 from mmv2v_gym import Scenario
@@ -14,13 +12,13 @@ from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.core.view.metrics import METRICS
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.period_record import PeriodRecord
+from mmv2v_gym.plumbing import memory
 
 Table = dict[str, Array]
 
 # At the peak, while the tables are put together and a metric sorts them
 _BYTES_PER_PACKET = 200
 _BYTES_PER_ROW = 400  # of one vehicle in one period
-_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +49,7 @@ def check_room(env: MmV2VEnv, at_once: int = 1) -> None:
     rows = env.vehicles * env.episode_periods
     packets = rows * scenario.tx_share * scenario.packets_per_ms * scenario.period_ms
     needed_bytes = at_once * (packets * _BYTES_PER_PACKET + rows * _BYTES_PER_ROW)
-    free_bytes = _free_bytes()
+    free_bytes = memory.free_bytes()
     if needed_bytes > free_bytes:
         longest_ms = env.episode_periods * scenario.period_ms * free_bytes / needed_bytes
         fewer = f", or use fewer than {at_once} processes" if at_once > 1 else ""
@@ -60,15 +58,6 @@ def check_room(env: MmV2VEnv, at_once: int = 1) -> None:
             f" GiB, and {free_bytes / 2**30:.1f} GiB is free; run more and shorter episodes, with"
             f" episode_ms under {longest_ms:.0f}{fewer}"
         )
-
-
-def _free_bytes() -> int:
-    """A container's limit is not among what the system reports."""
-    limits = [psutil.virtual_memory().available]
-    for path in _MEMORY_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
 
 
 class Recorder:

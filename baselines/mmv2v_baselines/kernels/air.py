@@ -75,7 +75,7 @@ def _aimed(radio: Radio, air: Air, t: int, r: int, width_deg: float) -> tuple[An
     """A feasible link's two beams and its signal, in the middle of the period."""
     reach = air.reach[TX]
     pack, place = entry_of(reach, t, r)
-    offset_m = np.complex64(air.reach[RX].own_m[r] - reach.own_m[t])
+    offset_m: Any = np.complex64(air.reach[RX].own_m[r] - reach.own_m[t])
     aim = direction(offset_m.real, offset_m.imag)
     beams = beams_along(radio, air.headings, t, r, aim, width_deg)
     return beams, signal_of(radio, reach.power[pack, place], beams)

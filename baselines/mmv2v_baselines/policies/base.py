@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmv2v_baselines.policies.ranges import warn_of_other_budget
+from mmv2v_baselines.policies.ranges import Crowd, warn_of_other_budget
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.compiler.draws import KEY_LIMIT
 from mmv2v_gym.core.physics.model import Array
@@ -38,6 +38,7 @@ class Policy(ABC):
     reads_observation = False  # whether `predict` decides from its argument, and not a snapshot
     has_range = False  # whether `warn_of_range` may have something to say
     judges_absolute_db = False  # whether it holds path losses against fixed numbers
+    memory_grows_with = "coverage_m"  # what to lower, if `needed_bytes` is too much
 
     def __init__(self, env: HasRoads, seed: int | None = None) -> None:
         self.env: Any = env
@@ -88,6 +89,13 @@ class Policy(ABC):
         """
         if self.judges_absolute_db:
             warn_of_other_budget(Scenario(), scenario, type(self).__name__)
+
+    def needed_bytes(self, crowd: Crowd) -> float:
+        """About the most memory that a decision takes, beside a list of the feasible links.
+
+        :meta private:
+        """
+        return 0
 
     def draw_key(self) -> int:
         """A key for a kernel's random numbers."""

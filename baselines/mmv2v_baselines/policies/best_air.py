@@ -9,6 +9,7 @@ from mmv2v_baselines.kernels.tuning import Dials, improve, paths_at_full_power
 from mmv2v_baselines.policies.base import Policy
 from mmv2v_baselines.policies.interference import reward_by_sinr, usable_share
 from mmv2v_baselines.policies.margins import planned_road, surplus_db
+from mmv2v_baselines.policies.ranges import Crowd
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.compiler.simd import WIDTH
 from mmv2v_gym.core.physics.interference import Paths
@@ -26,6 +27,8 @@ _COST_OF_DOUBT = 0.05
 _POWER_STEP_DB = 2.5  # at most, between the powers that are tried
 _MOST_POWER_STEPS = 24
 
+_BYTES_PER_PATH = 100
+
 
 class BestAir(Policy):
     """It improves one link's power and band at a time, on the links' summed reward."""
@@ -34,6 +37,10 @@ class BestAir(Policy):
         super().__init__(env)
         self.pairing = pairing
         self.rng = pairing.rng
+
+    def needed_bytes(self, crowd: Crowd) -> float:
+        """At worst, every link hears every other."""
+        return (crowd.vehicles / 2) ** 2 * _BYTES_PER_PATH
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         scenario = snapshot.scenario

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mmv2v_baselines.kernels.earshot import Sides
+from mmv2v_baselines.kernels.earshot import NEAREST, SMALL_ROAD_VEHICLES, Sides
 from mmv2v_baselines.kernels.pricing import Bids, Rivals, line_up, net_worth, summed_reward
 from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.interference import Scene, reward_by_sinr
+from mmv2v_baselines.policies.ranges import Crowd
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.assignment import best_links
 from mmv2v_gym.core.compiler.packmath import padded
@@ -22,6 +23,8 @@ from mmv2v_gym.schedule import with_link_widths
 
 _STEP = 0.4  # each round moves the links' weights this share of the way to its assignment
 _LEAST_WEIGHT = 0.02  # a link with less counts as off the air, which saves time
+_BYTES_PER_RIVAL = 12  # for a candidate and a vehicle that it reaches: both sides, in partial packs
+_BYTES_PER_GUESS = 200  # for a candidate
 
 
 class Priced(DriftRule):
@@ -30,6 +33,8 @@ class Priced(DriftRule):
     As for `local-search`, a link is judged by its SINR in the middle of the period, through the
     reward of the real queue, blurred by `blur_db`.
     """
+
+    memory_grows_with = "its option candidates, or coverage_m"
 
     def __init__(
         self,
@@ -46,6 +51,9 @@ class Priced(DriftRule):
         self.candidates = checks.whole("candidates", candidates, 1, 10_000)
         self.blur_db = checks.number("blur_db", blur_db, 0.1, 10)
 
+    def needed_bytes(self, crowd: Crowd) -> float:
+        return pricing_bytes(crowd, self.candidates, guesses=1)
+
     def schedule(self, snapshot: Snapshot) -> Schedule:
         scenario = snapshot.scenario
         scene = Scene.of(snapshot).nearest(self.candidates)
@@ -59,6 +67,15 @@ class Priced(DriftRule):
         rivals = line_up(radio_for(scenario), reach, scene.headings, bids)
         made = priced_links(scenario, [rivals], scene.t, scene.r, self.rounds, self.blur_db)
         return with_link_widths(scenario, snapshot.vehicles, tx[made], rx[made], width_deg[made])
+
+
+def pricing_bytes(crowd: Crowd, candidates: int, guesses: int) -> float:
+    """About what `priced_links` is given, for so many candidates of each vTx."""
+    each_side = crowd.vehicles / 2
+    links = min(crowd.links, each_side * candidates)
+    is_small = crowd.vehicles <= SMALL_ROAD_VEHICLES
+    reached = each_side if is_small else max(NEAREST, crowd.links / each_side)
+    return links * (reached * _BYTES_PER_RIVAL + guesses * _BYTES_PER_GUESS)
 
 
 def priced_links(

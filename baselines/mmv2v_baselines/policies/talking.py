@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 
 from mmv2v_baselines.policies.local import LocalPolicy, checked_actions
+from mmv2v_baselines.policies.ranges import Crowd
 from mmv2v_gym import Snapshot
 from mmv2v_gym.core.physics.model import Array
+from mmv2v_gym.core.view.messages import STAMPS
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.vehicle_form import MOST_MESSAGE_SIZE
 from mmv2v_gym.vehicles.mail import Mail
@@ -25,6 +27,7 @@ class TalkingPolicy(LocalPolicy):
     message_loss = 0.0
     """The probability that a message is lost."""
 
+    memory_grows_with = "message_size"
     _mail: Mail | None = None
     _decided: tuple[object, int] = (None, 0)  # the episode and the period of `_last_preferences`
 
@@ -38,6 +41,14 @@ class TalkingPolicy(LocalPolicy):
                 then 1 / its age in rounds. Where there is none, all are 0.
             said: (neighbours, size): its own latest to each.
         """
+
+    def needed_bytes(self, crowd: Crowd) -> float:
+        """Its mail has room for every two rows.
+
+        :meta private:
+        """
+        size = checks.whole("message_size", self.message_size, 1, MOST_MESSAGE_SIZE)
+        return crowd.vehicles**2 * (STAMPS.itemsize + 2 * 4 * size)
 
     def act(self, row: Array) -> Array:
         """The preferences of a vehicle that has heard and said nothing."""

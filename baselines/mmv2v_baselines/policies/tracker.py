@@ -11,7 +11,8 @@ from mmv2v_baselines.kernels.streets import street_middles_m
 from mmv2v_baselines.policies.alignment import DriftRule
 from mmv2v_baselines.policies.filters import Belief
 from mmv2v_baselines.policies.interference import drift_width_deg, headings_of, usable_share
-from mmv2v_baselines.policies.priced import priced_links
+from mmv2v_baselines.policies.priced import priced_links, pricing_bytes
+from mmv2v_baselines.policies.ranges import Crowd
 from mmv2v_gym import Schedule, Snapshot
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.plumbing import checks
@@ -49,6 +50,9 @@ class Tracker(DriftRule):
         self.lanes = checks.whole("lanes", lanes, 0, 16)
         self.lane_width_m = checks.number("lane_width_m", lane_width_m, 0.1, 100)
         self.belief: Belief | None = None
+
+    def needed_bytes(self, crowd: Crowd) -> float:
+        return pricing_bytes(crowd, _CANDIDATES, _DRIFT_GUESSES)
 
     def schedule(self, snapshot: Snapshot) -> Schedule:
         scenario = snapshot.scenario

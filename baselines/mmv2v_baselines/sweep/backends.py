@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from joblib import effective_n_jobs
 
 from mmv2v_baselines.sweep.measure import Outcome, Parcel, attempt_parcel, describe
 from mmv2v_baselines.sweep.plan import Job
-from mmv2v_baselines.sweep.workers import run_locally
+from mmv2v_baselines.sweep.workers import Workers
 
 CONNECT_TIMEOUT_S = 10
 _REMIND_EVERY_S = 30
@@ -19,13 +19,15 @@ Backend = Callable[[list[Job]], Generator[Outcome, None, None]]
 
 
 @contextmanager
-def open_backend(processes: int | None, scheduler: str | None) -> Iterator[Backend]:
-    """A cluster that cannot be used is refused here, before any job is given."""
+def open_backend(processes: int | None, scheduler: str | None, jobs: int = 0) -> Iterator[Backend]:
+    """A cluster that cannot be used is refused here. Local workers for `jobs` begin to start."""
     if scheduler:
         with _connect(scheduler) as client:
             yield partial(_run_on_cluster, client=client)
     else:
-        yield partial(run_locally, processes=effective_n_jobs(processes or -1))
+        with closing(Workers(effective_n_jobs(processes or -1))) as workers:
+            workers.start(jobs)
+            yield workers.run
 
 
 def _connect(address: str) -> Any:

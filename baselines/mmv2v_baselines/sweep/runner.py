@@ -1,5 +1,6 @@
 """Runs what a sweep's folder lacks, and writes its CSV."""
 
+import collections
 import contextlib
 import dataclasses
 import functools
@@ -66,19 +67,29 @@ def run_sweep(
     check_free(folder)
     sweep = dataclasses.replace(sweep)  # which looks at the code and the files anew
     with scoring():
-        jobs = _checked(sweep.jobs(), replay, renew)
+        jobs = sweep.jobs()
     if sweep.metrics and not scheduler:
         for scenario in sweep.scenarios():
             check_room(MmV2VEnv(**scenario.settings()), effective_n_jobs(processes or -1))
     seeds = sorted({job.seed for job in jobs})
-    with sigterm_interrupts(), open_backend(processes, scheduler) as backend, locked(folder):
-        prove = functools.partial(_prove_stored, jobs, backend, renew) if replay else None
-        store = Store(folder, sweep.identity(), seeds, prove, more_policies=renew)
-        done = _complete(store, jobs, backend, progress)
-    for scenario in sweep.scenarios():
-        own = [run for job, run in done.runs if job.scenario is scenario and "empty_share" in run]
-        warn_of_empty_periods(scenario, [run["empty_share"] for run in own])
+    with sigterm_interrupts(), open_backend(processes, scheduler, len(jobs)) as backend:
+        with scoring():  # while the workers start
+            jobs = _checked(jobs, replay, renew)
+        with locked(folder):
+            prove = functools.partial(_prove_stored, jobs, backend, renew) if replay else None
+            store = Store(folder, sweep.identity(), seeds, prove, more_policies=renew)
+            done = _complete(store, jobs, backend, progress)
+    _warn_of_empty_periods(done)
     return done
+
+
+def _warn_of_empty_periods(done: SweepResult) -> None:
+    shares = collections.defaultdict(list)
+    for job, run in done.runs:
+        if "empty_share" in run:
+            shares[job.scenario].append(run["empty_share"])
+    for scenario, own in shares.items():
+        warn_of_empty_periods(scenario, own)
 
 
 def _prove_stored(jobs: list[Job], backend: Backend, renew: bool, store: Store) -> None:

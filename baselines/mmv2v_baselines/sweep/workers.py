@@ -26,24 +26,41 @@ DIED = "its process died"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_locally(
-    jobs: list[Job], processes: int, here: Callable[[Job], Outcome] | None = None
-) -> Generator[Outcome, None, None]:
-    """Yield each job's outcome as it comes. With `here`, this process takes jobs too, that way."""
-    waiting = collections.deque(jobs)
-    done = queue.SimpleQueue[Outcome]()
-    workers = [_Worker(waiting, done) for _ in range(min(processes, len(jobs)))]
-    try:
-        for _ in jobs:
-            job = _next(waiting) if here is not None and done.empty() else None
-            if here is not None and job is not None:
-                yield here(job)
-            else:
-                yield _wait_for(done)
-    finally:
-        waiting.clear()
-        for worker in workers:
-            worker.stop()
+class Workers:
+    """Up to `processes` of them. Each starts when first needed, and lasts until `close`."""
+
+    def __init__(self, processes: int) -> None:
+        self.processes = processes
+        self._workers: list[_Worker] = []
+
+    def start(self, jobs: int) -> None:
+        """Start as many as these jobs can use, and do not wait for them."""
+        missing = min(self.processes, jobs) - len(self._workers)
+        self._workers += [_Worker() for _ in range(missing)]
+
+    def run(
+        self, jobs: list[Job], here: Callable[[Job], Outcome] | None = None
+    ) -> Generator[Outcome, None, None]:
+        """Yield each job's outcome as it comes. With `here`, this process takes jobs too."""
+        waiting = collections.deque(jobs)
+        done = queue.SimpleQueue[Outcome]()
+        self.start(len(jobs))
+        for worker in self._workers:
+            threading.Thread(target=worker.serve, args=(waiting, done), daemon=True).start()
+        try:
+            for _ in jobs:
+                job = _next(waiting) if here is not None and done.empty() else None
+                if here is not None and job is not None:
+                    yield here(job)
+                else:
+                    yield _wait_for(done)
+        finally:
+            waiting.clear()
+
+    def close(self) -> None:
+        """End them, even in the middle of a job."""
+        while self._workers:
+            self._workers.pop().stop()
 
 
 def _wait_for(done: queue.SimpleQueue[Outcome]) -> Outcome:
@@ -62,13 +79,12 @@ def _next(waiting: collections.deque[Job]) -> Job | None:
 class _Worker:
     """One process, given one job at a time, so that a death is known to be that job's doing."""
 
-    def __init__(self, waiting: collections.deque[Job], done: queue.SimpleQueue[Outcome]) -> None:
-        self._waiting = waiting
-        self._done = done
+    def __init__(self) -> None:
         self._lock = threading.Lock()
         self._pool: Any = None
         self._stopped = False
-        threading.Thread(target=self._serve, daemon=True).start()
+        self._starting = threading.Thread(target=self._run, args=("", os.getpid), daemon=True)
+        self._starting.start()
 
     def stop(self) -> None:
         with self._lock:
@@ -76,10 +92,10 @@ class _Worker:
             if self._pool is not None:
                 self._pool.shutdown(kill_workers=True)
 
-    def _serve(self) -> None:
-        self._run("", os.getpid)  # take no job until the process is up, as another may do it sooner
-        while job := _next(self._waiting):
-            self._done.put(self._run(job.name, attempt_parcel, job))
+    def serve(self, waiting: collections.deque[Job], done: queue.SimpleQueue[Outcome]) -> None:
+        self._starting.join()  # take no job until the process is up, as another may do it sooner
+        while job := _next(waiting):
+            done.put(self._run(job.name, attempt_parcel, job))
 
     def _run(self, name: str, function: Callable[..., Any], *jobs: Job) -> Any:
         try:

@@ -8,7 +8,7 @@ import pickle
 import numpy as np
 import pytest
 
-from mmv2v_baselines import Episode, Policy, evaluate, make_policy, record, recording
+from mmv2v_baselines import Episode, Policy, evaluate, make_policy, record
 from mmv2v_baselines.episode import play_episode
 from mmv2v_baselines.metrics import age_ms, pir_ms, prr_by_distance
 from mmv2v_gym import Arrivals, Rates, Scenario, Schedule
@@ -190,7 +190,7 @@ def test_recording_changes_no_figure_even_under_a_policy_that_steps_copies():
 def test_what_would_not_fit_the_memory_is_refused_beforehand(monkeypatch):
     with pytest.raises(ValueError, match=r"GiB is free; .* episode_ms under \d+$"):
         record("mind", episode_ms=1e10)
-    monkeypatch.setattr(recording, "_free_bytes", lambda: 2**28)
+    monkeypatch.setattr("mmv2v_gym.plumbing.memory.free_bytes", lambda: 2**28)
     with pytest.raises(ValueError, match="fewer than 4 processes"):
         evaluate(["mind"], jobs=4, metrics={"age": age_ms})
 

@@ -1,5 +1,7 @@
 """Rules outside the range that they were made for."""
 
+import subprocess
+import sys
 import warnings
 
 import gymnasium as gym
@@ -9,7 +11,9 @@ from stable_baselines3 import PPO
 
 from mmv2v_agents import V2VPolicy, VehicleVecEnv
 from mmv2v_baselines import evaluate, make_policy, policy_names
+from mmv2v_baselines.policies.ranges import Crowd
 from mmv2v_gym import ENV_IDS, Schedule
+from mmv2v_gym.plumbing import memory
 from scenes import make, place, vehicle
 
 HEAVY = "MmV2V-UltraHeavy-v0"
@@ -109,3 +113,41 @@ def test_an_array_is_never_omnidirectional():
     assert "none is omnidirectional" in said
     assert not said_by(make, **wide)
     assert not said_by(make, "MmV2V-Jam-v0", antenna="array")
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "cure"),
+    [
+        ("priced@candidates=5000", {"coverage_m": 5000}, "its option candidates"),
+        ("tracker", {"coverage_m": 25_000}, "coverage_m"),
+        ("max-weight", {"coverage_m": 25_000}, "coverage_m"),
+        ("bids", {}, "message_size"),
+        ("mind@air=best", {}, "coverage_m"),
+    ],
+)
+def test_a_policy_that_would_not_fit_the_memory_is_refused(name, settings, cure, monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2**28)
+    with pytest.raises(ValueError, match=f"^{name} needs about .* 0.2 GiB is free; lower {cure}"):
+        evaluate(["local-strongest", name], road_length_m=25_000, **settings)
+
+
+@pytest.mark.parametrize("name", ["priced", "tracker", "local-search", "local-weight"])
+def test_the_longest_road_fits_in_little_memory(name, monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2**29)
+    assert make_policy(name, make(road_length_m=27_700))
+
+
+@pytest.mark.parametrize("coverage_m", [100, 1000, 5000])
+def test_the_feasible_links_are_estimated_well(coverage_m):
+    env = make(road_length_m=3000, coverage_m=coverage_m)
+    env.reset(seed=0)
+    links = len(env.snapshot().feasible_links()[0])
+    assert Crowd.of(env.scenario, env.vehicles, env.frame).links == pytest.approx(links, rel=0.1)
+
+
+def test_a_limit_on_the_address_space_counts():
+    script = (
+        "import psutil; from mmv2v_gym.plumbing.memory import free_bytes; me = psutil.Process();"
+        "me.rlimit(psutil.RLIMIT_AS, (me.memory_info().vms + 2**27, -1)); print(free_bytes())"
+    )
+    assert 2**26 < int(subprocess.check_output([sys.executable, "-c", script])) <= 2**27

@@ -1,6 +1,5 @@
 """A run is proved before it is handed to a worker, and before it is reused."""
 
-import collections
 import json
 import os
 import queue
@@ -238,7 +237,7 @@ def test_a_pool_that_is_stopped_at_once_raises_nothing_in_its_thread(monkeypatch
     monkeypatch.setattr(manager, "add_call_item_to_queue", miss_the_first_task)
     monkeypatch.setattr(manager, "wait_result_broken_or_wakeup", wait_for_the_stop)
     monkeypatch.setattr(threading, "excepthook", errors.append)
-    worker = workers._Worker(collections.deque(), queue.SimpleQueue())
+    worker = workers._Worker()
     assert submitted.wait(30)
     worker.stop()
     assert errors == []
