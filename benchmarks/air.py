@@ -95,14 +95,15 @@ def learners(settings: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def main(episodes: int = len(TEST_SEEDS), learn: bool = True) -> None:
+def main(episodes: int = len(TEST_SEEDS), roads: str = ",".join(ROADS)) -> None:
     torch.set_num_threads(1)
     score = functools.partial(
         evaluate, env_id=JAM, episodes=episodes, seed=TEST_SEEDS[0], episode_ms=EPISODE_MS, jobs=1
     )
     cells: dict[str, dict[str, str]] = {}
-    for road, settings in ROADS.items():
-        policies = learners(settings) if learn else {}
+    for road in roads.split(","):
+        settings = ROADS[road]
+        policies = learners(settings)
         for pairing in PAIRINGS:
             policies |= rules(pairing, has_bands="bands" in settings)
         found = score(policies, **settings)

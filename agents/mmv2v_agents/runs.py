@@ -32,7 +32,7 @@ from mmv2v_baselines.files import replacing, write_text
 from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
 from mmv2v_baselines.policies.ranges import warn_of_other_budget
 from mmv2v_baselines.running.archive import archive_of, load_model, load_to_act
-from mmv2v_baselines.running.models import check_fit
+from mmv2v_baselines.running.models import check_fit, check_tuning_fit
 from mmv2v_gym import Scenario
 
 if TYPE_CHECKING:
@@ -143,6 +143,7 @@ class Checkpoint:
             warn_of_other_budget(trained, attribute_of(env, "scenario"), str(self.path.parent))
         if learner.policy is not None:
             return learner.policy.maker(self.weights)(env, seed)
+        check_tuning_fit(trained, env, str(self.path.parent))
         model = load_to_act(self._algorithm(), self.archive, Loader())
         model.trained_unwrapped = True  # so it needs no warning of unknown wrappers
         return model

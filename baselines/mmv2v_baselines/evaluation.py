@@ -152,6 +152,7 @@ def _by_label(labelled: dict[str, Any], results: dict[str, _Runs]) -> dict[str, 
     """The fields of a `Comparison` that go by policy."""
     tables = {label: _by_metric(own) for label, own in results.items()}
     flat = {label: list(itertools.chain(*own)) for label, own in results.items()}
+    talks = {label: excess_talk(own) for label, own in flat.items()}
     return {
         "episodes": {
             label: {metric: means_over_runs(table) for metric, table in own.items()}
@@ -159,7 +160,7 @@ def _by_label(labelled: dict[str, Any], results: dict[str, _Runs]) -> dict[str, 
         },
         "runs": {label: own for label, own in tables.items() if len(results[label]) > 1},
         "pairings": {label: weakest_pairing(own) for label, own in flat.items()},
-        "excess_talk": {label: excess_talk(own) for label, own in flat.items() if excess_talk(own)},
+        "excess_talk": {label: talk for label, talk in talks.items() if talk},
         "declared": tuple(
             label for label, one in labelled.items() if not all(map(is_shipped, runs_of(one)))
         ),

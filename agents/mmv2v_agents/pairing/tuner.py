@@ -20,6 +20,7 @@ from mmv2v_gym.core.view.tuning import band_entry, band_from
 _FIRST_POWER = 0.6  # of an entry: a fifth of the span below the full power
 _POWER_SCALE = 1.0
 _POWER_STD = 0.3
+_FIRST_LEAN = 1.0  # a logit, towards the band that alternates along the road
 _BAND_SCALE = 3.0
 _FARTHEST_POWER = 100  # far outside the legal entries, and keeps a probability finite
 _HIDDEN = 32
@@ -28,7 +29,8 @@ _HIDDEN = 32
 class Tuner(nn.Module):
     """One small network for all links. It sees a link's features, its lane and its turn.
 
-    Neighbours along the road have neighbouring turns, so it can learn to alternate their bands.
+    Neighbours along the road have neighbouring turns, and it starts by leaning to alternate their
+    bands. With no lean, the likeliest band could be the same for all, though the draws spread well.
     """
 
     def __init__(self, chooses_power: bool, bands: int) -> None:
@@ -38,16 +40,18 @@ class Tuner(nn.Module):
         self.body = nn.Linear(LINK_FEATURES + 1 + bands, _HIDDEN)
         self.out = nn.Linear(_HIDDEN, 1 + bands)
         self.log_std = nn.Parameter(torch.tensor(math.log(_POWER_STD)))
-        for weights in self.out.parameters():  # so that it starts with no preference
+        for weights in self.out.parameters():  # so that it starts with no preference of its own
             nn.init.zeros_(weights)
 
     def forward(self, links: Candidates, turn: Tensor, rank: Tensor) -> "Tunings":
         """For each vTx's link to its neighbour of this `rank`. `turn` counts along its own road."""
         chosen = link_features(links)[torch.arange(len(rank)), rank]
-        features = chosen, links.tx["y"], functional.one_hot(turn % self.bands, self.bands)
+        in_turn = functional.one_hot(turn % self.bands, self.bands)
+        features = chosen, links.tx["y"], in_turn
         outputs = self.out(self.body(torch.cat(features, dim=1)).relu())
         power = Normal(_POWER_SCALE * outputs[:, 0] + _FIRST_POWER, self.log_std.exp(), False)
-        band = Categorical(logits=_BAND_SCALE * outputs[:, 1:], validate_args=False)
+        logits = _BAND_SCALE * outputs[:, 1:] + _FIRST_LEAN * in_turn
+        band = Categorical(logits=logits, validate_args=False)
         return Tunings(power if self.chooses_power else None, band if self.bands > 1 else None)
 
 

@@ -57,7 +57,7 @@ ADVICE = (
 )
 # These fix what an observation or an action means, so an agent cannot carry over a change in them.
 _MEANING = ("neighbours", "coverage_m", "min_beamwidth_deg", "sector_deg")
-_MEANING_OF_TUNING = ("min_power_dbm", "bands")  # for an agent that trained with either
+_TUNING = ("min_power_dbm", "bands")
 
 
 def is_model(policy: Any) -> bool:
@@ -87,6 +87,8 @@ class Stack:
         if road.scenario.tuning_entries and not self.scenario.tuning_entries:
             env = PairsAndWidths(env)
         wrapped = apply(self.layers, env)
+        if _may_tune(wrapped):
+            check_tuning_fit(self.scenario, road, "the agent")
         if not _sees_only_digests(wrapped):
             warn_of_other_budget(self.scenario, road.scenario, "the agent")
         return wrapped
@@ -100,19 +102,40 @@ class Stack:
                 )
 
 
+def _forms_in(env: Any) -> list[Any]:
+    forms = [vars(layer).get("vehicle_form") for layer in all_layers(env)]
+    return [form for form in forms if form is not None]
+
+
 def _sees_only_digests(env: Any) -> bool:
     """A digest shows air times, which follow the link budget, and no loss in dB."""
-    forms = [vars(layer).get("vehicle_form") for layer in all_layers(env)]
-    return any(form is not None and form.observation == "digest" for form in forms)
+    return any(form.observation == "digest" for form in _forms_in(env))
+
+
+def _may_tune(env: Any) -> bool:
+    """False where its layers are known to keep an agent from choosing powers and bands."""
+    is_cut_short = any(isinstance(layer, PairsAndWidths) for layer in all_layers(env))
+    return not is_cut_short and all(form.may_tune for form in _forms_in(env))
 
 
 def check_fit(trained: Scenario, vehicles: int | None, env: Any, agent: str) -> None:
     """Refuse an `env` in which the agent's observations or actions would mean something else."""
     scenario = attribute_of(env, "scenario")
-    names = _MEANING + _MEANING_OF_TUNING if trained.tuning_entries else _MEANING
-    pairs = {name: (getattr(trained, name), getattr(scenario, name)) for name in names}
+    pairs = {name: (getattr(trained, name), getattr(scenario, name)) for name in _MEANING}
     if vehicles is not None:  # a flat network has an input for every row
         pairs["vehicle rows"] = vehicles, attribute_of(env, "vehicles")
+    _check_same(pairs, agent)
+
+
+def check_tuning_fit(trained: Scenario, env: Any, agent: str) -> None:
+    """`check_fit` for the powers and bands of an agent that could choose them, if it had any."""
+    if trained.tuning_entries:
+        scenario = attribute_of(env, "scenario")
+        pairs = {name: (getattr(trained, name), getattr(scenario, name)) for name in _TUNING}
+        _check_same(pairs, agent)
+
+
+def _check_same(pairs: dict[str, tuple[Any, Any]], agent: str) -> None:
     for name, (then, now) in pairs.items():
         if then != now:
             raise ValueError(

@@ -114,3 +114,45 @@ def test_an_object_that_gives_only_picks_and_widths_is_scored():
             return np.zeros(70)
 
     assert reward(Nearest(), min_power_dbm=-5) == reward(Nearest())
+
+
+@pytest.mark.parametrize("by_vehicle", [False, True])
+def test_a_twin_is_scored_on_any_road_and_a_chooser_only_on_its_own(by_vehicle):
+    def model(may_tune):
+        if by_vehicle:
+            envs = VehicleVecEnv(LOW, action="choice", may_tune=may_tune, bands=3)
+            return DQN("MlpPolicy", envs, buffer_size=100, seed=0)
+        env = gym.make(LOW, bands=3)
+        return PPO(V2VPolicy, env if may_tune else PairsAndWidths(env), **QUICK)
+
+    twin = model(False)
+    assert reward(twin, **BOTH) == reward(twin, bands=3)
+    assert reward(twin) > 0
+    with pytest.raises(ValueError, match="min_power_dbm = None, and this one has -5"):
+        reward(model(True), **BOTH)
+
+
+def test_an_untrained_head_alternates_the_bands_along_each_road():
+    envs = gym.make_vec(LOW, 2, **BOTH)
+    observations, _ = envs.reset(seed=0)
+    actions = PairingHead(layout=envs.layout)(observations, envs.layout).sample(deterministic=True)
+    for schedule, snapshot in zip(envs.decode(actions.numpy()), envs.snapshot()):
+        tx = snapshot.tx_rows[snapshot.x_m[snapshot.tx_rows].argsort()]
+        is_linked = schedule.partner[tx] >= 0
+        np.testing.assert_array_equal(schedule.band[tx][is_linked], np.flatnonzero(is_linked) % 3)
+        np.testing.assert_allclose(schedule.power_dbm[tx][is_linked], 11, atol=1e-5)
+
+
+@pytest.mark.parametrize("deterministic", [False, True])
+@pytest.mark.parametrize("settings", [{}, BOTH])
+def test_acting_gives_the_probability_that_training_works_out(settings, deterministic):
+    envs = gym.make_vec("MmV2V-Ultra-v0", 3, **settings)
+    observations, _ = envs.reset(seed=0)
+    torch.manual_seed(0)
+    head = PairingHead(layout=envs.layout)
+    head(observations, envs.layout)
+    for weights in head.parameters():
+        torch.nn.init.normal_(weights, std=0.3)
+    pairing = head(observations, envs.layout)
+    actions, log_prob = pairing.sample_with_log_prob(deterministic)
+    torch.testing.assert_close(log_prob, pairing.log_prob(actions), atol=1e-3, rtol=0)
