@@ -209,9 +209,9 @@ class Simulator:
     def _run_radio_and_observe(self, action: Array, outcome: Outcome) -> None:
         """Run the period that `past_fleets` began, and observe the one that `fleets` begin."""
         variant = self._variant, self.fates is None
-        call_again(run_roads, variant, *self._run_arguments(action, outcome))
+        call_again(run_roads, variant, self._run_arguments(action, outcome))
         if len(outcome.observations):
-            call_again(observe_roads, variant, *self._observe_arguments(outcome))
+            call_again(observe_roads, variant, self._observe_arguments(outcome))
 
     def _run_arguments(self, action: Array, outcome: Outcome) -> tuple[Any, ...]:
         return (

@@ -71,7 +71,7 @@ class Highway:
 
     def advance(self, fleets: Fleet, periods: Array, out: Fleet) -> None:
         """Move everyone on by a period, and replace those who left."""
-        call_again(_advance, None, self._layout, self._gates, fleets, out)
+        call_again(_advance, None, (self._layout, self._gates, fleets, out))
 
     def fork(self) -> "Highway":
         """A copy that goes on by itself."""

@@ -8,8 +8,18 @@ import torch
 from torch import Tensor
 
 from mmv2v_agents.pairing.network import Candidates
+from mmv2v_gym.core.compiler.jit import inline, kernel, unsigned
 from mmv2v_gym.core.physics.model import Array
-from mmv2v_gym.core.view.fields import LAST_PARTNER, OWN_FIELDS
+from mmv2v_gym.core.view.fields import (
+    IS_TX,
+    LAST_PARTNER,
+    NEIGHBOUR_FIELDS,
+    OWN,
+    OWN_FIELDS,
+    PRESENT,
+    ROW,
+    VALID,
+)
 from mmv2v_gym.observation import ObservationLayout
 from mmv2v_gym.plumbing import checks
 
@@ -18,6 +28,8 @@ ALTERED = (
     " reshaped or of another layout. Remove the wrapper that alters it (for VecNormalize, pass"
     " norm_obs=False), and transform the fields in a V2VNetwork of your own"
 )
+_LINK_FIELDS = (*NEIGHBOUR_FIELDS, LAST_PARTNER)  # the last stays 0 for a task that has none
+_SENDERS, _RECEIVERS = range(2)
 
 
 class Listing:
@@ -39,21 +51,23 @@ class Listing:
 
     def __init__(self, observations: Array, layout: ObservationLayout) -> None:
         self.vehicles = layout.vehicles
-        self.rows = layout.rows(observations).reshape(-1, layout.row_size)
+        self.rows = np.ascontiguousarray(layout.rows(observations)).reshape(-1, layout.row_size)
         self.roads = len(self.rows) // self.vehicles
         self.own = dict(zip(OWN_FIELDS, self.rows[:, : len(OWN_FIELDS)].T.copy()))
 
         senders = np.flatnonzero(self.own["is_tx"])
         self.road = senders // self.vehicles
         self.tx = senders[np.lexsort((self.own["x"][senders], self.road))]
-        self.link = _neighbour_fields(self.rows[self.tx], layout)
-        _check_flags(self.own["present"], self.own["is_tx"], self.link["valid"])
-
-        row_on_road = np.rint(self.link["row"] * self.vehicles).astype(int)
-        self.rx = row_on_road + self.vehicles * self.road[:, None]
+        shape = len(self.tx), layout.neighbours
+        by_field = np.zeros((len(_LINK_FIELDS), *shape), np.float32)
+        self.rx = np.empty(shape, np.int64)
+        roles = np.zeros((2, self.roads), np.float32)
+        if not _read(self.rows, self.tx, self.vehicles, by_field, self.rx, roles):
+            raise ValueError(ALTERED)
+        self.link = dict(zip(_LINK_FIELDS, by_field))
         self.valid = self.link["valid"] > 0
-        self.senders = np.maximum(self._count_by_road(self.own["is_tx"]), 1)
-        self.receivers = self._count_by_road(self.own["present"] - self.own["is_tx"])
+        self.senders = np.maximum(roles[_SENDERS], 1)
+        self.receivers = roles[_RECEIVERS]
 
     def candidates(self, device: torch.device) -> Candidates:
         """The same as tensors, for the network."""
@@ -68,9 +82,6 @@ class Listing:
             tx_row=tensor(self.tx),
             rx_row=tensor(self.rx),
         )
-
-    def _count_by_road(self, flags: Array) -> Array:
-        return flags.reshape(self.roads, -1).sum(axis=1)
 
 
 def as_tensor(array: Array, device: torch.device) -> Tensor:
@@ -95,20 +106,31 @@ def example_observation(layout: ObservationLayout) -> Array:
     return rows.reshape(1, -1)
 
 
-def _neighbour_fields(rows: Array, layout: ObservationLayout) -> dict[str, Array]:
-    names = layout.neighbour_fields
-    listed = rows[:, len(OWN_FIELDS) :].reshape(len(rows), layout.neighbours, len(names))
-    by_field = listed.transpose(2, 0, 1).copy()
-    fields = {LAST_PARTNER: np.zeros_like(by_field[0])}  # for a task that has no such field
-    fields.update(zip(names, by_field))
-    return fields
+@kernel
+def _read(rows: Array, tx: Array, vehicles: int, by_field: Array, rx: Array, roles: Array) -> bool:
+    """Fill the last three. False if a wrapper has left other values than 0 and 1 in the flags."""
+    is_intact = True
+    for row in range(len(rows)):
+        is_intact &= _is_flag(rows[row, PRESENT]) & _is_flag(rows[row, IS_TX])
+        roles[_SENDERS, row // vehicles] += rows[row, IS_TX]
+        roles[_RECEIVERS, row // vehicles] += rows[row, PRESENT] - rows[row, IS_TX]
+    neighbours = rx.shape[1]
+    each = (rows.shape[1] - OWN) // neighbours
+    for turn in range(len(tx)):
+        line = rows[tx[turn]]
+        for field in range(each):
+            for rank in range(neighbours):
+                by_field[field, turn, rank] = line[unsigned(OWN + rank * each + field)]
+        for rank in range(neighbours):
+            is_intact &= _is_flag(by_field[VALID, turn, rank])
+            row_on_road = np.rint(by_field[ROW, turn, rank] * vehicles)
+            rx[turn, rank] = row_on_road + tx[turn] // vehicles * vehicles
+    return is_intact
 
 
-def _check_flags(*fields: Array) -> None:
-    """A wrapper that alters the observation leaves other values than 0 and 1 in these."""
-    for flags in fields:
-        if np.count_nonzero(flags) != np.count_nonzero(flags == 1):
-            raise ValueError(ALTERED)
+@inline
+def _is_flag(value: float) -> bool:
+    return (value == 0) | (value == 1)
 
 
 class _Fields(Mapping[str, Tensor]):

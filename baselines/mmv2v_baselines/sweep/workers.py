@@ -23,6 +23,7 @@ from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym.traces import TraceWarning
 
 DIED = "its process died"
+_FEEDER_WAIT_S = 1
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -89,8 +90,15 @@ class _Worker:
     def stop(self) -> None:
         with self._lock:
             self._stopped = True
-            if self._pool is not None:
-                self._pool.shutdown(kill_workers=True)
+            pool = self._pool
+            self._pool = None
+            if pool is None:
+                return
+            feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
+            pool.shutdown(kill_workers=True)
+        # Loky leaves this thread to free its locks. Cut off by Python's exit, it warns of a leak.
+        if feeder is not None:
+            feeder.join(_FEEDER_WAIT_S)
 
     def serve(self, waiting: collections.deque[Job], done: queue.SimpleQueue[Outcome]) -> None:
         self._starting.join()  # take no job until the process is up, as another may do it sooner

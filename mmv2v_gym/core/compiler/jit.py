@@ -43,7 +43,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def call_again(compiled: Any, variant: object, *arguments: Any) -> None:
+def call_again(compiled: Any, variant: object, arguments: tuple[Any, ...]) -> None:
     """Call a kernel whose arguments' types are always the same for one `variant`.
 
     Working them out anew would take a tenth of a step.

@@ -24,7 +24,8 @@ from mmv2v_gym.core.physics.geometry import Sweep, Vector
 from mmv2v_gym.core.physics.model import Array, Record, Walls
 
 HIDDEN = 1e6  # the obstruction of such a path, which no vehicle's height reaches
-# What `_search` gives in place of one wall's first corner
+# What `_search` gives in place of one wall's first corner. Up to `NO_WALL`, it found none
+NO_BUILDING = -3  # not even one's box is near the path
 NO_WALL = -2
 SEVERAL_WALLS = -1
 _CLEARANCE_M = 0.01  # by which a path must cross a wall to be sure of it, in spite of rounding
@@ -162,6 +163,7 @@ def _search(
         path[0][1] * share,
         max(abs(sway_m[0]), abs(sway_m[1]), abs(b_sway_m[0]), abs(b_sway_m[1])),
     )
+    nothing = NO_BUILDING
     for first in range(0, walls.top_boxes, WIDTH):
         districts = _boxes_met(walls, 0, first, stretch)
         while districts:
@@ -175,27 +177,28 @@ def _search(
                 while near:
                     building = WIDTH * block + lowest_bit(near)
                     near = without_lowest_bit(near)
+                    nothing = NO_WALL
                     for corner in range(walls.first[building], walls.first[building + 1] - 1):
                         if behind_wall(walls, corner, own, path):
                             return corner
                     if out is not None and _mark_building(walls, building, a, b, when, out):
                         return SEVERAL_WALLS
-    return NO_WALL
+    return nothing
 
 
 @inline
 def near_hiding_wall(walls: Walls, a: Record, b: Record, when: Slots) -> int:
-    """A wall that hides b from a in every slot, or `NO_WALL`. One near a hides many others too.
+    """A wall that hides b from a in every slot, if any. One near a hides many others too.
 
     Most paths that are asked about run along a street, so the whole path is searched first.
     """
     any_corner = _search(walls, a, b, when, 1.0, None)
-    if any_corner == NO_WALL:
-        return NO_WALL
+    if any_corner <= NO_WALL:
+        return any_corner
     share = _FIRST_REACH_M / max(abs(b.x_m - a.x_m) + abs(b.y_m - a.y_m), _FIRST_REACH_M)
     while share < 1:
         corner = _search(walls, a, b, when, share, None)
-        if corner != NO_WALL:
+        if corner > NO_WALL:
             return corner
         share *= _REACH_GROWS_BY
     return any_corner
@@ -208,7 +211,7 @@ def mark_hidden(
     """Raise `out` to `HIDDEN` in each slot in which a building hides b from a. True if in all."""
     if walls is None:
         return False
-    if _search(walls, a, b, Slots(start_s, slot_s, slots), 1.0, out) == NO_WALL:
+    if _search(walls, a, b, Slots(start_s, slot_s, slots), 1.0, out) <= NO_WALL:
         return False
     for slot in range(0, slots, WIDTH):
         store(out, slot, HIDDEN)

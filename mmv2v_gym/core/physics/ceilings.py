@@ -24,7 +24,14 @@ from mmv2v_gym.core.compiler.simd import (
     total,
     where,
 )
-from mmv2v_gym.core.physics.buildings import NO_WALL, Slots, behind_wall, near_hiding_wall, sweep_of
+from mmv2v_gym.core.physics.buildings import (
+    NO_BUILDING,
+    NO_WALL,
+    Slots,
+    behind_wall,
+    near_hiding_wall,
+    sweep_of,
+)
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.geometry import Sweep
 from mmv2v_gym.core.physics.model import Array, Radio, Walls
@@ -44,6 +51,7 @@ class Senders(NamedTuple):
     ceilings: Array  # (padded,), float32: powers over the noise
     examined: Array  # (5, padded): `table` for those that a wall is looked for, and 1 if hidden
     places: Array  # of those, in `rows`
+    is_clear: Array  # by place: whether the search for a wall met no building at all
 
 
 @routine
@@ -56,6 +64,7 @@ def list_senders(radio: Radio, fleet: Fleet, road: Road, rows: Array) -> Senders
         ceilings=np.zeros(size, np.float32),
         examined=np.zeros((_HIDDEN + 1, size), np.float32),
         places=np.empty(len(rows), np.int64),
+        is_clear=np.zeros(size, np.float32),
     )
     table = senders.table
     for k in range(len(rows)):
@@ -111,13 +120,20 @@ def open_air_ceiling(walls: Walls | None, radio: Radio, paths: Sweep) -> Pack:
 def skip_threshold(ceilings: Array, packs: range, budget: float) -> float:
     """A level such that the ceilings up to it, in these packs, add up to `budget` at most."""
     threshold = budget
-    while True:
-        skipped = spread(0)
+    while True:  # it is halved until they do, and four levels are tried in each pass
+        sums = spread(0), spread(0), spread(0), spread(0)
         for k in packs:
-            skipped += where(load(ceilings, k) <= threshold, load(ceilings, k), 0)
-        if total(skipped) <= budget:
-            return threshold
-        threshold /= 2
+            pack = load(ceilings, k)
+            sums = (
+                sums[0] + where(pack <= threshold, pack, 0),
+                sums[1] + where(pack <= threshold / 2, pack, 0),
+                sums[2] + where(pack <= threshold / 4, pack, 0),
+                sums[3] + where(pack <= threshold / 8, pack, 0),
+            )
+        for skipped in (total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])):
+            if skipped <= budget:
+                return threshold
+            threshold /= 2
 
 
 @inline
@@ -164,6 +180,16 @@ def lower_behind_walls(
 
 
 @inline
+def take_clear(walls: Walls | None, senders: Senders, k: int) -> int:
+    """As bits, which of the 16 paths from k `lower_behind_walls` found clear. It forgets them."""
+    if walls is None:
+        return 0
+    clear = bits(load(senders.is_clear, k) > 0)
+    store(senders.is_clear, k, 0)
+    return clear
+
+
+@inline
 def _find_hidden(
     walls: Walls,
     radio: Radio,
@@ -182,7 +208,8 @@ def _find_hidden(
         if examined[_HIDDEN, unsigned(k)]:
             continue
         corner = near_hiding_wall(walls, fleet[rx], fleet[senders.rows[senders.places[k]]], when)
-        if corner == NO_WALL:
+        senders.is_clear[senders.places[k]] = corner == NO_BUILDING
+        if corner <= NO_WALL:
             continue
         for pack in range(k // WIDTH * WIDTH, count, WIDTH):
             (dx_m, dy_m), (sway_x_m, sway_y_m) = paths_to(receiver, examined, pack)

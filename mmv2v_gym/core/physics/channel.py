@@ -26,9 +26,19 @@ from mmv2v_gym.core.physics.shadowing import normals_now
 
 @inline
 def isotropic_power(
-    radio: Radio, key: int, fleet: Fleet, road: Road, tx: int, rx: int, out: Array
+    radio: Radio,
+    key: int,
+    fleet: Fleet,
+    road: Road,
+    tx: int,
+    rx: int,
+    out: Array,
+    is_clear: bool = False,
 ) -> None:
-    """Write p·g_c of eq. 6, over the noise, for each slot of the block: no antenna gains yet."""
+    """Write p·g_c of eq. 6, over the noise, for each slot of the block: no antenna gains yet.
+
+    If the path is known to be clear of buildings, they are not searched again.
+    """
     a = fleet[unsigned(tx)]
     b = fleet[unsigned(rx)]
     # `out` holds each slot's obstruction, then its loss, and at last its power. Short loops overlap
@@ -37,7 +47,7 @@ def isotropic_power(
         store(out, slot, 0)
     start_s = road.first_slot * radio.slot_s
     span = (0.0, 0.0)  # the least and the most obstruction by vehicles
-    if not mark_hidden(radio.walls, a, b, start_s, radio.slot_s, road.slots, out):
+    if is_clear or not mark_hidden(radio.walls, a, b, start_s, radio.slot_s, road.slots, out):
         span = obstruction_over_slots(radio, road, tx, rx, out)
     losses_over_slots(radio, key, road, a, b, span, out)
     for slot in range(0, road.slots, WIDTH):

@@ -28,6 +28,7 @@ from mmv2v_gym.core.physics.ceilings import (
     paths_to,
     receiver_among,
     skip_threshold,
+    take_clear,
 )
 from mmv2v_gym.core.physics.channel import apply_beams, isotropic_power
 from mmv2v_gym.core.physics.fading import fade, peak_fade
@@ -43,7 +44,7 @@ from mmv2v_gym.core.physics.links import (
     tuned_ceilings,
 )
 from mmv2v_gym.core.physics.model import Array, Radio
-from mmv2v_gym.core.physics.road import Road
+from mmv2v_gym.core.physics.road import LINE_SLOTS, Road
 
 SINR_ERROR_DB = 0.005
 SKIPPED_POWER = 10 ** (SINR_ERROR_DB / 10) - 1
@@ -53,11 +54,24 @@ _FAR_SHARE = 0.25  # of the power that may be skipped, for what lies beyond the 
 class Paths(NamedTuple):
     """Received powers over the noise, in each slot of a block."""
 
-    signal: Array  # (L, slots)
-    summed: Array  # (L, slots): the interference of those whose sending is known so far
+    signal: Array  # (L, LINE_SLOTS)
+    summed: Array  # (L, LINE_SLOTS): the interference of those whose sending is known so far
     first: Array  # (L + 1,): the paths kept from link k's vTx are first[k] to first[k + 1]
     hearer: Array  # (paths,): links
     power: Array  # (paths + 1, slots): one line is there even if none is kept
+
+
+class Heard(NamedTuple):
+    """One bit for each link's vTx at each link's vRx, as a list could be 32 times as large."""
+
+    kept: Array  # (L, packs), uint16: the path cannot be skipped
+    clear: Array  # the same: it is known to pass no building
+
+
+@routine
+def new_heard(links: int) -> Heard:
+    both = np.zeros((2, links, padded(links) // WIDTH), np.uint16)
+    return Heard(both[0], both[1])
 
 
 @inline
@@ -94,8 +108,7 @@ def trace_paths(
     alive = np.zeros(padded(count), np.float32)
     for link in range(count):
         alive[link] = links.end_slot[link] > road.first_slot
-    # One bit for each link's vTx at each link's vRx, as a list of them could be 32 times as large
-    heard = np.zeros((count, padded(count) // WIDTH), np.uint16)
+    heard = new_heard(count)
     skipped = SKIPPED_POWER / peak_fade(fading)
     choose_paths(radio, shares, fleet, road, links, senders, alive, skipped, heard)
 
@@ -104,13 +117,12 @@ def trace_paths(
     if keep:
         _count_up_to_each_source(heard, sources, first)
     kept = first[-1]
-    slots = padded(road.slots)
     paths = Paths(
-        signal=np.zeros((count, slots), np.float32),
-        summed=np.zeros((count, slots), np.float32),
+        signal=np.zeros((count, LINE_SLOTS), np.float32),
+        summed=np.zeros((count, LINE_SLOTS), np.float32),
         first=first,
         hearer=np.empty(kept, np.uint32),
-        power=np.empty((kept + 1, slots), np.float32),
+        power=np.empty((kept + 1, padded(road.slots)), np.float32),
     )
     for link in range(count):
         if alive[link]:
@@ -141,9 +153,9 @@ def choose_paths(
     senders: Senders,
     alive: Array,
     skipped: float,
-    heard: Array,
+    heard: Heard,
 ) -> None:
-    """Mark the interferers that each link cannot skip as bits of `heard`.
+    """Mark the interferers that each link cannot skip in `heard`.
 
     `alive` is a factor on each link's power, which is 0 for one that has ended.
     """
@@ -158,24 +170,25 @@ def choose_paths(
         lower_behind_walls(radio.walls, radio, fleet, road, senders, links.rx[link], near, budget)
         threshold = skip_threshold(ceilings, near, budget)
         for k in near:
-            heard[link, k // WIDTH] = bits(load(ceilings, k) > threshold)
+            heard.kept[link, k // WIDTH] = bits(load(ceilings, k) > threshold)
+            heard.clear[link, k // WIDTH] = take_clear(radio.walls, senders, k)
 
 
 @inline
-def list_sources(heard: Array, link: int, out: Array) -> int:
+def list_sources(heard: Heard, link: int, out: Array) -> int:
     """List the link itself, and then those that it hears. Returns how many that makes."""
     out[0] = link
     count = 1
-    for pack in range(heard.shape[1]):
-        word = heard[link, pack] + 0  # as an int64
+    for pack in range(heard.kept.shape[1]):
+        word = heard.kept[link, pack] + 0  # as an int64
         count = list_bits(word, pack * WIDTH, out, count)
     return count
 
 
 @inline
-def _count_up_to_each_source(heard: Array, sources: Array, first: Array) -> None:
+def _count_up_to_each_source(heard: Heard, sources: Array, first: Array) -> None:
     """Where each source's paths end. `_line_for` counts down from there, to where they start."""
-    for link in range(len(heard)):
+    for link in range(len(heard.kept)):
         for k in range(1, list_sources(heard, link, sources)):
             first[unsigned(sources[k])] += 1
     for source in range(1, len(first)):
@@ -215,7 +228,7 @@ def _listen(
     road: Road,
     links: Links,
     link: int,
-    heard: Array,
+    heard: Heard,
     sources: Array,
     sending: Array,
     paths: Paths,
@@ -234,9 +247,10 @@ def _listen(
         tx_beam = beam_of(links.tx_beams, source)
         is_signal = source == link
         power = paths.signal[link] if is_signal else paths.power[_line_for(paths, source, link)]
-        isotropic_power(radio, channel_key, fleet, road, tx, rx, power)
+        is_clear = bool((heard.clear[link, source // WIDTH] >> (source % WIDTH)) & 1)
+        isotropic_power(radio, channel_key, fleet, road, tx, rx, power, is_clear)
         apply_beams(radio, road, fleet[tx], fleet[rx], tx_beam, rx_beam, power)
-        tune(shares, source, link, power)
+        tune(shares, source, link, road.slots, power)
         fade(fading, fading_key, road, fleet[tx], fleet[rx], power)
         if is_signal:
             continue

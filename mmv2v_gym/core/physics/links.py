@@ -119,11 +119,11 @@ def tuned_ceilings(shares: Shares | None, link: int, k: int, ceilings: Pack) -> 
 
 
 @inline
-def tune(shares: Shares | None, source: int, link: int, power: Array) -> None:
+def tune(shares: Shares | None, source: int, link: int, slots: int, power: Array) -> None:
     """Scale a path's power in each slot: from the vTx of `source` to the vRx of `link`."""
     if shares is None:
         return
-    for slot in range(0, len(power), WIDTH):
+    for slot in range(0, slots, WIDTH):
         store(power, slot, load(power, slot) * shares.by_band[shares.band[link], source])
 
 

@@ -25,7 +25,7 @@ from mmv2v_gym.core.physics.queues import (
     start_tally,
 )
 from mmv2v_gym.core.physics.rates import rate_mbps
-from mmv2v_gym.core.physics.road import BLOCK_SLOTS, Road, survey
+from mmv2v_gym.core.physics.road import BLOCK_SLOTS, LINE_SLOTS, Road, survey
 
 CLOCK = np.dtype(
     [("period", "i8"), ("arrival_key", "i8"), ("channel_key", "i8"), ("error_key", "i8")]
@@ -38,11 +38,11 @@ SLOT_RECORD = np.dtype(
 class _Air(NamedTuple):
     """Per link, in the slot at hand."""
 
-    sure: Array  # (L, BLOCK_SLOTS): 1 where a packet has just come, so that it is sure to send
+    sure: Array  # (L, LINE_SLOTS): 1 where a packet has just come, so that it is sure to send
     senders: Array  # the links that transmit, listed
     sinr: Array  # in the order of `senders`
     rate_mbps: Array
-    arrivals: Array  # (L, BLOCK_SLOTS), for the whole block
+    arrivals: Array  # (L, LINE_SLOTS), for the whole block
 
 
 @routine
@@ -63,11 +63,11 @@ def run_period(
     """
     size = padded(len(links.tx))
     air = _Air(
-        sure=np.zeros((size, BLOCK_SLOTS), np.float32),
+        sure=np.zeros((size, LINE_SLOTS), np.float32),
         senders=np.zeros(size + 1, np.uint32),
         sinr=np.zeros(size, np.float32),
         rate_mbps=np.zeros(size, np.float32),
-        arrivals=np.empty((size, BLOCK_SLOTS), np.int32),
+        arrivals=np.empty((size, LINE_SLOTS), np.int32),
     )
     outlive_slots = packets.deadline_slots > 1  # or else arrivals alone say who will send
     linked_until = np.zeros(len(fleet), np.int64)
@@ -214,7 +214,7 @@ def _end_slot(
             serve(packets, queues, row, time, 0.0, True)
         if packets.flush and slot == radio.slots - 1:
             flush(packets, queues, row, time + 1, True)
-        count = air.arrivals[link, slot - road.first_slot]
+        count = air.arrivals[link, unsigned(slot - road.first_slot)]
         admit(packets, queues, row, time + 1, count, True)
         if len(record):
             record[slot, row].arrivals = count

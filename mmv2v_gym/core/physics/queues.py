@@ -119,7 +119,7 @@ def serve(
         expiry = packets.deadline_slots - waited
         bits = bits_of(packets, queue, 0)
         finish = now + (bits - queue.sent_bits) * slots_per_bit
-        if finish <= min(expiry, 1.0):
+        if (finish <= expiry) & (finish <= 1):
             _count_delay(packets, queues, waited + finish)  # eq. 8
             delays += waited + finish
             delivered += 1

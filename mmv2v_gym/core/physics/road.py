@@ -11,6 +11,8 @@ from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.model import Array, Radio, Walls
 
 BLOCK_SLOTS = 64  # a period is simulated in blocks, which bounds memory however long it is
+# The length of an array's line for a block. With 64, a column would crowd a part of the cache.
+LINE_SLOTS = BLOCK_SLOTS + WIDTH
 CITY_VEHICLES = 300  # with more than this among buildings, it pays to prepare for two dimensions
 
 # The lines of `Road.table`. Positions are at the block's middle and velocities are per slot.

@@ -14,7 +14,13 @@ from mmv2v_gym.core.physics.antenna import both_gains
 from mmv2v_gym.core.physics.ceilings import Senders, list_senders, paths_to, receiver_among
 from mmv2v_gym.core.physics.channel import losses_now_db
 from mmv2v_gym.core.physics.fleet import Fleet
-from mmv2v_gym.core.physics.interference import SKIPPED_POWER, choose_paths, list_sources
+from mmv2v_gym.core.physics.interference import (
+    SKIPPED_POWER,
+    Heard,
+    choose_paths,
+    list_sources,
+    new_heard,
+)
 from mmv2v_gym.core.physics.links import Links, Shares, beam_of, beams_from
 from mmv2v_gym.core.physics.model import Array, Radio
 from mmv2v_gym.core.physics.road import Road, survey
@@ -33,7 +39,7 @@ def measure_bands(
     count = len(links.tx)
     road = survey(radio, fleet, 0, 1)
     senders = list_senders(radio, fleet, road, links.tx)
-    heard = np.zeros((count, padded(count) // WIDTH), np.uint16)
+    heard = new_heard(count)
     choose_paths(radio, None, fleet, road, links, senders, shares.power, SKIPPED_POWER, heard)
 
     sources = np.empty(count + 1, np.int64)
@@ -64,14 +70,14 @@ def _write_gains(
     links: Links,
     senders: Senders,
     link: int,
-    heard: Array,
+    heard: Heard,
     out: Array,
 ) -> None:
     """Both antennas' gains on the paths to one link's vRx, for each pack in which it hears any."""
     receiver = receiver_among(radio, fleet, road, senders, links.rx[link])
     rx_beam = beam_of(links.rx_beams, link)
     for k in range(0, len(out), WIDTH):
-        if heard[link, k // WIDTH]:
+        if heard.kept[link, k // WIDTH]:
             (dx_m, dy_m), _ = paths_to(receiver, senders.table, k)
             store(out, k, both_gains(radio, beams_from(links.tx_beams, k), rx_beam, dx_m, dy_m))
 

@@ -6,13 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.compiler.jit import inline, kernel, routine, unsigned
-from mmv2v_gym.core.compiler.simd import WIDTH, bits, count_bits, load, store
+from mmv2v_gym.core.compiler.packmath import without_lowest_bit
+from mmv2v_gym.core.compiler.simd import (
+    WIDTH,
+    bits,
+    count_bits,
+    load,
+    load_less,
+    lowest_bit,
+    ramp,
+    store,
+)
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.horizon import within
 from mmv2v_gym.core.physics.model import Array, Radio
 from mmv2v_gym.core.physics.road import present_rows, sort_by, spreads_along_x
 
 _SLACK_M = 0.1  # covers any rounding of places along the road
+_LONG_STRETCH = 4 * WIDTH
 
 
 class Roles(NamedTuple):
@@ -53,7 +64,7 @@ def split_roles(fleet: Fleet, rows: Array, along_x: bool) -> Roles:
     roles = Roles(
         rows=np.empty(len(rows), np.int64),
         along_m=np.empty(room),
-        across_m=np.empty(room),
+        across_m=np.zeros(room + WIDTH),
         first_tx=first_tx,
         places=np.empty(room, np.int64),
         abreast=np.empty(room, np.int64),
@@ -87,20 +98,12 @@ def nearest_partners(radio: Radio, roles: Roles, row: int, wanted: int) -> int:
     """
     me = roles.places[row]
     along = roles.along_m
-    across = roles.across_m
     low, high = (0, roles.first_tx) if me >= roles.first_tx else (roles.first_tx, len(roles.rows))
     side = min(wanted + 1, WIDTH)
     start = max(roles.abreast[row] - side, low)
     stop = min(roles.abreast[row] + side, high)
     while True:
-        count = unsigned(0)
-        for place in range(unsigned(start), unsigned(stop)):
-            square_m2 = (along[place] - along[me]) ** 2 + (across[place] - across[me]) ** 2
-            roles.met[count] = place
-            roles.met_m2[count] = square_m2
-            roles.keys[count] = square_m2
-            count += unsigned(square_m2 <= radio.coverage_m**2)
-        found = int(count)
+        found = _meet(radio, roles, me, start, stop)
         unseen_m2 = _unseen_m2(along, me, (low, start, stop, high))
         has_seen_all = unseen_m2 > radio.coverage_m**2
         if has_seen_all or found >= wanted:
@@ -114,6 +117,40 @@ def nearest_partners(radio: Radio, roles: Roles, row: int, wanted: int) -> int:
             start, stop = within(along[low:high], along[me], radio.coverage_m + 3 * _SLACK_M)
             start += low
             stop += low
+
+
+@inline
+def _meet(radio: Radio, roles: Roles, me: int, start: int, stop: int) -> int:
+    """List those from `start` to `stop` that are within coverage in `roles.met`, and count them.
+
+    Of a long stretch, as in a city, those too far to the side are passed over 16 at a time.
+    """
+    along_m = roles.along_m[me]
+    across_m = roles.across_m[me]
+    count = unsigned(0)
+    if stop - start <= _LONG_STRETCH:
+        for place in range(unsigned(start), unsigned(stop)):
+            count += _note(radio, roles, place, along_m, across_m, count)
+        return int(count)
+    for first in range(start, stop, WIDTH):
+        aside_m = abs(load_less(roles.across_m, first, across_m))
+        near = bits((aside_m <= radio.coverage_m + _SLACK_M) & (ramp() < stop - first))
+        while near:
+            count += _note(
+                radio, roles, unsigned(first + lowest_bit(near)), along_m, across_m, count
+            )
+            near = without_lowest_bit(near)
+    return int(count)
+
+
+@inline
+def _note(radio: Radio, roles: Roles, place: int, along_m: float, across_m: float, at: int) -> int:
+    """Write one place into the list, and return 1 if it is to be kept there."""
+    square_m2 = (roles.along_m[place] - along_m) ** 2 + (roles.across_m[place] - across_m) ** 2
+    roles.met[at] = place
+    roles.met_m2[at] = square_m2
+    roles.keys[at] = square_m2
+    return unsigned(square_m2 <= radio.coverage_m**2)
 
 
 @inline

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmv2v_gym.core.compiler.jit import inline, routine, unsigned
-from mmv2v_gym.core.compiler.simd import where
+from mmv2v_gym.core.compiler.packmath import padded
+from mmv2v_gym.core.compiler.simd import WIDTH, bits, load, lowest_bit, where
 from mmv2v_gym.core.physics.fleet import Fleet
 from mmv2v_gym.core.physics.model import Array, Packets, Radio, Record
 from mmv2v_gym.core.physics.queues import Queues
-from mmv2v_gym.core.physics.road import Road, is_city, survey
+from mmv2v_gym.core.physics.road import survey
 from mmv2v_gym.core.view import fields
 from mmv2v_gym.core.view.fields import (
     DRIFT_SCALE_DEG,
@@ -19,13 +20,11 @@ from mmv2v_gym.core.view.fields import (
     LOSS_SCALE_DB,
     SPEED_SCALE_MPS,
 )
-from mmv2v_gym.core.view.neighbours import Roles, nearest_partners, split_roles
+from mmv2v_gym.core.view.neighbours import Roles, nearest_partners, roles_of, split_roles
 from mmv2v_gym.core.view.reports import measured_losses_db
 
 _EACH = len(fields.NEIGHBOUR_FIELDS)
 _DX, _DY, _DVX, _DVY, _DRIFT, _LOSS, _WORKED_OUT = range(7)  # lines of the entries' values
-_NEARBY = 64  # a vTx notes its pairs with the vRx in this many places around it
-_NEARBY_IN_A_CITY = 256
 
 
 class Frame(NamedTuple):
@@ -39,7 +38,10 @@ class Frame(NamedTuple):
 
 
 class _Entries(NamedTuple):
-    """Every row's listed neighbours. Most pairs are listed from both ends, and measured once."""
+    """Every row's listed neighbours. Most pairs are listed from both ends, and measured once.
+
+    The vTx's entries come first, and each is a pair of its own, with the same number.
+    """
 
     row: Array  # (entries,)
     other: Array
@@ -47,6 +49,8 @@ class _Entries(NamedTuple):
     pair: Array
     tx: Array  # (pairs,) rows
     rx: Array
+    first: Array  # by place in `Roles`: a vTx's first entry
+    lists: Array  # (places, padded neighbours), float32: the places that a vTx lists, from 1
 
 
 @routine
@@ -62,8 +66,9 @@ def observe(
     out: Array,
 ) -> None:
     """Fill `out`, which has a line for each row of the reported `fleet`."""
-    road = survey(radio, fleet, 0, 1)
-    roles = split_roles(fleet, road.rows, road.along_x)
+    road = survey(radio, true_fleet, 0, 1)
+    is_exact = true_fleet.ctypes.data == fleet.ctypes.data
+    roles = split_roles(fleet, road.rows, road.along_x) if is_exact else roles_of(fleet)
     most = len(fleet) * frame.neighbours + 1
     entries = _Entries(
         row=np.empty(most, np.int32),
@@ -72,20 +77,18 @@ def observe(
         pair=np.empty(most, np.int32),
         tx=np.empty(most, np.int64),
         rx=np.empty(most, np.int64),
+        first=np.empty(len(fleet), np.int64),
+        lists=np.zeros((len(fleet), padded(frame.neighbours)), np.float32),
     )
-    nearby = _NEARBY_IN_A_CITY if is_city(radio.walls, len(road.rows)) else _NEARBY
-    noted = np.zeros((len(roles.rows) - roles.first_tx, nearby), np.int32)
-    listed, pairs = _list_entries(radio, frame, roles, entries, noted)
+    listed, pairs = _list_entries(radio, frame, roles, entries)
 
-    is_exact = true_fleet.ctypes.data == fleet.ctypes.data
-    true_road = road if is_exact else survey(radio, true_fleet, 0, 1)
     keys = clock.channel_key, clock.error_key, clock.period
     loss_db = measured_losses_db(
-        radio, keys, true_fleet, true_road, entries.tx[:pairs], entries.rx[:pairs]
+        radio, keys, true_fleet, road, entries.tx[:pairs], entries.rx[:pairs]
     )
 
     _clear(out)
-    _write_own(radio, packets, frame, clock, fleet, road, queues, out)
+    _write_own(radio, packets, frame, clock, fleet, roles.rows, queues, out)
     values = np.empty((_WORKED_OUT, listed))
     _gather(fleet, entries, loss_db, values)
     _scale(radio, values)
@@ -93,37 +96,45 @@ def observe(
 
 
 @inline
-def _list_entries(
-    radio: Radio, frame: Frame, roles: Roles, entries: _Entries, noted: Array
-) -> tuple[int, int]:
-    """Count the entries and the pairs. `noted` holds a pair's number from 1, once it is met."""
+def _list_entries(radio: Radio, frame: Frame, roles: Roles, entries: _Entries) -> tuple[int, int]:
+    """Count the entries and the pairs."""
     listed = 0
     pairs = 0
-    nearby = noted.shape[1]
     for place in range(len(roles.rows) - 1, -1, -1):  # so that the vTx come first
         row = roles.rows[place]
         found = nearest_partners(radio, roles, row, frame.neighbours)
-        for rank in range(min(found, frame.neighbours)):
-            other = roles.nearest[rank]
-            tx = max(place, other)
-            rx = min(place, other)
-            note = rx - roles.abreast[unsigned(roles.rows[unsigned(tx)])] + nearby // 2
-            has_note = 0 < note < nearby  # the others all share the first, which is never read
-            at = unsigned(tx - roles.first_tx), unsigned(note * has_note)
-            number = noted[at] * has_note
+        entries.first[place] = listed
+        for rank in range(unsigned(min(found, frame.neighbours))):
+            other = unsigned(roles.nearest[rank])
+            other_row = roles.rows[other]
             # Every pair is written, and only a new one is kept: a branch would often mispredict.
-            entries.tx[unsigned(pairs)] = roles.rows[unsigned(tx)]
-            entries.rx[unsigned(pairs)] = roles.rows[unsigned(rx)]
-            pairs += number == 0
-            number = number if number else pairs
-            noted[at] = number
+            pair = pairs
+            if place >= roles.first_tx:
+                entries.lists[unsigned(place), rank] = other + 1
+                entries.tx[unsigned(pair)] = row
+                entries.rx[unsigned(pair)] = other_row
+            else:
+                entries.tx[unsigned(pair)] = other_row
+                entries.rx[unsigned(pair)] = row
+                pair = _pair_of(entries, other, place, pair)
+            pairs += pair == pairs
             entry = unsigned(listed)
             entries.row[entry] = row
-            entries.other[entry] = roles.rows[unsigned(other)]
+            entries.other[entry] = other_row
             entries.rank[entry] = rank
-            entries.pair[entry] = number - 1
+            entries.pair[entry] = pair
             listed += 1
     return listed, pairs
+
+
+@inline
+def _pair_of(entries: _Entries, tx: int, rx: int, new: int) -> int:
+    """The number of the pair at these places if its vTx has listed it, and else `new`."""
+    pair = new
+    for k in range(0, entries.lists.shape[1], WIDTH):
+        found = bits(abs(load(entries.lists, (tx, k)) - (rx + 1)) < 0.5)
+        pair = entries.first[tx] + k + lowest_bit(found) if found else pair
+    return pair
 
 
 @inline
@@ -146,11 +157,11 @@ def _write_own(
     frame: Frame,
     clock: Record,
     fleet: Fleet,
-    road: Road,
+    rows: Array,
     queues: Queues,
     out: Array,
 ) -> None:
-    for row in road.rows:
+    for row in rows:
         v = fleet[row]
         queue = queues.state[row]
         line = out[row]
