@@ -15,10 +15,11 @@ from mmv2v_baselines import make_policy
 from mmv2v_gym import Scenario
 from mmv2v_gym.traces.tracks import understand
 
-POLICIES = ("mind", "max-weight", "trained", "da-pso")
-CITY_POLICIES = ("max-weight", "da-pso")
+POLICIES = ("mind", "max-weight", "trained", "da-pso", "priced", "tracker", "local-search")
+CITY_POLICIES = ("max-weight", "da-pso", "priced", "tracker")
+SLOW_POLICIES = ("local-search",)  # which are timed on one decision
 ERRORS: dict[str, Any] = {"position_error_m": 3, "path_loss_error_db": 3}
-HEADINGS = ("case", "small (ms)", "large (ms)", "times the time", "times the memory")
+HEADINGS = ("case", "small (ms)", "large (ms)", "times the time", "times the memory", "large (MB)")
 Sized = tuple[cases.Case, int]  # a workload, and its peak bytes
 
 
@@ -30,6 +31,8 @@ def rows(rounds: int) -> list[tuple[str, ...]]:
     for name in POLICIES:
         sized = [_decision(name, cases.ULTRA, **road) for road in roads]
         found.append(_row(f"{name} decision, 5 to 25 km", sized, rounds))
+    tracked = [_decision("tracker", cases.ULTRA, **road, **ERRORS) for road in roads]
+    found.append(_row("tracker decision with errors, 5 to 25 km", tracked, rounds))
     with tempfile.TemporaryDirectory() as folder:
         found += _city_rows(folder, rounds)
         paths = [_write_trace(Path(folder), samples) for samples in (100_000, 1_000_000)]
@@ -55,7 +58,7 @@ def _row(label: str, sized: list[Sized], rounds: int) -> tuple[str, ...]:
     times_s = cases.in_turns({"small": small, "large": large}, rounds, label)
     ratios = cases.median_ratio(times_s, "large", "small"), large_bytes / small_bytes
     medians_ms = (f"{1000 * np.median(own):,.1f}" for own in times_s.values())
-    return label, *medians_ms, *(f"{ratio:.1f}" for ratio in ratios)
+    return label, *medians_ms, *(f"{ratio:.1f}" for ratio in ratios), f"{large_bytes / 1e6:,.0f}"
 
 
 def _step(env_id: str, **settings: Any) -> Sized:
@@ -67,7 +70,8 @@ def _decision(name: str, env_id: str, **settings: Any) -> Sized:
     policy = make_policy(name, env, 0)
     observation, _ = env.reset(seed=0)
     policy.predict(observation)  # compiles
-    case = cases.decision(name, env_id, steps=3, seeds=range(3), **settings)
+    count = 1 if name in SLOW_POLICIES else 2
+    case = cases.decision(name, env_id, steps=count, seeds=range(count), **settings)
     return case, cases.peak_bytes_of(partial(policy.predict, observation))
 
 

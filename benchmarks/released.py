@@ -1,9 +1,11 @@
 """Waits and steps, against another commit: `python benchmarks/released.py 3be6d82`.
 
-The two take turns, so that a busy machine slows them alike.
+The two take turns, so that a busy machine slows them alike. Against the tree's own commit, the
+ratios show how far from 1 chance takes them.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -26,6 +28,7 @@ STEPS = {
     "Jam step": "single(steps=10, env_id='MmV2V-Jam-v0')",
     "Backlog step": "single(env_id='MmV2V-Backlog-v0')",
     "Town step": "single(steps=10, env_id='MmV2V-Town-v0')",
+    "V2VPolicy training step": "training(256)",
     "da-pso decision on Ultra": "decision('da-pso')",
     "PettingZoo step with picks": "by_vehicle('picks')",
     "the same with preferences": "by_vehicle('preferences')",
@@ -36,13 +39,26 @@ CITY_STEPS = {
     "step on 5 × 5 Towns": "single(2, range(1), 'MmV2V-Town-v0', **{city})",
     "da-pso decision there": "decision('da-pso', 'MmV2V-Town-v0', 1, range(1), **{city})",
 }
-FIRST_STEP = (
-    "import gymnasium as gym; env = gym.make('mmv2v_gym:MmV2V-Ultra-v0');"
-    " env.reset(); env.step(env.action_space.sample())"
+Job = tuple[str, ...]  # Python's arguments
+SWEEP = (
+    *("-m", "mmv2v_agents", "sweep", "--out", "sweep", "--grid", "density_per_km=70,180"),
+    *("--policies", "mind,max-weight", "--set", "episode_ms=1000", "--seeds"),
 )
-WAITS = {
-    "launch to a first step, nothing compiled": ("-c", FIRST_STEP),
-    "mmv2v compare, nothing compiled": ("-m", "mmv2v_agents", "compare"),
+
+
+def first_step(arguments: str) -> Job:
+    step = "env.reset(); env.step(env.action_space.sample())"
+    return "-c", f"import gymnasium as gym, mmv2v_gym; env = gym.make({arguments}); {step}"
+
+
+USUAL_STEP = first_step("'MmV2V-Ultra-v0'")
+# What is timed, and what has run before it. At first nothing is compiled.
+WAITS: dict[str, tuple[Job, Job | None]] = {
+    "launch to a first step": (USUAL_STEP, None),
+    "then one with arrays": (first_step("'MmV2V-Ultra-v0', antenna='array'"), USUAL_STEP),
+    "or one with buildings": (first_step("'MmV2V-Town-v0'"), USUAL_STEP),
+    "a first mmv2v compare": (("-m", "mmv2v_agents", "compare"), None),
+    "a small sweep that resumes": ((*SWEEP, "4"), (*SWEEP, "2")),
 }
 # Times the case that each line names.
 SERVER = """
@@ -57,13 +73,24 @@ def variables(tree: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
-def wait_s(tree: Path, *arguments: str) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        line = [sys.executable, *arguments]
-        cold = variables(tree) | {"NUMBA_CACHE_DIR": cache}
-        start_s = time.perf_counter()
-        subprocess.run(line, env=cold, cwd=cache, check=True, capture_output=True)
-        return time.perf_counter() - start_s
+def run_in(folder: Path, tree: Path, job: Job) -> float:
+    """Returns the seconds that it took. Compiled code is kept in `folder` too."""
+    own = variables(tree) | {"NUMBA_CACHE_DIR": str(folder)}
+    start_s = time.perf_counter()
+    subprocess.run([sys.executable, *job], env=own, cwd=folder, check=True, capture_output=True)
+    return time.perf_counter() - start_s
+
+
+def wait_s(scratch: Path, tree: Path, job: Job, before: Job | None) -> float:
+    """`before` runs only once, and each round starts from a copy of what it left."""
+    left = scratch / f"left{hash((tree, before))}"
+    if not left.exists():
+        left.mkdir()
+        if before is not None:
+            run_in(left, tree, before)
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(left, folder, dirs_exist_ok=True)
+        return run_in(Path(folder), tree, job)
 
 
 def step_ms(server: subprocess.Popen[str], case: str) -> float:
@@ -109,8 +136,11 @@ def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the waits.")
         rows += step_rows(servers, steps)
         for server in servers:
             server.communicate()
-        for name, job in WAITS.items() if rounds else ():
-            rows.append(in_turns(f"{name} (s)", [partial(wait_s, k, *job) for k in trees], rounds))
+        for name, jobs in WAITS.items() if rounds else ():
+            pair: list[Callable[[], float]] = [
+                partial(wait_s, Path(folder), k, *jobs) for k in trees
+            ]
+            rows.append(in_turns(f"{name} (s)", pair, rounds))
     show(("case", commit, "this tree", "times faster"), rows)
 
 

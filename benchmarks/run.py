@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -22,6 +22,7 @@ from tables import show
 
 JAM = "MmV2V-Jam-v0"
 STEP = "Ultra step"
+LEAKY: dict[str, Any] = {"min_power_dbm": -5, "bands": 2, "band_leak_db": 19}
 # Each case: what makes it, the case that it is measured in, and the package that it needs.
 CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
     STEP: (single, STEP, ""),
@@ -33,13 +34,27 @@ CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
     "own Antenna": (partial(single, antenna=models.PARABOLIC), STEP, ""),
     "own Fading": (partial(single, fading=models.RAYLEIGH), STEP, ""),
     "own Arrivals": (partial(single, arrivals=models.POISSON), STEP, ""),
+    "powers": (partial(single, min_power_dbm=-5), STEP, ""),
+    "two bands": (partial(single, bands=2), STEP, ""),
+    "powers and two leaky bands": (partial(single, **LEAKY), STEP, ""),
     "scored step": (partial(cases.recorded, False), STEP, ""),
     "recorded step": (partial(cases.recorded, True), "scored step", ""),
     "SUMO example": (partial(single, trace=EXAMPLE_TRACE), STEP, ""),
     "Jam step": (partial(single, 10, SEEDS, JAM), STEP, ""),
+    "Jam with two bands": (partial(single, 10, SEEDS, JAM, bands=2), "Jam step", ""),
+    "Jam with powers and two leaky bands": (
+        partial(single, 10, SEEDS, JAM, **LEAKY),
+        "Jam step",
+        "",
+    ),
     "Town with no buildings": (partial(single, 10, SEEDS[:8], TOWN, buildings=None), STEP, ""),
     "Town step": (partial(single, 10, SEEDS[:8], TOWN), "Town with no buildings", ""),
     "Town with 14,000 far buildings": (cases.far_buildings, "Town step", ""),
+    "Town with powers and two leaky bands": (
+        partial(single, 10, SEEDS[:8], TOWN, **LEAKY),
+        "Town step",
+        "",
+    ),
     "Ultra step with arrays": (partial(single, antenna="array"), STEP, ""),
     "Jam step with arrays": (partial(single, 10, SEEDS, JAM, antenna="array"), "Jam step", ""),
     "Town step with arrays": (
@@ -64,6 +79,11 @@ CASES: dict[str, tuple[Callable[[], cases.Case], str, str]] = {
     "priced decision on Jam": (
         partial(decision, "priced", JAM, 1),
         "local-search decision on Jam",
+        "",
+    ),
+    "local-strongest with air=best on Jam": (
+        partial(decision, "local-strongest@air=best", JAM, 1, **LEAKY),
+        "priced decision on Jam",
         "",
     ),
     "tracker decision on Town": (partial(decision, "tracker", TOWN, 2), "Town step", ""),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmv2v_gym.core.physics.fleet import Fleet
-from mmv2v_gym.core.physics.model import Array, without_paths
+from mmv2v_gym.core.physics.model import Array, Radio, without_paths
 from mmv2v_gym.core.view.tuning import usual_tuning
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
@@ -160,16 +160,23 @@ class _Moment(Protocol):
 
 def legal(schedule: Schedule, snapshot: _Moment) -> Schedule:
     """`schedule` with clean arrays, or an error that says why it cannot run at `snapshot`."""
-    return legal_for(schedule, snapshot.scenario, snapshot.fleet)
+    return legal_in(schedule, snapshot.scenario, snapshot.fleet)
 
 
-def legal_for(schedule: Schedule, scenario: Scenario, fleet: Fleet) -> Schedule:
+def legal_in(schedule: Schedule, scenario: Scenario, fleet: Fleet) -> Schedule:
     """`legal`, for a caller that has no snapshot."""
+    pairs = legal_for(schedule, radio_for(scenario), fleet)
+    if not scenario.tuning_entries and schedule.power_dbm is None and schedule.band is None:
+        return pairs
+    return with_tuning(pairs, scenario, fleet, schedule.power_dbm, schedule.band)
+
+
+def legal_for(schedule: Schedule, radio: Radio, fleet: Fleet) -> Schedule:
+    """`legal`, for the pairs and widths alone."""
     from mmv2v_gym.core.view.actions import first_fault
 
     if not isinstance(schedule, Schedule):
         raise TypeError(f"expected a mmv2v_gym.Schedule, got {type(schedule).__name__}")
-    radio = radio_for(scenario)
     partner = checks.real_array("partner", schedule.partner, fleet.shape)
     width_deg = checks.real_array("beamwidth_deg", schedule.beamwidth_deg, fleet.shape)
     if width_deg[0] == _NO_WIDTH == width_deg.max() and partner.max() < 0:
@@ -188,10 +195,7 @@ def legal_for(schedule: Schedule, scenario: Scenario, fleet: Fleet) -> Schedule:
         )
         raise ValueError(message)
     width_deg = np.minimum(np.maximum(width_deg, radio.min_beamwidth_deg), radio.sector_deg)
-    pairs = Schedule(partner.astype(np.int64), width_deg)
-    if not scenario.tuning_entries and schedule.power_dbm is None and schedule.band is None:
-        return pairs
-    return with_tuning(pairs, scenario, fleet, schedule.power_dbm, schedule.band)
+    return Schedule(partner.astype(np.int64), width_deg)
 
 
 def with_tuning(

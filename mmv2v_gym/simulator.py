@@ -37,7 +37,7 @@ from mmv2v_gym.period_record import PeriodRecord, new_fates, take_record
 from mmv2v_gym.radio import radio_for, radio_for_new_road
 from mmv2v_gym.reports import Reports
 from mmv2v_gym.scenario import Scenario
-from mmv2v_gym.schedule import Schedule, legal_for, with_tuning
+from mmv2v_gym.schedule import Schedule, legal_in, with_tuning
 from mmv2v_gym.snapshot import Snapshot, Truth, measured_road
 from mmv2v_gym.traffic import make_traffic
 
@@ -148,7 +148,7 @@ class Simulator:
     def run(self, schedules: Sequence[Schedule], observed: bool) -> Outcome:
         """Like `step` on the encoded schedules, to the last bit, but with no detour."""
         checked = [
-            legal_for(schedule, self.scenario, fleet)
+            legal_in(schedule, self.scenario, fleet)
             for schedule, fleet in zip(schedules, self.reported_fleets)
         ]
         for road, schedule in enumerate(checked):
@@ -430,7 +430,7 @@ def encode(schedule: Schedule, snapshot: Snapshot) -> Array:
 
 
 def _encode(schedule: Schedule, scenario: Scenario, fleet: Fleet) -> Array:
-    schedule = legal_for(schedule, scenario, fleet)
+    schedule = legal_in(schedule, scenario, fleet)
     radio = without_paths(radio_for(scenario))
     action = actions.encode(radio, fleet, schedule.partner, schedule.beamwidth_deg)
     if not scenario.tuning_entries:

@@ -43,7 +43,7 @@ from mmv2v_baselines.sweep.code import code_of
 from mmv2v_baselines.sweep.measure import DIFFERS, Outcome, measure
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_baselines.sweep.replay import UNREPEATABLE, series, witness
-from mmv2v_baselines.sweep.workers import DIED, Workers
+from mmv2v_baselines.sweep.workers import DIED, run_locally
 from mmv2v_gym import Scenario, make_scenario
 from mmv2v_gym.env import MmV2VEnv
 from mmv2v_gym.plumbing import checks
@@ -208,14 +208,13 @@ def _run_all(
     ]
     jobs = {job.name: job for own in by_policy for job in own}
     shared = sorted((job for job in jobs.values() if job.code), key=lambda job: job.seed)
-    workers = Workers(processes - 1)
-    from_workers = workers.run(shared, _run_here)
+    from_workers = run_locally(shared, processes - 1, _run_here)
     from_here = (_run_here(job) for job in jobs.values() if job.code is None)
 
     runs = {}
     doubted: set[str] = set()
     bar = progress_bar("Evaluating", len(jobs), progress)
-    with sigterm_interrupts(), bar as advance, contextlib.closing(workers):
+    with sigterm_interrupts(), bar as advance, contextlib.closing(from_workers):
         for name, result in itertools.chain(from_workers, from_here):
             runs[name] = _redone(jobs[name], result, doubted) if isinstance(result, str) else result
             advance(1)

@@ -252,7 +252,16 @@ def test_a_leak_with_one_band_gets_a_warning():
         make(band_leak_db=19)
 
 
-def test_the_record_and_the_bound_hold():
+def test_a_period_s_record_has_them():
+    _, env = first_link_db([8, 15], [1, 2], **BOTH)
+    env.simulator.keep_fates(True)
+    period = env.simulator.take_record()
+    np.testing.assert_allclose(period.power_db[[0, 2]], [-7, 0], atol=1e-5)
+    assert period.band[[0, 2]].tolist() == [1, 2]
+
+
+@pytest.mark.slow
+def test_the_record_s_links_have_them():
     episode = record(f"{__name__}:Scattered", JAM, episode_ms=100, **BOTH)
     env = started(episode_ms=100, **BOTH)
     schedule = Scattered(env).schedule(env.snapshot())
@@ -261,6 +270,8 @@ def test_the_record_and_the_bound_hold():
     np.testing.assert_allclose(episode.links["power_dbm"], schedule.power_dbm[rows], atol=1e-5)
     np.testing.assert_array_equal(episode.links["band"], schedule.band[rows])
 
+
+def test_the_bound_holds():
     env = make(JAM, episode_ms=300, min_power_dbm=-5, bands=64)
     found = evaluate(["priced@air=best"], JAM, episodes=1, seed=0, **env.scenario.settings())
     assert found.estimate("priced@air=best").mean < mean_reward_bound(env, 0)

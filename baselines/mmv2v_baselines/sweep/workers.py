@@ -64,6 +64,14 @@ class Workers:
             self._workers.pop().stop()
 
 
+def run_locally(
+    jobs: list[Job], processes: int, here: Callable[[Job], Outcome] | None = None
+) -> Generator[Outcome, None, None]:
+    """`Workers.run`, on workers that last for these jobs alone."""
+    with contextlib.closing(Workers(processes)) as workers:
+        yield from workers.run(jobs, here)
+
+
 def _wait_for(done: queue.SimpleQueue[Outcome]) -> Outcome:
     while True:
         with contextlib.suppress(queue.Empty):

@@ -152,6 +152,7 @@ def test_a_link_s_distance_and_widths_are_each_end_s_true_ones():
     tx, rx = (np.argmax(links[end][:, None] == true.vehicle_id, 1) for end in ("tx_id", "rx_id"))
     np.testing.assert_array_equal(schedule.partner[tx], rx)
     np.testing.assert_allclose(links["rx_width_deg"], schedule.beamwidth_deg[rx], 1e-5)
+    assert (set(links["power_dbm"]), set(links["band"])) == ({15}, {0})
     np.testing.assert_allclose(links["tx_width_deg"], schedule.beamwidth_deg[tx], 1e-5)
     apart_m = np.hypot(true.x_m[tx] - true.x_m[rx], true.y_m[tx] - true.y_m[rx])
     np.testing.assert_allclose(links["distance_m"], apart_m)

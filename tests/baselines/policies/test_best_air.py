@@ -1,9 +1,12 @@
 """The option `air="best"`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from mmv2v_baselines import evaluate, make_policy, policy_names
+from mmv2v_baselines.policies import best_air
 from mmv2v_baselines.policies.best_air import BestAir
 from mmv2v_gym import Schedule
 from scenes import make, place, vehicle
@@ -80,3 +83,36 @@ def test_rough_reports_make_it_keep_its_power():
 def test_another_value_is_refused():
     with pytest.raises(ValueError, match="air must be one of 'usual', 'best'"):
         make_policy("mind@air=quiet", make())
+
+
+def foreseen(**settings):
+    """A snapshot, a schedule, the links' vTx rows, and their paths."""
+    env = make(JAM, bands=2, **settings)
+    env.reset(seed=0)
+    snapshot = env.snapshot()
+    schedule = make_policy("mind", env).schedule(snapshot)
+    return snapshot, schedule, *best_air._foreseen_paths(snapshot, schedule)
+
+
+def test_it_foresees_the_period_from_its_first_slot_to_its_last():
+    snapshot, schedule, tx, paths = foreseen(lane_speeds_kmh=(9, 7, 5, 3, 1, 0), period_ms=1000)
+    heard = np.zeros((len(tx), 16))
+    np.add.at(heard, paths.hearer, paths.power[:-1])
+    one_band = replace(schedule, band=np.zeros(snapshot.vehicles))
+    wanted = snapshot.preview(one_band).sinr[[0, -1]][:, tx].T
+    found = (paths.signal[:, :16] / (1 + heard))[:, [0, -1]]
+    assert np.mean(np.isclose(found, wanted, rtol=0.01), axis=0).min() > 0.8
+    assert np.mean(np.isclose(wanted[:, 0], wanted[:, 1], rtol=0.01)) < 0.5
+
+
+def test_it_starts_each_path_from_its_measured_loss():
+    exact, schedule, tx, true = foreseen()
+    rough, _, _, measured = foreseen(path_loss_error_db=3)
+    rx = schedule.partner[tx]
+    for name, ends in (
+        ("signal", (tx, rx)),
+        ("power", (tx.repeat(np.diff(true.first)), rx[true.hearer])),
+    ):
+        error_db = rough.link_loss_db(*ends) - exact.link_loss_db(*ends)
+        powers = (getattr(paths, name)[: len(error_db), 0] for paths in (true, measured))
+        np.testing.assert_allclose(10 * np.log10(np.divide(*powers)), error_db, atol=1e-3)

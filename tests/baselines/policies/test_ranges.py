@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tracemalloc
 import warnings
 
 import gymnasium as gym
@@ -151,3 +152,17 @@ def test_a_limit_on_the_address_space_counts():
         "me.rlimit(psutil.RLIMIT_AS, (me.memory_info().vms + 2**27, -1)); print(free_bytes())"
     )
     assert 2**26 < int(subprocess.check_output([sys.executable, "-c", script])) <= 2**27
+
+
+@pytest.mark.parametrize(("candidates", "coverage_m"), [(16, 100), (200, 3000)])
+def test_priced_takes_about_the_memory_that_it_is_thought_to(candidates, coverage_m):
+    env = make(road_length_m=4000, coverage_m=coverage_m)
+    env.reset(seed=0)
+    make_policy("priced@rounds=1", env).schedule(env.snapshot())  # which compiles
+    policy = make_policy("priced", env, rounds=1, candidates=candidates)
+    tracemalloc.start()
+    policy.schedule(env.snapshot())
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    crowd = Crowd.of(env.scenario, env.vehicles, env.frame)
+    assert 0.5 < peak_bytes / (policy.needed_bytes(crowd) + 400 * crowd.links) < 1.1

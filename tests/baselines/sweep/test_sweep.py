@@ -14,7 +14,7 @@ import pytest
 
 from mmv2v_baselines import evaluate
 from mmv2v_baselines.running import driver
-from mmv2v_baselines.sweep import Sweep, backends, grid, run_sweep
+from mmv2v_baselines.sweep import Sweep, backends, grid, run_sweep, workers
 from mmv2v_baselines.sweep.measure import measure
 from scenes import command, refusal, rows
 from test_no_mixing import cluster
@@ -177,3 +177,19 @@ def test_a_sweep_follows_settings_that_are_edited_after_its_first_use():
     settings["packet_bits"] = 1e6
     assert plan.jobs()[0].scenario.packet_bits == 1e6
     assert plan.identity() != before
+
+
+@pytest.mark.processes
+def test_a_resumed_sweep_starts_its_workers_once_for_each_call(tmp_path, monkeypatch):
+    started = []
+
+    class Counted(workers._Worker):
+        def __init__(self):
+            started.append(self)
+            super().__init__()
+
+    monkeypatch.setattr(workers, "_Worker", Counted)
+    for seeds in (1, 2):
+        sweep = Sweep([{}], ["mind"], range(seeds), settings={"episode_ms": 200})
+        assert len(run_sweep(sweep, tmp_path, processes=1).runs) == len(started) == seeds
+    assert [worker._pool for worker in started] == [None, None]

@@ -18,6 +18,8 @@ from scenes import make
 
 ROUNDING_DB = 0.001  # float32 against float64
 GRAZING_SHARE = 0.005  # of the links, where rounding decides whether a body or a lobe is touched
+# Arrays among buildings have kernels of their own, which take over a minute to compile.
+ANTENNAS = ["sector", pytest.param("array", marks=pytest.mark.slow)]
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +46,11 @@ def assert_within(sinr, expected, bound_db):
 
 @pytest.mark.parametrize(
     ("policy", "settings"),
-    [("mind", {"shadowing": False}), ("random", {}), ("random", {"antenna": "array"})],
+    [
+        ("mind", {"shadowing": False}),
+        ("random", {}),
+        pytest.param("random", {"antenna": "array"}, marks=pytest.mark.slow),
+    ],
 )
 def test_a_step_keeps_within_its_bound(road, policy, settings):
     env = road(slot_ms=25, packets_per_ms=0.2, deadline_ms=100, **settings)
@@ -58,7 +64,7 @@ def probes_of(radio, fleet):
     return probe(radio, 0, fleet, survey(radio, fleet, 0, radio.slots), 7)
 
 
-@pytest.mark.parametrize("antenna", ["sector", "array"])
+@pytest.mark.parametrize("antenna", ANTENNAS)
 def test_exploration_keeps_within_its_bound(road, antenna):
     env = road(slot_ms=50, shadowing=False, antenna=antenna)
     fleet = env.snapshot().fleet
@@ -71,7 +77,7 @@ def test_exploration_keeps_within_its_bound(road, antenna):
         assert_within(np.expm1(rate_mbps / 2160 * np.log(2)), expected, 0.05)
 
 
-@pytest.mark.parametrize("antenna", ["sector", "array"])
+@pytest.mark.parametrize("antenna", ANTENNAS)
 def test_the_swarm_s_fitness_keeps_within_its_bound(road, antenna):
     env = road(shadowing=False, pilot_share=0.0005, antenna=antenna)
     snapshot = env.snapshot()

@@ -104,7 +104,7 @@ def test_the_usual_sidelobe_is_the_mean_beyond_the_first_nulls(width_deg):
         ("UltraHeavy", "da-pso", {}),
         ("Jam", "random", {"sector_deg": 300}),
         ("Ultra", "mind", {"period_ms": 500, "density_per_km": 70}),
-        ("Town", "random", {"period_ms": 20}),
+        pytest.param("Town", "random", {"period_ms": 20}, marks=pytest.mark.slow),
     ],
 )
 def test_radio_and_queues(task, policy, settings):
