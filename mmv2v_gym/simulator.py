@@ -140,7 +140,8 @@ class Simulator:
         return self.observe(road)
 
     def step(self, action: Array, call: Callable[..., None] = operator.call) -> Outcome:
-        """Run a period on a checked action for each road. `call(kernel, …)` may use threads."""
+        """Run a period on every road. `call(kernel, *arguments)` may use several threads."""
+        action = np.asarray(action, np.float64, order="C").reshape(self.roads, -1)
         if self.tuning is not None:
             self._put_tuning(self.tuning, slice(None), self._entries_of(action))
         return self._run_period(action, self.blank_outcome(observed=True), call)

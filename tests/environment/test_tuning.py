@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+import own_models
 import reference_model
 from agreement import assert_agrees, normals_of
 from mmv2v_baselines import LocalPolicy, TalkingPolicy, evaluate, make_policy, record
@@ -133,6 +134,24 @@ def test_the_measurement_and_the_preview_agree_with_the_reference(road):
     env.run(policy.schedule(env.snapshot()))
     env.reset(seed=0)
     assert not env.snapshot().band_interference_db.any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("env_id", "settings"),
+    [("MmV2V-Town-v0", {}), (JAM, {"antenna": "array"}), ("MmV2V-Ultra-v0", own_models.ALL)],
+)
+def test_they_agree_among_buildings_and_under_other_models(env_id, settings):
+    env = make(env_id, record_slots=True, **BOTH, **settings)
+    assert_agrees(env, f"{__name__}:Scattered", periods=2, missed_share=0.01)
+    before = env.true_snapshot()
+    schedule = make_policy("mind@air=best", env).schedule(env.snapshot())
+    env.run(schedule)
+    wanted_db = reference_model.band_interference_db(
+        env.scenario, before.fleet, schedule, normals_of(before)
+    )
+    assert wanted_db.max() > 3
+    np.testing.assert_allclose(env.snapshot().band_interference_db, wanted_db, atol=0.05)
 
 
 @kernel
