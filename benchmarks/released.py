@@ -11,6 +11,7 @@ import sys
 import tarfile
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable
 from functools import partial
 from io import BytesIO
@@ -73,6 +74,18 @@ def variables(tree: Path) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
+def declare_entry_points(tree: Path) -> None:
+    """Another commit finds its agents by its own entry points, and not by the installed ones."""
+    project = tomllib.loads((tree / "pyproject.toml").read_text())["project"]
+    lines = []
+    for group, points in project.get("entry-points", {}).items():
+        lines += [f"[{group}]", *(f"{name} = {place}" for name, place in points.items())]
+    info = tree / "mmv2v_gym-0.dist-info"
+    info.mkdir(exist_ok=True)
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: mmv2v-gym\nVersion: 0\n")
+    (info / "entry_points.txt").write_text("\n".join(lines))
+
+
 def run_in(folder: Path, tree: Path, job: Job) -> float:
     """Returns the seconds that it took. Compiled code is kept in `folder` too."""
     own = variables(tree) | {"NUMBA_CACHE_DIR": str(folder)}
@@ -101,9 +114,9 @@ def step_ms(server: subprocess.Popen[str], case: str) -> float:
 
 
 def in_turns(name: str, pair: list[Callable[[], float]], rounds: int) -> tuple[str, ...]:
-    print(f"Timing: {name}", file=sys.stderr)
     times = np.array([[case() for case in pair] for _ in range(rounds)])
     ratio = np.median(times[:, 0] / times[:, 1])
+    print(f"{name}: {ratio:.2f} times faster", file=sys.stderr)
     return name, *(f"{one:.3g}" for one in np.median(times, axis=0)), f"{ratio:.2f}"
 
 
@@ -121,6 +134,7 @@ def main(commit: str, rounds: int = typer.Option(3, min=0, help="Of the waits.")
         )
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
+        declare_entry_points(Path(folder))
         trees = (Path(folder), ROOT)
         pipe = subprocess.PIPE
         line = [sys.executable, "-c", SERVER]
