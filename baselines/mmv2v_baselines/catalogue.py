@@ -11,7 +11,7 @@ from typing import Any
 
 from mmv2v_baselines.policies.asyn import Asynchronous
 from mmv2v_baselines.policies.base import HasRoads, Policy, attribute_of
-from mmv2v_baselines.policies.best_air import with_air
+from mmv2v_baselines.policies.best_air import BestAir
 from mmv2v_baselines.policies.bids import Bids
 from mmv2v_baselines.policies.drain import Drain, LocalDrain
 from mmv2v_baselines.policies.greedy import MinDistance, Random
@@ -88,7 +88,9 @@ def make_policy(name: str, env: HasRoads, seed: int | None = None, **options: ob
     pairing = construct(maker, env, seed, options)
     lists_links = not (isinstance(pairing, LocalPolicy) or pairing.reads_observation)
     _fitting(name, pairing, env, lists_links)
-    return _fitting(name, with_air(air, env, pairing), env)
+    if checks.choice("air", air, ("usual", "best")) == "usual":
+        return pairing
+    return _fitting(name, BestAir(env, pairing), env)
 
 
 def _fitting(name: str, policy: Any, env: Any, lists_links: bool = False) -> Any:

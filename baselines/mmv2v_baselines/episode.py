@@ -108,13 +108,18 @@ class Played(NamedTuple):
 
 
 def play_episode(
-    env: Any, policy: Any, seed: int, watch: Watch | None = None, recorded: bool = False
+    env: Any,
+    policy: Any,
+    seed: int,
+    watch: Watch | None = None,
+    recorded: bool = False,
+    metrics: Mapping[str, Metric] | None = None,
 ) -> Played:
-    """`watch` sees each period's `info`."""
+    """`watch` sees each period's `info`. With the user's `metrics`, it is always recorded."""
     road = env.unwrapped
     tally = Tally()
     senders = _Senders(road.scenario)
-    recorder = Recorder(road) if recorded else None
+    recorder = Recorder(road) if recorded or metrics else None
     watchers = [tally.add, senders.add, watch, recorder.add if recorder else None]
     with recorder.running() if recorder else contextlib.nullcontext():
         for info in play(env, policy, seed):
@@ -124,6 +129,7 @@ def play_episode(
     delay_p99_ms = histogram_quantile(counts, edges_ms, 0.99)
     figures = tally.means() | {"delay_p99_ms": delay_p99_ms} | senders.figures()
     episode = recorder.episode() if recorder else None
+    figures |= measured(metrics or {}, episode)
     return Played(figures, senders.empty_periods / senders.periods, episode)
 
 
@@ -135,8 +141,7 @@ def run_episode(
     metrics: Mapping[str, Metric] | None = None,
 ) -> dict[str, float]:
     """An episode's figures, with those of the user's `metrics`."""
-    played = play_episode(env, policy, seed, watch, recorded=bool(metrics))
-    return played.figures | measured(metrics or {}, played.episode)
+    return play_episode(env, policy, seed, watch, metrics=metrics).figures
 
 
 def warn_of_empty_periods(scenario: Scenario, empty_shares: list[float]) -> None:

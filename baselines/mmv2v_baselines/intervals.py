@@ -98,3 +98,8 @@ def histogram_quantile(counts: np.ndarray, edges: np.ndarray, share: float) -> f
     place = int(np.searchsorted(below, share * below[-1]))
     over = (below[place] - share * below[-1]) / counts[place]
     return float(edges[place + 1] - over * (edges[place + 1] - edges[place]))
+
+
+def shares_of(counts: np.ndarray, out_of: np.ndarray | int) -> np.ndarray:
+    """Each count over its whole, and NaN where that is 0."""
+    return np.divide(counts, out_of, out=np.full(len(counts), np.nan), where=np.asarray(out_of) > 0)

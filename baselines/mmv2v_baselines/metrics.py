@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from mmv2v_baselines.intervals import shares_of
 from mmv2v_baselines.recording import Episode
 from mmv2v_gym.core.physics.model import Array
 from mmv2v_gym.plumbing import checks
@@ -26,8 +27,7 @@ class Reception(tuple[Array, Array]):
     unlinked: int
 
     def __new__(cls, edges_m: Array, delivered: Array, settled: Array, unlinked: int) -> Self:
-        ratios = np.divide(delivered, settled, out=np.full(len(settled), np.nan), where=settled > 0)
-        reception = super().__new__(cls, (edges_m, ratios))
+        reception = super().__new__(cls, (edges_m, shares_of(delivered, settled)))
         vars(reception).update(delivered=delivered, settled=settled, unlinked=unlinked)
         return reception
 

@@ -11,6 +11,7 @@ from mmv2v_baselines.comparison import Comparison
 from mmv2v_baselines.figures import style
 from mmv2v_baselines.figures.curves import BINS_PER_COVERAGE, SINR_GRID_DB, TIME_GRID_MS, Counts
 from mmv2v_baselines.files import write_csv, write_text
+from mmv2v_baselines.intervals import shares_of
 from mmv2v_gym import Scenario
 from mmv2v_gym.core.physics.model import Array
 
@@ -47,9 +48,9 @@ def _reception(scenario: Scenario, counts: dict[str, Counts]) -> tuple[Figure, R
     bin_m = scenario.coverage_m / BINS_PER_COVERAGE
     rows: Rows = []
     for number, (policy, own) in enumerate(counts.items()):
-        ratios = _shares(own["delivered"], own["settled"])
+        ratios = shares_of(own["delivered"], own["settled"])
         starts_m = bin_m * np.arange(len(ratios))
-        unlinked_share = _shares(own["unlinked"], _all_settled(own))[0]
+        unlinked_share = shares_of(own["unlinked"], _all_settled(own))[0]
         axes.plot(starts_m + bin_m / 2, ratios, **style.series(number))
         beside.plot(number, unlinked_share, clip_on=False, **style.series(number))
         for start_m, ratio, settled in zip(starts_m, ratios, own["settled"]):
@@ -72,7 +73,7 @@ def _delay_tail(scenario: Scenario, counts: dict[str, Counts]) -> tuple[Figure, 
     grid_ms = np.append(TIME_GRID_MS[:end], scenario.deadline_ms)
     curves = {}
     for policy, own in counts.items():
-        tail = 1 - _shares(np.append(own["delay"][:end], own["delay"][-1]), _all_settled(own))
+        tail = 1 - shares_of(np.append(own["delay"][:end], own["delay"][-1]), _all_settled(own))
         curves[policy] = _from_its_fall(grid_ms, tail)
     figure, rows = _curves(curves, "delay_ms", "share_not_delivered", log=True)
     figure.axes[0].set(xlabel="delay (ms)", ylabel="share not delivered by then")
@@ -82,7 +83,7 @@ def _delay_tail(scenario: Scenario, counts: dict[str, Counts]) -> tuple[Figure, 
 def _gap_tail(counts: dict[str, Counts]) -> tuple[Figure, Rows]:
     curves = {}
     for policy, own in counts.items():
-        tail = 1 - _shares(own["gap"], own["gap"][-1])
+        tail = 1 - shares_of(own["gap"], own["gap"][-1])
         curves[policy] = _from_its_fall(TIME_GRID_MS[tail > 0], tail[tail > 0])
     figure, rows = _curves(curves, "gap_ms", "share_longer", log=True)
     figure.axes[0].set(xlabel="inter-reception time (ms)", ylabel="share of gaps that are longer")
@@ -92,7 +93,7 @@ def _gap_tail(counts: dict[str, Counts]) -> tuple[Figure, Rows]:
 def _sinr(counts: dict[str, Counts]) -> tuple[Figure, Rows]:
     curves = {}
     for policy, own in counts.items():
-        cdf = _shares(own["sinr"], own["sinr"][-1])
+        cdf = shares_of(own["sinr"], own["sinr"][-1])
         shown = style.from_zero_to_one(cdf)
         curves[policy] = SINR_GRID_DB[shown], cdf[shown]
     figure, rows = _curves(curves, "sinr_db", "cdf", log=False)
@@ -142,8 +143,3 @@ def _from_its_fall(grid: Array, tail: Array) -> tuple[Array, Array]:
 
 def _all_settled(own: Counts) -> int:
     return int(own["settled"].sum() + own["unlinked"].sum())
-
-
-def _shares(counts: Array, out_of: Any) -> Array:
-    """NaN of nothing."""
-    return np.divide(counts, out_of, out=np.full(len(counts), np.nan), where=np.asarray(out_of) > 0)

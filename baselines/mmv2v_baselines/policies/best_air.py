@@ -12,11 +12,10 @@ from mmv2v_baselines.policies.margins import planned_road, surplus_db
 from mmv2v_baselines.policies.ranges import Crowd
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.compiler.simd import WIDTH
+from mmv2v_gym.core.physics.fleet import copy_records
 from mmv2v_gym.core.physics.interference import Paths
 from mmv2v_gym.core.physics.model import Array, leaks_of
-from mmv2v_gym.plumbing import checks
-
-AIRS = ("usual", "best")
+from mmv2v_gym.core.view.tuning import usual_tuning
 
 # Tuned on Jam and Town, on other seeds than the leaderboard's
 _PASSES = 6
@@ -52,12 +51,13 @@ class BestAir(Policy):
         rx = pairs.partner[tx]
         lowered_db = _tried_db(scenario)
         doubt = scenario.position_error_m / scenario.min_beamwidth_deg
+        _, usual_band = usual_tuning(scenario, snapshot.vehicle_id[tx])
         dials = Dials(
             powers=10 ** (lowered_db / -10),
             costs=_COST_OF_DOUBT * doubt * lowered_db,
             leaks=leaks_of(scenario),
             level=np.zeros(len(tx), np.int64),
-            band=snapshot.vehicle_id[tx] % scenario.bands,
+            band=usual_band,
             stay=usable_share(snapshot, tx, rx),
         )
         improve(paths, dials, reward_by_sinr(scenario, _BLUR_DB), _PASSES)
@@ -65,11 +65,6 @@ class BestAir(Policy):
         return Schedule.from_links(
             snapshot.vehicles, tx, rx, pairs.beamwidth_deg, power_dbm, dials.band
         )
-
-
-def with_air(air: object, env: Any, pairing: Policy) -> Policy:
-    """`pairing`, under the option `air`."""
-    return BestAir(env, pairing) if checks.choice("air", air, AIRS) == "best" else pairing
 
 
 def _tried_db(scenario: Scenario) -> Array:
@@ -83,7 +78,7 @@ def _foreseen_paths(snapshot: Snapshot, pairs: Schedule) -> tuple[Array, Paths]:
     radio, fleet = planned_road(snapshot)
     stride_slots = (radio.slots - 1) / (WIDTH - 1)
     instants = radio._replace(slots=WIDTH, slot_s=stride_slots * radio.slot_s)
-    staying = fleet.copy()
+    staying = copy_records(fleet)
     staying["leave_slot"] = snapshot.present * (WIDTH + 1)
     tx, paths = paths_at_full_power(
         instants, snapshot.channel_key, staying, pairs.partner, pairs.beamwidth_deg

@@ -10,13 +10,17 @@ from mmv2v_baselines.kernels.annealing import anneal
 from mmv2v_baselines.kernels.earshot import RX, TX, Earshot, Sides, entries_of
 from mmv2v_baselines.kernels.forecast import rates_mbps, reward_at_rate
 from mmv2v_baselines.policies.alignment import DriftRule
-from mmv2v_baselines.policies.margins import link_covering_deg, planned_road, surplus_db
+from mmv2v_baselines.policies.margins import (
+    link_covering_deg,
+    planned_loss_db,
+    planned_road,
+    surplus_db,
+)
 from mmv2v_baselines.policies.max_weight import MaxWeight, first_slots
 from mmv2v_gym import Scenario, Schedule, Snapshot
 from mmv2v_gym.core.compiler.packmath import padded
 from mmv2v_gym.core.physics.fleet import copy_records
 from mmv2v_gym.core.physics.model import Array
-from mmv2v_gym.core.view.preview import pair_losses_db
 from mmv2v_gym.plumbing import checks
 from mmv2v_gym.radio import radio_for
 from mmv2v_gym.schedule import with_link_widths
@@ -111,9 +115,8 @@ def _powers_at(snapshot: Snapshot, place_m: Array, tx: Array, rx: Array) -> Arra
     moved = copy_records(fleet)
     moved["x_m"] = place_m.real
     moved["y_m"] = place_m.imag
-    exact = radio._replace(loss_error_db=0.0)
     loss_db = np.zeros(padded(len(tx)), np.float32)
-    loss_db[: len(tx)] = pair_losses_db(exact, (snapshot.channel_key, 0, 0), moved, tx, rx)
+    loss_db[: len(tx)] = planned_loss_db(snapshot, radio, moved, tx, rx)
     power = powers_at(radio.budget_db, loss_db)[: len(tx)]
     if snapshot.scenario.has_errors:  # each path starts from its measured loss
         power *= 10 ** (surplus_db(snapshot, radio, fleet, tx, rx) / -10)
@@ -174,12 +177,13 @@ class LocalSearch(DriftRule):
         tickets = np.maximum(_NEAREST_TICKETS // (scene.rank + 1), 1)
         is_made = start.partner[tx] == rx
         air = scene.air()
+        entries = entries_of(air.reach[TX], scene.t, scene.r)
         mates, width_deg = anneal(
             radio_for(scenario),
             air,
             links.repeat(tickets, axis=1),
-            _laid_out(air, scene, np.maximum(scene.needed_deg, least_deg)),
-            _laid_out(air, scene, scene.stay),
+            _laid_out(air, entries, np.maximum(scene.needed_deg, least_deg)),
+            _laid_out(air, entries, scene.stay),
             np.ascontiguousarray(links[:, is_made]),
             reward_by_sinr(scenario, self.blur_db),
             self.trials * len(scene.earshot.senders),
@@ -192,10 +196,10 @@ class LocalSearch(DriftRule):
         return with_link_widths(scenario, snapshot.vehicles, tx, rx, width_deg[linked])
 
 
-def _laid_out(air: Air, scene: Scene, by_link: Array) -> Array:
+def _laid_out(air: Air, entries: Array, by_link: Array) -> Array:
     """As the senders' `Reach.power` is, with 0 for the pairs that are no link."""
     table = np.zeros(air.reach[TX].power.shape)
-    table.put(entries_of(air.reach[TX], scene.t, scene.r), by_link)
+    table.put(entries, by_link)
     return table
 
 

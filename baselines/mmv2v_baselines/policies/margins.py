@@ -86,6 +86,10 @@ def surplus_db(snapshot: Snapshot, radio: Radio, fleet: Fleet, a: Array, b: Arra
     """By how much each path's measured loss now exceeds that on the planned road."""
     if not snapshot.scenario.has_errors:
         return np.zeros(len(a), np.float32)
+    return snapshot.link_loss_db(a, b) - planned_loss_db(snapshot, radio, fleet, a, b)
+
+
+def planned_loss_db(snapshot: Snapshot, radio: Radio, fleet: Fleet, a: Array, b: Array) -> Array:
+    """Each path's loss on the planned road, with no error of measurement."""
     exact = radio._replace(loss_error_db=0.0)
-    keys = (snapshot.channel_key, 0, 0)
-    return snapshot.link_loss_db(a, b) - pair_losses_db(exact, keys, fleet, a, b)
+    return pair_losses_db(exact, (snapshot.channel_key, 0, 0), fleet, a, b)

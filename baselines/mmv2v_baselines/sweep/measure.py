@@ -16,7 +16,6 @@ from mmv2v_baselines.episode import Yardstick, play_episode
 from mmv2v_baselines.folders import data_digest
 from mmv2v_baselines.running.blame import users_line
 from mmv2v_baselines.running.driver import play
-from mmv2v_baselines.running.measuring import measured
 from mmv2v_baselines.sweep.code import Code, check_files, refresh
 from mmv2v_baselines.sweep.plan import Job
 from mmv2v_gym import __version__
@@ -141,10 +140,9 @@ def measure(job: Job) -> dict[str, Any]:
         for info in itertools.islice(play(env, job.policy, job.seed), _START_PERIODS):
             log.add(info)
         return log.summary()
-    recorded = bool(job.metrics or job.summarise)
-    played = play_episode(env, job.policy, job.seed, log.add, recorded)
-    metrics = played.figures | measured(job.metrics, played.episode)
-    result = log.summary() | {"metrics": metrics, "empty_share": played.empty_share}
+    recorded = job.summarise is not None
+    played = play_episode(env, job.policy, job.seed, log.add, recorded, job.metrics)
+    result = log.summary() | {"metrics": played.figures, "empty_share": played.empty_share}
     if job.summarise is not None:
         result["summary"] = job.summarise(played.episode)
     if job.detailed:
